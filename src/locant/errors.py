@@ -1,0 +1,47 @@
+"""What Locant raises and warns with. Every message names the cause, and the cure if one exists."""
+
+import warnings
+from collections.abc import Iterable
+
+
+class LocantError(Exception):
+    """Base of every error that a user can cause and mend."""
+
+
+class InputError(LocantError, ValueError):
+    """A file, array or option cannot be used as it is."""
+
+
+class GeometryError(InputError):
+    """The layout or the motion cannot determine what was asked for."""
+
+
+class MissingExtraError(LocantError, ImportError):
+    """An optional dependency is not installed."""
+
+    def __init__(self, feature: str, extra: str) -> None:
+        super().__init__(
+            f"{feature} needs the '{extra}' extra. In Locant's source folder, run: "
+            f'pip install ".[{extra}]"'
+        )
+
+
+class LocantWarning(UserWarning):
+    """The result stands, but something was left out or is in doubt."""
+
+
+def warn(message: str) -> None:
+    """Tell the user; the command line prints these on standard error."""
+    warnings.warn(message, LocantWarning, stacklevel=3)
+
+
+def some_of(items: Iterable[object], most: int = 5) -> str:
+    """The first few items, for a message: 'a, b, c and 4 more'."""
+    texts = [str(item) for item in items]
+    shown = ", ".join(text if len(text) <= 60 else text[:57] + "..." for text in texts[:most])
+    return shown if len(texts) <= most else f"{shown} and {len(texts) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 row' or '2,000 rows'."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
