@@ -1,0 +1,1 @@
+"""Typed data: sites, measurements, motion, tracks and their scores."""
