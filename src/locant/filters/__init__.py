@@ -1,0 +1,1 @@
+"""The tracker and its filters, free of I/O."""

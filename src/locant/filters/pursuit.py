@@ -1,0 +1,109 @@
+"""One tag's life: found, followed by a filter, lost in a silence, and found again."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from locant.filters.acquisition import Acquisition
+from locant.filters.base import Filter, new_rows, rest_of
+from locant.filters.frame import DECIMALS, Frame
+from locant.kernels.algebra import make_definite
+from locant.kernels.compiler import Records
+from locant.kernels.observations import TICK, Rows, Vector, find_gap
+from locant.model.arrays import Floats, ends_of_runs
+from locant.model.motion import Prior
+
+SILENCE = 10.0
+"""Seconds without a measurement after which the tag is sought afresh, unless that is its habit."""
+
+
+class Pursuit:
+    """Feeds one filter, in the local frame and on the tag's own clock."""
+
+    def __init__(
+        self, estimator: Filter, frame: Frame, prior: Prior | None, first_time: float
+    ) -> None:
+        self.filter = estimator
+        self.time = first_time if prior is None or prior.time is None else prior.time
+        """Of the latest measurement, on the log's clock."""
+        self._epoch = self.time
+        self._frame = frame
+        self._clock = np.zeros(2)
+        self._position: Vector | None = None
+        self._acquisition: Acquisition | None = None
+        self._started = prior is not None
+        self._silence = SILENCE
+        if prior is None:
+            self._acquisition = Acquisition(frame.space, frame.places[:-1], None)
+        else:
+            mean = prior.mean.copy()
+            mean[: len(frame.origin)] = np.round(mean[: len(frame.origin)] - frame.origin, DECIMALS)
+            estimator.start_from_prior(replace(prior, mean=mean), 0.0)
+            self._silence = np.inf  # a stated prior asks for the textbook filter
+
+    def follow(self, times: Floats, observations: Records) -> Rows:
+        """Filter in time order.
+
+        Marks the observations that end a row: none do before the first fix.
+        """
+        self.time = times[-1]
+        observations["time"] = np.round(times - self._epoch, DECIMALS)
+        observations["ends_row"] = ends_of_runs(times)
+        rows = new_rows(observations, self._frame.space.dimensions, self.filter.regimes)
+        done = row = 0
+        while done < len(observations):
+            clock_before = self._clock[0]
+            gap = done + find_gap(observations[done:], self._clock, self._silence)
+            row += self._take(observations[done:gap], rest_of(rows, row, done))
+            if gap < len(observations):
+                self._seek_again(observations[done:gap], clock_before)
+                row += self._take(observations[gap : gap + 1], rest_of(rows, row, gap))
+            done = gap + 1
+        make_definite(rows.covariance[:row], np.empty(rows.covariance.shape[1:]))
+        return Rows(
+            rows.mean[:row],
+            rows.covariance[:row],
+            rows.regimes[:row],
+            rows.doubt[:row],
+            rows.rejected,
+        )
+
+    def smooth(self, observations: Records, rows: Rows) -> None:
+        """Improve all the rows that `follow` has given, in place."""
+        if len(rows.mean) > 1:
+            self.filter.smooth(observations, rows)
+            make_definite(rows.covariance, np.empty(rows.covariance.shape[1:]))
+
+    def _seek_again(self, before: Records, last_heard: float) -> None:
+        measured = before["time"][before["kind"] != TICK]
+        last_heard = float(measured[-1]) if len(measured) else float(last_heard)
+        last_seen = None if self._position is None else (self._position, last_heard)
+        self._acquisition = Acquisition(self._frame.space, self._frame.places[:-1], last_seen)
+
+    def _take(self, observations: Records, rows: Rows) -> int:
+        """Acquire for as long as needed, then filter; return the number of rows."""
+        done = row = 0
+        while self._acquisition and done < len(observations):
+            observation = observations[done]
+            if observation["kind"] != TICK:
+                if self._acquisition.is_complete(observation):
+                    self._acquisition = None
+                    break
+                if fix := self._acquisition.add(observation, self.filter.noise()):
+                    self.filter.start_from_fix(fix)
+                    self._started = True
+            if self._started:
+                tick = observations[done : done + 1].copy()
+                tick["kind"] = TICK
+                self.filter.run(tick, rest_of(rows, row, done))
+            else:
+                observation["ends_row"] = False
+            row += int(observation["ends_row"])
+            done += 1
+        if done < len(observations):
+            self.filter.run(observations[done:], rest_of(rows, row, done))
+            row += int(np.count_nonzero(observations["ends_row"][done:]))
+        if row:
+            x, y, z = rows.mean[row - 1, :3].tolist()
+            self._position = (x, y, z if self._frame.space.dimensions == 3 else 0.0)
+        return row

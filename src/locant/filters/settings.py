@@ -1,0 +1,104 @@
+"""The options of `track` and `Tracker`."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Literal, get_args
+
+from locant.errors import InputError
+from locant.kernels.motion import Model
+from locant.model.motion import Prior
+
+FilterName = Literal["auto", "ekf", "imm", "pf", "mmpf"]
+
+MOST_PARTICLES = 10_000_000
+
+# What the filters other than `auto` assume unless told.
+DEFAULT_RANGE_NOISE = 0.5
+DEFAULT_BEARING_NOISE = 2.0
+DEFAULT_ACCEL_DENSITY = 0.5
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`auto` learns each noise figure that is left as None."""
+
+    filter: FilterName = "auto"
+    height: float | None = None
+    """Track in the plane at this known height. It overrides the site's."""
+    range_noise: float | None = None
+    """Metres, as a standard deviation."""
+    bearing_noise: float | None = None
+    """Degrees, as a standard deviation."""
+    accel_noise: float | None = None
+    """m/s^2: the deviation of an acceleration that is held over each step."""
+    accel_density: float | None = None
+    """m^2/s^3: the spectral density of a continuous white acceleration."""
+    prior: Prior | None = None
+    """Start from this instead of a first fix."""
+    seed: int = 0
+    particles: int = 1500
+    resample_below: float = 0.5
+    """Resample when the effective sample size is under this share of the particles."""
+    turn_rate: float = 45.0
+    """Degrees a second, of the two turning regimes of `imm` and `mmpf`."""
+    stay: float = 0.8
+    """The probability that the regime is the same a second later."""
+    link_detection: float = 0.9
+    """The probability that a link fires with the tag on it."""
+    link_false_alarm: float = 0.01
+    """The probability that a link fires with the tag far away."""
+    link_width: float = 0.3
+    """Metres from a link, as a standard deviation, over which its detection fades."""
+
+    def __post_init__(self) -> None:
+        if self.filter not in get_args(FilterName):
+            raise InputError(
+                f"filter must be one of {', '.join(get_args(FilterName))}, not {self.filter!r}"
+            )
+        for name, (least, most) in _LIMITS.items():
+            value = getattr(self, name)
+            kind = Integral if isinstance(most, int) else Real
+            if value is not None and not (
+                isinstance(value, kind) and least <= float(value) <= most
+            ):
+                what = "a whole number" if kind is Integral else "a number"
+                raise InputError(
+                    f"{name.replace('_', '-')} must be {what} from {least:,} to {most:,}, not "
+                    f"{value!r}"
+                )
+        if self.accel_noise is not None and self.accel_density is not None:
+            raise InputError("give accel-noise or accel-density, not both")
+
+    def model(self) -> Model:
+        """The figures for a filter that does not learn them, in the kernels' units."""
+        unstated = self.accel_noise is None and self.accel_density is None
+        return Model(
+            accel_noise=float(self.accel_noise or 0),
+            accel_density=DEFAULT_ACCEL_DENSITY if unstated else float(self.accel_density or 0),
+            regimes=3 if self.filter in ("imm", "mmpf") else 1,
+            turn_rate=math.radians(self.turn_rate),
+            stay=float(self.stay),
+            range_noise=float(self.range_noise or DEFAULT_RANGE_NOISE),
+            bearing_noise=math.radians(self.bearing_noise or DEFAULT_BEARING_NOISE),
+            link_detection=float(self.link_detection),
+            link_false_alarm=float(self.link_false_alarm),
+            link_width=float(self.link_width),
+        )
+
+
+_LIMITS: dict[str, tuple[float, float]] = {
+    "height": (-1e7, 1e7),
+    "range_noise": (1e-4, 1e6),
+    "bearing_noise": (1e-4, 180.0),
+    "accel_noise": (0.0, 1e4),
+    "accel_density": (0.0, 1e8),
+    "seed": (0, 2**64),
+    "particles": (10, MOST_PARTICLES),
+    "resample_below": (0.0, 1.0),
+    "turn_rate": (1e-3, 3600.0),
+    "stay": (0.34, 1.0),
+    "link_detection": (1e-4, 0.9999),
+    "link_false_alarm": (1e-6, 0.9999),
+    "link_width": (1e-4, 1e4),
+}

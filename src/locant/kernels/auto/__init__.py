@@ -1,0 +1,1 @@
+"""The default filter. docs/methods.md explains the model that these modules implement."""

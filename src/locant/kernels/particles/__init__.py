@@ -1,0 +1,1 @@
+"""The particle engine: single-precision columns, and loops that all vectorise."""

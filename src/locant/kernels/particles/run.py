@@ -1,0 +1,66 @@
+"""ROT-PF and ROT-MMPF (time-of-flight paper, Fig. 6)."""
+
+from locant.kernels.algebra import copy_matrix
+from locant.kernels.compiler import Floats, Records, kernel
+from locant.kernels.motion import Model
+from locant.kernels.observations import TICK, Rows
+from locant.kernels.particles.cloud import Cloud, regime_shares, summarise
+from locant.kernels.particles.likelihoods import weigh
+from locant.kernels.particles.propagation import coast, disturb
+from locant.kernels.particles.resampling import resample
+
+LEAST_VARIANCE = 1e-12
+
+
+@kernel
+def run(cloud: Cloud, model: Model, threshold: float, observations: Records, rows: Rows) -> None:
+    """Filter, resampling when the effective size is under `threshold` particles."""
+    status = cloud.status[0]
+    row = 0
+    for index in range(len(observations)):
+        observation = observations[index]
+        elapsed = observation.time - status.time
+        if elapsed > 0:
+            # Only now is the previous round known to be complete, however the feed was cut.
+            close_step(cloud, model, threshold)
+            coast(cloud, model, elapsed)
+            disturb(cloud, model, elapsed)
+            status.time, status.summarised = observation.time, False
+        if observation.kind != TICK:
+            weigh(cloud, model, observation)
+        if observation.ends_row:
+            report(cloud, model, rows, row)
+            row += 1
+
+
+@kernel
+def close_step(cloud: Cloud, model: Model, threshold: float) -> None:
+    summarise(cloud)
+    _widen(cloud, cloud.covariance)
+    copy_matrix(cloud.covariance, cloud.earlier_covariance)
+    if cloud.status[0].effective_size < threshold:
+        resample(cloud, model.regimes > 1)
+
+
+@kernel
+def report(cloud: Cloud, model: Model, rows: Rows, row: int) -> None:
+    summarise(cloud)
+    for i in range(len(cloud.centre)):
+        rows.mean[row, i] = cloud.centre[i] + cloud.mean_offset[i]
+    _widen(cloud, rows.covariance[row])
+    if model.regimes > 1:
+        regime_shares(cloud, rows.regimes[row])
+
+
+@kernel
+def _widen(cloud: Cloud, covariance: Floats) -> None:
+    """The cloud's covariance, giving way to the earlier one as the weight gathers on one particle.
+
+    The few particles that then remain say where the tag is, but not how sure that is.
+    """
+    fallback = 1 / cloud.status[0].effective_size ** 2
+    for i in range(len(covariance)):
+        for j in range(len(covariance)):
+            own = cloud.covariance[i, j]
+            covariance[i, j] = own + fallback * (cloud.earlier_covariance[i, j] - own)
+        covariance[i, i] += LEAST_VARIANCE
