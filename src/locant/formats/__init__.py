@@ -1,0 +1,1 @@
+"""File and wire formats, free of methods. Every table is read through `table.read_table`."""

@@ -1,0 +1,143 @@
+"""Bytes and text in, and files out that are whole or absent."""
+
+import codecs
+import gzip
+import os
+import secrets
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from locant.errors import InputError, LocantError, warn
+
+FilePath = str | os.PathLike[str]
+
+MOST_BYTES = 2**31
+"""Of one input, after decompression."""
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SAMPLE = 2**16
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """A file's content, unzipped if it is gzip; `-` is standard input."""
+    try:
+        if str(path) == "-":
+            return _read_limited(sys.stdin.buffer, path)
+        with Path(path).open("rb") as file:
+            if os.fstat(file.fileno()).st_size > MOST_BYTES:
+                raise too_large(path)
+            return _read_limited(file, path)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip data is damaged or cut short ({error})") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def read_text(path: FilePath, encoding: str | None = None) -> str:
+    """A text file in any usual encoding, with `\\n` line ends."""
+    return as_utf8(read_bytes(path), str(path), encoding).decode()
+
+
+def as_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
+    """The same text in UTF-8, without a byte-order mark and with `\\n` line ends."""
+    encoding = encoding or _detect_encoding(data, name)
+    try:
+        data = data if encoding == "ascii" and data.isascii() else data.decode(encoding).encode()
+    except LookupError:
+        raise InputError(f"{encoding!r} is not an encoding; try cp1252, utf-8 or utf-16") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"{name}, line {line}: not {encoding} text; state --encoding") from None
+    # Loggers that lose power leave zeros at the end, and DOS left a Ctrl-Z.
+    data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
+    if b"\0" in data[:_SAMPLE]:
+        raise InputError(f"{name}: this is binary data, not text")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data
+
+
+@contextmanager
+def replacing(path: FilePath) -> Iterator[BinaryIO]:
+    """Write beside `path`, and take its place only if the block finishes. Makes missing folders."""
+    target = Path(path)
+    try:
+        if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
+            with target.open("wb") as file:
+                yield file
+            return
+        target = target.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+        try:
+            with partial.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                partial.chmod(target.stat().st_mode)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise LocantError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def write_text(path: FilePath, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode())
+
+
+def too_large(path: FilePath) -> InputError:
+    return InputError(f"{path}: over the limit of {MOST_BYTES // 2**20:,} MiB unpacked; split it")
+
+
+def _read_limited(file: BinaryIO, path: FilePath) -> bytes:
+    zipped = file.peek(2)[:2] == b"\x1f\x8b"  # type: ignore[attr-defined]
+    stream = gzip.GzipFile(fileobj=file) if zipped else file
+    blocks, size = [], 0
+    while block := stream.read(2**24):
+        blocks.append(block)
+        size += len(block)
+        if size > MOST_BYTES:
+            raise too_large(path)
+    return b"".join(blocks)
+
+
+def _detect_encoding(data: bytes, name: str) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    sample = data[:_SAMPLE]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if data.isascii() or b"\0" in sample.rstrip(b"\0"):
+        return "ascii" if data.isascii() else "latin-1"  # binary: refused by the caller
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        return _guess_code_page(data[max(error.start - 1000, 0) :][:_SAMPLE], name)
+    return "utf-8"
+
+
+def _guess_code_page(sample: bytes, name: str) -> str:
+    from charset_normalizer import from_bytes
+
+    # Tables hold too little prose to tell the Latin code pages apart, so the commonest goes first.
+    matches = from_bytes(sample, cp_isolation=["cp1252"]) or from_bytes(sample)
+    best = matches.best()
+    encoding = best.encoding if best and not best.encoding.startswith("utf") else "latin-1"
+    warn(f"{name} is not UTF-8, and was read as {encoding}; if names look wrong, state --encoding")
+    return encoding

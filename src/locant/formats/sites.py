@@ -1,0 +1,116 @@
+"""Reading and writing sites: TOML, or a table of anchors or of links."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from locant.errors import InputError
+from locant.formats.files import FilePath
+from locant.formats.table import ReadOptions, Source, Table, read_table
+from locant.formats.writing import Columns, write_table
+from locant.model.arrays import Floats
+from locant.model.labels import Labels
+from locant.model.site import Anchor, Link, Site
+
+LINK_COLUMNS = ("x1", "y1", "x2", "y2")
+
+
+def read_site(source: Source, **options: Any) -> Site:
+    """From a `.toml` file, a table (`id,x,y[,z]` or `id,x1,y1,x2,y2`), or an array of positions.
+
+    The options are the fields of `ReadOptions`.
+    """
+    if isinstance(source, Site):
+        return source
+    if isinstance(source, str | os.PathLike) and _is_toml(source):
+        from locant.formats.site_toml import SiteDocument
+
+        document = SiteDocument.read(source)
+        with _blaming(str(source)):
+            return document.site()
+    if isinstance(source, list | tuple | np.ndarray) and not options and not _has_fields(source):
+        return Site.from_positions(source)
+
+    table = read_table(source, ReadOptions(**options), "the site")
+    if not table.has_header:
+        raise InputError(f"{table.name} has no header; add one, such as id,x,y,z")
+    ids = _ids(table)
+    if table.find("x1") is not None:
+        ends = _coordinates(table, [table.require(name) for name in LINK_COLUMNS]).tolist()
+        with _blaming(table.name):
+            return Site(links=tuple(Link(i, e[:2], e[2:]) for i, e in zip(ids, ends, strict=True)))
+
+    columns = [table.require(axis, f"sensor_{axis}") for axis in "xy"]
+    if (z := table.find("z", "sensor_z")) is not None and table.is_filled(z):
+        columns.append(z)
+    positions = _coordinates(table, columns).tolist()
+    offsets: Floats = np.zeros(len(table))
+    scales: Floats = np.ones(len(table))
+    if (column := table.find("offset")) is not None:
+        offsets = table.require_complete(column, table.lengths(column))
+    if (column := table.find("scale")) is not None:
+        scales = table.require_complete(column, table.numbers(column))
+    with _blaming(table.name):
+        return Site(tuple(map(Anchor, ids, positions, offsets.tolist(), scales.tolist())))
+
+
+def write_site(site: Site, path: FilePath) -> None:
+    """TOML if `path` ends in `.toml`; else a table, if one can hold the whole site."""
+    if _is_toml(path):
+        from locant.formats.site_toml import SiteDocument
+
+        SiteDocument.of(site).write(path)
+        return
+    plain = Site(links=site.links) if site.links else Site(site.anchors)
+    if site != plain or any(anchor.measures != "range" for anchor in site.anchors):
+        raise InputError(f"{path}: a table cannot hold all of this site; write it as .toml")
+    write_table(path, [site_columns(site)])
+
+
+def site_columns(site: Site) -> Columns:
+    """The table of a site's links if it has any, else of its anchors."""
+    columns: dict[str, Floats | Labels] = {
+        "id": Labels.of([s.id for s in site.links or site.anchors])
+    }
+    if site.links:
+        return columns | dict(zip(LINK_COLUMNS, site.link_ends.reshape(-1, 4).T, strict=True))
+    columns.update(zip("xyz", site.positions.T, strict=False))
+    calibration = np.array([(anchor.offset, anchor.scale) for anchor in site.anchors]).reshape(
+        -1, 2
+    )
+    if (calibration != (0, 1)).any():
+        columns.update(zip(("offset", "scale"), calibration.T, strict=True))
+    return columns
+
+
+def _is_toml(path: FilePath) -> bool:
+    return Path(path).suffix.lower() == ".toml"
+
+
+def _has_fields(source: Source) -> bool:
+    return isinstance(source, np.ndarray) and source.dtype.names is not None
+
+
+def _ids(table: Table) -> list[str]:
+    ids = list(table.labels(table.require("id", "sensor", "link")))
+    if "" in ids:
+        raise InputError(f"{table.where(ids.index(''))}: the id is missing")
+    return ids
+
+
+def _coordinates(table: Table, columns: list[int]) -> Floats:
+    return np.column_stack(
+        [table.require_complete(column, table.lengths(column)) for column in columns]
+    )
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

@@ -1,0 +1,103 @@
+"""Dates, times of day and Unix times, as seconds."""
+
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from locant.errors import InputError
+from locant.model.arrays import Floats
+
+DateOrder = Literal["dmy", "mdy"]
+
+DAY = 86400.0
+
+_CLOCK = (
+    r"(?<hour>\d+):(?<minute>[0-5]\d)(?::(?<second>[0-6]\d(?:[.,]\d+)?))?\s*(?<half>[AaPp][Mm])?"
+)
+_ZONE = r"\s*(?:Z|UTC|GMT)?(?:(?<sign>[-+])(?<zone_hour>\d\d):?(?<zone_minute>\d\d)?)?"
+_DATE = r"(?<first>\d{1,4})[-/.](?<second_part>\d\d?)[-/.](?<third>\d{1,4})"
+_STAMP = rf"^(?:{_DATE}(?:[Tt_]|,?\s+|$))?(?:{_CLOCK}{_ZONE})?$"
+_BLOCK = 500_000
+
+
+def unix_unit(times: Floats) -> float:
+    """Seconds for each unit of times that state none: only Unix times are ever above 1e11."""
+    finite = times[np.isfinite(times)]
+    typical = float(np.median(np.abs(finite[:10_000]))) if len(finite) else 0.0
+    return 1e-9 if typical > 1e17 else 1e-6 if typical > 1e14 else 1e-3 if typical > 1e11 else 1.0
+
+
+def are_stamps(cells: pl.Series) -> bool:
+    """Whether most of the first cells are dates or times of day."""
+    sample = cells.drop_nulls().head(100)
+    return 2 * sample.str.contains(r"\d:\d\d|^\d+[-/.]\d\d?[-/.]\d\d(\d\d)?$").sum() > len(sample)
+
+
+def parse_stamps(cells: pl.Series, order: DateOrder | None, where: str) -> Floats:
+    """Unix seconds, or seconds from the first midnight if there are no dates; NaN for other text.
+
+    A date without a zone is taken as UTC.
+    """
+    parts = pl.concat(
+        _parts(cells[start : start + _BLOCK]) for start in range(0, len(cells), _BLOCK)
+    )
+    seconds = parts["seconds"].fill_null(np.nan).to_numpy(writable=True)
+    if parts["first"].is_null().all():
+        known = np.isfinite(seconds)
+        if known.any() and seconds[known].max() <= DAY + 1:
+            seconds[known] += DAY * np.round(
+                (np.unwrap(seconds[known], period=DAY) - seconds[known]) / DAY
+            )
+        return seconds
+
+    readings = {name: _days(parts, name) for name in ([order] if order else ["dmy", "mdy"])}
+    fewest = min(np.isnan(days).sum() for days in readings.values())
+    first, *others = (days for days in readings.values() if np.isnan(days).sum() == fewest)
+    dotted = cells.head(100).str.contains(r"^\d+\.\d+\.").any()  # always day first
+    if others and not dotted and not np.array_equal(first, others[0], equal_nan=True):
+        raise InputError(
+            f"{where}: {cells.drop_nulls()[0]!r} may be day first or month first; "
+            "state --date-order dmy or mdy"
+        )
+    return np.asarray(first * DAY + seconds)
+
+
+def _parts(cells: pl.Series) -> pl.DataFrame:
+    def number(name: str) -> pl.Expr:
+        return pl.col(name).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+
+    half, hour = pl.col("half").str.to_lowercase(), number("hour")
+    hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "pm"))
+    zone = (number("zone_hour") * 60 + number("zone_minute").fill_null(0)) * 60
+    zone = pl.when(pl.col("sign") == "-").then(-zone).otherwise(zone).fill_null(0)
+    clock = hour * 3600 + number("minute") * 60 + number("second").fill_null(0) - zone
+    midnight = pl.when(pl.col("first").is_not_null()).then(0.0)
+    return (
+        cells.str.normalize("NFKC")
+        .str.extract_groups(_STAMP)
+        .struct.unnest()
+        .select(
+            pl.col("first", "second_part", "third").cast(pl.Int16, strict=False),
+            seconds=clock.fill_null(midnight),
+        )
+    )
+
+
+def _days(parts: pl.DataFrame, order: str) -> Floats:
+    """Since 1970; NaN where there is no such date.
+
+    A year of four digits in front overrules `order`.
+    """
+    first, second, third = (
+        parts[name].fill_null(0).to_numpy() for name in ("first", "second_part", "third")
+    )
+    day, month = (first, second) if order == "dmy" else (second, first)
+    year = np.where(third < 100, third + 2000, third)
+    year, month, day = np.where(first > 99, (first, second, third), (year, month, day)).astype(
+        np.int32
+    )
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    dates = months.astype("datetime64[D]") + (day - 1)
+    real = (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == months)
+    return np.where(real, dates.astype(np.int64), np.nan)
