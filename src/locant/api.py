@@ -1,0 +1,90 @@
+"""The names that `import locant` offers, and the calls that take files, frames or arrays."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from locant.errors import InputError, LocantError, LocantWarning, warn
+from locant.filters.tracker import Tracker
+from locant.formats.logs import read_log, write_log
+from locant.formats.sites import read_site, write_site
+from locant.formats.table import Source
+from locant.formats.tracks import read_track, write_track
+from locant.model import metrics
+from locant.model.measurements import Kind, Measurements
+from locant.model.motion import Prior
+from locant.model.site import Anchor, Angles, Bounds, Link, Site
+from locant.model.track import Track
+
+__all__ = [
+    "Anchor",
+    "Angles",
+    "Bounds",
+    "InputError",
+    "Kind",
+    "Link",
+    "LocantError",
+    "LocantWarning",
+    "Measurements",
+    "Prior",
+    "Site",
+    "Track",
+    "Tracker",
+    "evaluate",
+    "read_log",
+    "read_site",
+    "read_track",
+    "track",
+    "write_log",
+    "write_site",
+    "write_track",
+]
+
+Progress = Callable[[float], None]
+
+
+def track(
+    log: Measurements | Source,
+    site: Site | Source | None = None,
+    *,
+    smooth: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Track:
+    """Track every tag of a log. The options are those of `Tracker`.
+
+    With `smooth`, each row uses the whole log; without, nothing later than itself. `progress` is
+    called with the share done. What was left out or is in doubt becomes a `LocantWarning`.
+    """
+    tracker = Tracker(None if site is None else read_site(site), **options)
+    log = log if isinstance(log, Measurements) else read_log(log, site=tracker.site)
+    parts = list(track_in_pieces(tracker, log, smooth, progress))
+    return replace(Track.concatenate(parts), diagnostics=tracker.diagnostics())
+
+
+def evaluate(
+    track: Track | Source, truth: Track | Source, *, warm_up: float = 0.0
+) -> metrics.Evaluation:
+    """Errors against the truth and the honesty of the covariance, after `warm_up` seconds."""
+    return metrics.evaluate(read_track(track), read_track(truth), warm_up=warm_up)
+
+
+def track_in_pieces(
+    tracker: Tracker, log: Measurements, smooth: bool, progress: Progress | None
+) -> Iterator[Track]:
+    """`track` for callers that write rows as they come, and need not hold them all."""
+    pieces = (
+        [(len(log), tracker.smooth(log, progress))] if smooth and len(log) else tracker.stream(log)
+    )
+    rows = 0
+    for done, piece in pieces:
+        if progress:
+            progress(done / len(log))
+        if len(piece):
+            rows += len(piece)
+            yield piece
+    warnings = tracker.diagnostics().warnings
+    if not rows:
+        raise InputError("; ".join(["there is nothing to track", *warnings]))
+    for message in warnings:
+        warn(message)

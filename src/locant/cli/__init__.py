@@ -1,0 +1,93 @@
+"""The `locant` command: arguments in, one library call, result out.
+
+Modules here import the library inside their functions, which keeps `--help` quick.
+"""
+
+import gc
+import logging
+import os
+import pkgutil
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from locant import __version__
+from locant.cli import output
+from locant.errors import LocantError, LocantWarning
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command, and exit: with 2 for bad input, and with 130 if interrupted."""
+    gc.set_threshold(100_000)  # imports and compiling make many objects and little garbage
+    compiler_log, notice = logging.getLogger("locant.compiler"), output.FirstOnly()
+    compiler_log.setLevel(logging.INFO)
+    compiler_log.addHandler(notice)
+    # As an exception, so that a file that is being written gets removed.
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", LocantWarning)
+            warnings.showwarning = output.show_warning
+            output.warned.clear()
+            build_app()(args=arguments, prog_name="locant")
+    except (LocantError, MemoryError) as error:
+        output.tell(f"error: {str(error) or 'out of memory'}")
+        sys.exit(2)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        output.tell(f"error: {error}")
+        sys.exit(2)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+        compiler_log.removeHandler(notice)
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_root)
+    _add_commands(app, "commands")
+    studies = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+    _add_commands(studies, "studies")
+    app.add_typer(
+        studies, name="study", help="Repeat a paper's experiment, beside its published figures."
+    )
+    return app
+
+
+def _add_commands(app: typer.Typer, folder: str) -> None:
+    """Every module in the folder has an `app` with its commands."""
+    package = import_module(f"{__name__}.{folder}")
+    for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+        app.add_typer(import_module(module.name).app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"locant {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Tracks with honest uncertainty from ranges, bearings, beam breaks and marker positions.
+
+    Start with `locant demo`.
+    """

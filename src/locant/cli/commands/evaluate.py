@@ -1,0 +1,52 @@
+"""`locant evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from locant.cli import options, output
+from locant.cli.options import Group, Json, Report, SitePath
+
+app = Typer()
+
+
+@app.command()
+@options.reading
+def evaluate(
+    track_path: Annotated[Path, Argument(metavar="TRACK")],
+    truth_path: Annotated[
+        Path,
+        Option(
+            "--truth",
+            metavar="TRUTH",
+            help="time,[tag,]x,y[,z]; the options for reading apply to it.",
+        ),
+    ],
+    warm_up: Annotated[
+        float, Option(metavar="S", min=0, help="Leave out the first seconds.")
+    ] = 0.0,
+    site_path: SitePath = None,
+    report: Report = None,
+    json: Json = False,
+    *,
+    reading: Group,
+) -> None:
+    """Score a track against the truth: errors, and whether its covariance is honest."""
+    from locant.formats.tracks import read_track
+    from locant.model import metrics
+
+    options.refuse_overwriting([track_path, truth_path, site_path], [report])
+    result, truth = read_track(track_path), read_track(truth_path, **reading)
+    evaluation = metrics.evaluate(result, truth, warm_up=warm_up)
+    if report:
+        from locant.report.tracking import tracking_report
+
+        site = options.load_site(site_path, None, reading)
+        tracking_report(
+            f"Evaluation of {track_path.name}", result, site, truth, evaluation, output.warned
+        ).write(report)
+    if json:
+        output.print_json(evaluation.figures())
+    else:
+        output.print_figures({"rows compared": f"{evaluation.rows:,}", **evaluation.described()})

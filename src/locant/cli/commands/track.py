@@ -1,0 +1,88 @@
+"""`locant track`."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option, Typer
+
+from locant.cli import options, output
+from locant.cli.options import BoundsText, Group, Report, SitePath
+
+if TYPE_CHECKING:
+    from locant.model.diagnostics import Diagnostics
+
+MOST_SENSORS_LISTED = 24
+
+app = Typer()
+
+
+@app.command()
+@options.reading
+@options.tracking
+def track(
+    logs: Annotated[
+        list[Path], Argument(metavar="LOG...", help="Read as one log; - is standard input.")
+    ],
+    site_path: SitePath = None,
+    destination: Annotated[
+        Path | None,
+        Option(
+            "-o", "--output", metavar="OUT", help="CSV or .parquet; by default standard output."
+        ),
+    ] = None,
+    smooth: Annotated[bool, Option("--smooth", help="Use the whole log for every row.")] = False,
+    bounds: BoundsText = None,
+    report: Report = None,
+    truth_path: Annotated[
+        Path | None,
+        Option("--truth", metavar="TRUTH", help="Show this in the report, with the errors."),
+    ] = None,
+    *,
+    tracking: Group,
+    reading: Group,
+) -> None:
+    """Turn a log of ranges, bearings or beam breaks into tracks."""
+    from locant import api
+    from locant.formats.tracks import track_parts
+    from locant.formats.writing import stream_csv, write_table
+
+    options.refuse_overwriting([*logs, site_path, truth_path], [destination, report])
+    site = options.load_site(site_path, bounds, reading)
+    tracker = api.Tracker(site, **tracking)
+    truth = api.read_track(truth_path, **options.for_other_files(reading)) if truth_path else None
+    log = api.read_log(*logs, site=site, **reading)
+    with output.progress_bar("tracking") as progress:
+        pieces = api.track_in_pieces(tracker, log, smooth, progress)
+        kept = list(pieces) if report or truth else None
+        parts = (part for piece in kept or pieces for part in track_parts(piece))
+        if destination is None or str(destination) == "-":
+            stream_csv(sys.stdout.buffer, parts)
+        else:
+            write_table(destination, parts)
+    diagnostics = tracker.diagnostics()
+    _list_sensors(diagnostics)
+    if kept is None:
+        return
+    result = replace(api.Track.concatenate(kept), diagnostics=diagnostics)
+    evaluation = api.evaluate(result, truth) if truth else None
+    if evaluation:
+        output.print_table((), evaluation.described().items(), sys.stderr)
+    if report:
+        from locant.report.tracking import tracking_report
+
+        tracking_report(
+            f"Track of {logs[0].name}", result, site, truth, evaluation, output.warned
+        ).write(report)
+
+
+def _list_sensors(diagnostics: "Diagnostics") -> None:
+    from locant.model.diagnostics import SENSOR_COLUMNS
+
+    sensors = diagnostics.sensors
+    if len(sensors) > MOST_SENSORS_LISTED:
+        output.tell(f"Of {len(sensors):,} sensors, those with the most rejected:")
+        sensors = tuple(sorted(sensors, key=lambda sensor: -sensor.rejected)[:MOST_SENSORS_LISTED])
+    if sensors:
+        output.print_table(SENSOR_COLUMNS, (sensor.described() for sensor in sensors), sys.stderr)

@@ -1,0 +1,166 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from locant.errors import InputError
+
+if TYPE_CHECKING:
+    from locant.model.site import Site
+
+Command = Callable[..., None]
+Group = dict[str, Any]
+"""The options of a group that the user gave, by name."""
+
+Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+Report = Annotated[Path | None, Option(metavar="HTML", help="Write a self-contained report.")]
+SitePath = Annotated[
+    Path | None, Option("--site", metavar="SITE", help="TOML, or a table id,x,y[,z].")
+]
+BoundsText = Annotated[
+    str | None,
+    Option(
+        "--bounds",
+        metavar="LOW,HIGH",
+        help="Where tags stay: xmin,ymin,xmax,ymax or with z after each y.",
+    ),
+]
+
+
+def option_group(declaration: Command) -> Callable[[Command], Command]:
+    """Turn a function's parameters into a decorator that adds them to a command as options.
+
+    The command gets those that were given as a `Group`, in its parameter of the function's name.
+    """
+    name = declaration.__name__
+    shared = {
+        key: parameter.replace(kind=parameter.KEYWORD_ONLY)
+        for key, parameter in inspect.signature(declaration).parameters.items()
+    }
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_group(**arguments: Any) -> None:
+            given = {key: value for key in shared if (value := arguments.pop(key)) is not None}
+            command(**arguments, **{name: given})
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != name]
+        signature = inspect.Signature([*own, *shared.values()])
+        with_group.__signature__ = signature  # type: ignore[attr-defined]
+        with_group.__annotations__ = {key: p.annotation for key, p in signature.parameters.items()}
+        return with_group
+
+    return decorate
+
+
+@option_group
+def reading(
+    columns: Annotated[
+        str | None,
+        Option(
+            metavar="NAMES", help="Name all columns (time,_,anchor,range) or some (range=Abstand)."
+        ),
+    ] = None,
+    time_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="s, ms, us or ns, if the heading has none.")
+    ] = None,
+    length_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="m, cm, mm, ft or in, likewise.")
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help="The decimal mark, where 1,234 is unclear.")
+    ] = None,
+    date_order: Annotated[
+        str | None, Option(metavar="dmy|mdy", help="Where 01/02/2024 is unclear.")
+    ] = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="Such as cp1250, if the text is not Unicode.")
+    ] = None,
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="The sheet of a workbook with several.")
+    ] = None,
+) -> None:
+    """The fields of `ReadOptions`, for a command's main input."""
+
+
+@option_group
+def tracking(
+    height: Annotated[
+        float | None, Option(metavar="M", help="Track in the plane at this known height.")
+    ] = None,
+    filter: Annotated[
+        str | None, Option(metavar="NAME", help="auto (default), ekf, imm, pf, mmpf or upf.")
+    ] = None,
+    range_noise: Annotated[
+        float | None, Option(metavar="M", help="Standard deviation of a range.")
+    ] = None,
+    bearing_noise: Annotated[
+        float | None, Option(metavar="DEG", help="Standard deviation of a bearing.")
+    ] = None,
+    accel_noise: Annotated[
+        float | None, Option(metavar="M_S2", help="Acceleration noise, held over each step.")
+    ] = None,
+    accel_density: Annotated[
+        float | None, Option(metavar="M2_S3", help="Acceleration noise, continuous.")
+    ] = None,
+    particles: Annotated[
+        int | None, Option(metavar="N", help="For each tag; by default 1500.")
+    ] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="Of the particle filters; by default 0.")
+    ] = None,
+    turn_rate: Annotated[
+        float | None, Option(metavar="DEG_S", help="Of imm and mmpf; by default 45.")
+    ] = None,
+    stay: Annotated[
+        float | None,
+        Option(metavar="P", help="Chance that their regime lasts a second; by default 0.8."),
+    ] = None,
+) -> None:
+    """The fields of `Settings`."""
+
+
+def for_other_files(options: Group) -> Group:
+    """The reading options that also hold for a command's site and truth."""
+    return {key: options[key] for key in ("decimal", "date_order", "encoding") if key in options}
+
+
+def load_site(path: Path | None, bounds: str | None = None, options: Group | None = None) -> "Site":
+    """The site of `--site` and `--bounds`; without them, an empty one."""
+    from locant.formats.sites import read_site
+    from locant.model.site import Bounds, Site
+
+    site = Site() if path is None else read_site(path, **for_other_files(options or {}))
+    if bounds is None:
+        return site
+    corners = numbers_in(bounds, "--bounds", 4, 6)
+    return replace(site, bounds=Bounds(corners[: len(corners) // 2], corners[len(corners) // 2 :]))
+
+
+def numbers_in(text: str, option: str, *counts: int) -> tuple[float, ...]:
+    try:
+        numbers = tuple(map(float, text.split(",")))
+    except ValueError:
+        numbers = ()
+    if len(numbers) not in counts:
+        raise InputError(
+            f"{option} takes {' or '.join(map(str, counts))} numbers with commas between, not "
+            f"{text!r}"
+        )
+    return numbers
+
+
+def refuse_overwriting(inputs: list[Path | None], outputs: list[Path | None]) -> None:
+    """No output may replace an input or another output."""
+    taken = {path.resolve() for path in inputs if path is not None and path.is_file()}
+    for path in outputs:
+        if path is not None and (path.is_file() or not path.exists()):
+            if path.resolve() in taken:
+                raise InputError(f"{path} is already in use by this command; write to another file")
+            taken.add(path.resolve())

@@ -1,0 +1,192 @@
+"""The report of `track`, `evaluate` and `demo`."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from locant.errors import counted
+from locant.model.arrays import Floats, Indices
+from locant.model.diagnostics import SENSOR_COLUMNS, SensorSummary
+from locant.model.metrics import ELLIPSE_95, Evaluation
+from locant.model.site import Anchor, Site
+from locant.model.track import Track
+from locant.report import plots
+from locant.report.page import Page
+
+MOST_POINTS = 20_000
+MOST_TAGS = 50
+MOST_PANELS = 24
+ELLIPSES = 60
+
+
+def tracking_report(
+    title: str,
+    track: Track,
+    site: Site | None = None,
+    truth: Track | None = None,
+    evaluation: Evaluation | None = None,
+    warnings: Iterable[str] = (),
+) -> Page:
+    """The map, the error or the uncertainty over time, and each sensor's residuals."""
+    sensors = track.diagnostics.sensors if track.diagnostics else ()
+    page = Page(title).paragraph(
+        f"{counted(len(track), 'row')} for {counted(len(track.tags), 'tag')} over "
+        f"{np.ptp(track.time):,.1f} s, in {track.dimensions}D."
+    )
+    if evaluation:
+        page.headline(evaluation.described())
+    page.warnings(warnings).heading("Map")
+    if len(track.tags) > MOST_TAGS:
+        page.paragraph(f"The plots show the first {MOST_TAGS} tags.")
+    shown_site = site if site and site.ids else _site_of(sensors)
+    page.plot(track_map(track, shown_site, truth), "Map of the anchors and the track")
+    if evaluation or track.covariance is not None:
+        page.heading("Error over time" if evaluation else "Uncertainty over time")
+        page.plot(_over_time(track, evaluation), "Horizontal error and uncertainty over time")
+    if sensors:
+        page.heading("Sensors").paragraph(
+            "A residual is the measured value less the value that the track implies. Bias is their "
+            "median and noise their robust spread; rejected values counted little or nothing."
+        )
+        page.table(SENSOR_COLUMNS, (sensor.described() for sensor in sensors))
+        busiest = sorted(sensors, key=lambda sensor: -sensor.count)[:MOST_PANELS]
+        shown = [sensor for sensor in sensors if sensor in busiest]
+        page.plot(_residuals(shown, float(track.time.min())), "Residuals of each sensor over time")
+    return page
+
+
+def track_map(track: Track, site: Site, truth: Track | None) -> Figure:
+    with plots.new_figure(9, 6) as figure:
+        axes = figure.subplots()
+        plots.draw_site(axes, site)
+        for index, (_, own) in enumerate(_each_tag(truth) if truth else ()):
+            axes.plot(
+                *own.position.T[:2],
+                color=plots.MUTED,
+                linewidth=2.5,
+                label=None if index else "truth",
+            )
+        tags = len(track.tags)
+        for index, (name, own) in enumerate(_each_tag(track)):
+            shade = plots.colour(index)
+            label = (
+                "track" if tags == 1 else plots.short(name) if tags <= len(plots.COLOURS) else None
+            )
+            axes.plot(
+                *_broken_at_gaps(own.time, own.position).T[:2],
+                color=shade,
+                linewidth=1,
+                label=label,
+            )
+            axes.plot(*own.position[-1, :2], "o", color=shade, markersize=5)
+            if own.covariance is not None:
+                rows = _evenly(len(own), max(ELLIPSES // tags, 3) + 1)[1:]
+                plots.draw_ellipses(axes, own.position[rows], own.covariance[rows], shade)
+        handles = axes.get_legend_handles_labels()[0]
+        if track.covariance is not None:
+            handles.append(
+                Line2D(
+                    [],
+                    [],
+                    color=plots.colour(0),
+                    alpha=0.4,
+                    marker="o",
+                    markersize=11,
+                    markerfacecolor="none",
+                    linestyle="",
+                    label="95% ellipse",
+                )
+            )
+        figure.legend(handles=handles, loc="outside upper center", ncols=6)
+    return figure
+
+
+def _over_time(track: Track, evaluation: Evaluation | None) -> Figure:
+    start = track.time.min()
+    track = evaluation.compared if evaluation else track
+    with plots.new_figure(9, 4.6 if track.dimensions == 3 else 3) as figure:
+        panels = figure.subplots(track.dimensions - 1, sharex=True, squeeze=False)[:, 0]
+        drawn = []
+        for index, (_, rows) in enumerate(list(track.tag.groups())[:MOST_TAGS]):
+            rows = rows[_evenly(len(rows), MOST_POINTS)]
+            time, shade = track.time[rows] - start, plots.colour(index)
+            if track.covariance is not None:
+                drawn.append(
+                    np.sqrt(ELLIPSE_95 * np.linalg.eigvalsh(track.covariance[rows, :2, :2])[:, 1])
+                )
+                label = None if index else "the 95% ellipse's longer half-axis"
+                panels[0].fill_between(
+                    time, drawn[-1], color=shade, alpha=0.18, linewidth=0, label=label
+                )
+            if evaluation:
+                drawn.append(np.linalg.norm(evaluation.errors[rows, :2], axis=1))
+                panels[0].plot(
+                    time,
+                    _broken_at_gaps(time, drawn[-1]),
+                    color=shade,
+                    linewidth=0.7,
+                    label=None if index else "horizontal error",
+                )
+            if track.dimensions == 3:
+                panels[1].plot(time, track.position[rows, 2], color=shade, linewidth=0.8)
+                panels[1].set_ylabel("z (m)")
+        top = max(1.6 * np.percentile(values, 98) for values in drawn)
+        panels[0].set(ylabel="m", ylim=(0, top or 1))
+        panels[-1].set_xlabel("seconds from the start")
+        figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def _residuals(sensors: Sequence[SensorSummary], start: float) -> Figure:
+    columns = min(len(sensors), 2 if len(sensors) == 4 else 3)
+    rows = -(-len(sensors) // columns)
+    with plots.new_figure(9, 0.5 + 1.7 * rows) as figure:
+        for index, sensor in enumerate(sensors):
+            alike = np.concatenate(
+                [other.residuals for other in sensors if other.measures == sensor.measures]
+            )
+            low, high = np.percentile(alike, [2, 98])
+            low, high = (
+                min(low, 0) - (high - low) / 4 - 1e-3,
+                max(high, 0) + (high - low) / 4 + 1e-3,
+            )
+            axes = figure.add_subplot(rows, columns, index + 1)
+            axes.axhline(0, color=plots.MUTED, linewidth=0.8)
+            beyond = (sensor.residuals < low) | (sensor.residuals > high)
+            shades = np.where(beyond, plots.colour(1), plots.colour(0))
+            axes.scatter(
+                sensor.times - start,
+                sensor.residuals.clip(low, high),
+                s=4,
+                c=list(shades),
+                linewidths=0,
+                clip_on=False,
+            )
+            axes.set(title=f"{plots.short(sensor.id)} ({sensor.unit})", ylim=(low, high))
+        figure.supxlabel("seconds from the start; orange points lie beyond the scale", fontsize=9.5)
+    return figure
+
+
+def _site_of(sensors: Sequence[SensorSummary]) -> Site:
+    """For a log that gave its anchors' places itself."""
+    places = {sensor.id: sensor.position for sensor in sensors if sensor.position}
+    return Site(tuple(Anchor(name, place) for name, place in places.items()))
+
+
+def _each_tag(track: Track) -> Iterator[tuple[str, Track]]:
+    for name, rows in list(track.tag.groups())[:MOST_TAGS]:
+        yield name, track[rows[_evenly(len(rows), MOST_POINTS)]]
+
+
+def _evenly(length: int, most: int) -> Indices:
+    return np.linspace(0, length - 1, min(length, most)).round().astype(int)
+
+
+def _broken_at_gaps(time: Floats, values: Floats) -> Floats:
+    """NaN after each silence, so that no line is drawn across it."""
+    steps = np.diff(time, prepend=time[0])
+    broken = values.copy()
+    broken[steps > max(10.0, 10 * np.percentile(steps, 90))] = np.nan
+    return broken

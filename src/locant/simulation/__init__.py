@@ -1,0 +1,1 @@
+"""Simulated sites, logs and truths."""
