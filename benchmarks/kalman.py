@@ -1,0 +1,45 @@
+"""`ekf`, `imm` and `auto` beside FilterPy, and several tags on several cores."""
+
+import os
+import time
+
+import locant
+from benchmarks.peers.kalman_filters import with_filterpy
+from benchmarks.peers.problem import loop_in_a_field
+from benchmarks.timing import cpu_time, show
+
+
+def main():
+    problem = loop_in_a_field(10_000, step=0.1, noise=0.1, accel_noise=0.2)
+    contenders = {"FilterPy EKF": with_filterpy(problem)}
+    contenders |= {f"locant {name}": problem.locant(name) for name in ("ekf", "imm", "auto")}
+    results = {name: cpu_time(task) for name, task in contenders.items()}
+    peer = results["FilterPy EKF"][0]
+    show(
+        f"{problem.ranges.size:,} ranges, 4 anchors, 0.1 m noise",
+        ("filter", "us a range", "times faster", "RMSE (m)"),
+        (
+            (
+                name,
+                f"{cost / problem.ranges.size * 1e6:.2f}",
+                f"{peer / cost:.1f}",
+                f"{problem.rmse(means):.3f}",
+            )
+            for name, (cost, means) in results.items()
+        ),
+    )
+
+    site = locant.Site.from_positions(problem.anchors)
+    logs = [
+        locant.Measurements.from_arrays(problem.times, site.ids, problem.ranges, tag=tag)
+        for tag in range(8)
+    ]
+    log = locant.Measurements.concatenate(logs)
+    wall, cpu = time.perf_counter(), time.process_time()
+    locant.track(log, site)
+    busy = (time.process_time() - cpu) / (time.perf_counter() - wall)
+    print(f"auto on 8 tags keeps {busy:.2f} of {os.cpu_count()} cores busy")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The filters that Locant is measured against, written as their own users would."""
