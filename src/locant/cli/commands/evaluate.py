@@ -1,5 +1,6 @@
 """`locant evaluate`."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +27,9 @@ def evaluate(
     warm_up: Annotated[
         float, Option(metavar="S", min=0, help="Leave out the first seconds.")
     ] = 0.0,
+    align: Annotated[
+        bool, Option("--align", help="First move the track rigidly into the truth's frame.")
+    ] = False,
     site_path: SitePath = None,
     report: Report = None,
     json: Json = False,
@@ -38,6 +42,11 @@ def evaluate(
 
     options.refuse_overwriting([track_path, truth_path, site_path], [report])
     result, truth = read_track(track_path), read_track(truth_path, **reading)
+    motion = None
+    if align:
+        from locant.rigid.alignment import align_track
+
+        result, motion = align_track(result, truth, warm_up=warm_up)
     evaluation = metrics.evaluate(result, truth, warm_up=warm_up)
     if report:
         from locant.report.tracking import tracking_report
@@ -46,7 +55,13 @@ def evaluate(
         tracking_report(
             f"Evaluation of {track_path.name}", result, site, truth, evaluation, output.warned
         ).write(report)
+    figures: dict[str, object] = {**evaluation.figures()}
+    described = {"rows compared": f"{evaluation.rows:,}", **evaluation.described()}
+    if motion is not None:
+        figures["alignment"] = motion.as_matrix()
+        described["aligned by turning"] = f"{math.degrees(motion.rotation.magnitude()):.2f} deg"
+        described["and shifting"] = f"{math.hypot(*motion.translation):.3f} m"
     if json:
-        output.print_json(evaluation.figures())
+        output.print_json(figures)
     else:
-        output.print_figures({"rows compared": f"{evaluation.rows:,}", **evaluation.described()})
+        output.print_figures(described)
