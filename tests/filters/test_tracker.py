@@ -13,7 +13,7 @@ from walks import SQUARE, walk
 import locant
 from locant import InputError, LocantWarning, Measurements, Track, Tracker
 
-FILTERS = ["auto", "ekf", "imm", "pf", "mmpf"]
+FILTERS = ["auto", "ekf", "imm", "pf", "mmpf", "upf"]
 every_filter = pytest.mark.parametrize("name", FILTERS)
 TETRAHEDRON = [[0, 0, 0], [20, 0, 6], [20, 15, 0], [0, 15, 6]]
 

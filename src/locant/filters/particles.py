@@ -21,10 +21,10 @@ class ParticleFilter(StatedModelFilter):
         self.threshold = float(settings.resample_below * count)
         self.cloud = Cloud(
             centre=np.zeros(size),
-            offsets=_aligned(size, count),
+            offsets=aligned(size, count),
             regimes=np.zeros(count, np.int8),
-            log_weights=_aligned(count),
-            weights=_aligned(count),
+            log_weights=aligned(count),
+            weights=aligned(count),
             mean_offset=np.zeros(size),
             covariance=np.zeros((size, size)),
             earlier_covariance=np.zeros((size, size)),
@@ -32,20 +32,20 @@ class ParticleFilter(StatedModelFilter):
             counter=seed.generate_state(1, np.uint64).astype(np.uint64),
             donors=np.zeros(count, np.uint32),
             vacancies=np.zeros(count, np.uint32),
-            noise=_aligned(2, BLOCK),
+            noise=aligned(2, BLOCK),
             factor=np.zeros((size, size)),
         )
 
     def start_from_prior(self, prior: Prior, time: float) -> None:
-        self._draw(np.ones(1), prior.mean[None], prior.covariance[None], time)
+        self.draw(np.ones(1), prior.mean[None], prior.covariance[None], time)
 
     def start_from_fix(self, fix: Fix) -> None:
-        self._draw(*fix.mixture(), fix.search.time)
+        self.draw(*fix.mixture(), fix.search.time)
 
     def run(self, observations: Records, rows: Rows) -> None:
         run(self.cloud, self.model, self.threshold, observations, rows)
 
-    def _draw(self, weights: Floats, means: Floats, covariances: Floats, time: float) -> None:
+    def draw(self, weights: Floats, means: Floats, covariances: Floats, time: float) -> None:
         """Replace the cloud with a sample of a Gaussian mixture."""
         cloud, count = self.cloud, len(self.cloud.weights)
         cloud.centre[:], cloud.earlier_covariance[:] = means[0], covariances[0]
@@ -61,7 +61,7 @@ class ParticleFilter(StatedModelFilter):
         cloud.status["time"], cloud.status["summarised"] = time, False
 
 
-def _aligned(*shape: int) -> Singles:
+def aligned(*shape: int) -> Singles:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     spacious = np.zeros(int(np.prod(shape)) + 16, np.float32)
     start = -spacious.ctypes.data % 64 // 4

@@ -9,7 +9,7 @@ from locant.errors import InputError
 from locant.kernels.motion import Model
 from locant.model.motion import Prior
 
-FilterName = Literal["auto", "ekf", "imm", "pf", "mmpf"]
+FilterName = Literal["auto", "ekf", "imm", "pf", "mmpf", "upf"]
 
 MOST_PARTICLES = 10_000_000
 

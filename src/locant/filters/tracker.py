@@ -204,10 +204,14 @@ class Tracker:
             from locant.filters.kalman import KalmanFilter
 
             return KalmanFilter(settings.model(), dimensions)
-        from locant.filters.particles import ParticleFilter
-
         # Seeded by name, so that a tag's track does not depend on the other tags.
         seed = np.random.SeedSequence(settings.seed, spawn_key=tuple(tag.encode()))
+        if settings.filter == "upf":
+            from locant.filters.unscented import UnscentedParticleFilter
+
+            return UnscentedParticleFilter(settings, dimensions, seed)
+        from locant.filters.particles import ParticleFilter
+
         return ParticleFilter(settings, dimensions, seed)
 
 

@@ -29,7 +29,7 @@ def weigh(cloud: Cloud, model: Model, observation: Observation) -> None:
 
 
 @kernel
-def _sensor_offset(cloud: Cloud, observation: Observation) -> tuple[f32, f32, f32]:
+def sensor_offset(cloud: Cloud, observation: Observation) -> tuple[f32, f32, f32]:
     x, y, z = position_of(cloud.centre, len(cloud.centre) // 2)
     return f32(observation.x - x), f32(observation.y - y), f32(observation.z - z)
 
@@ -37,7 +37,7 @@ def _sensor_offset(cloud: Cloud, observation: Observation) -> tuple[f32, f32, f3
 @kernel
 def _weigh_range(cloud: Cloud, observation: Observation, sharpness: f32) -> None:
     x, y, z, log_weights = cloud.offsets[0], cloud.offsets[1], cloud.offsets[2], cloud.log_weights
-    sensor_x, sensor_y, sensor_z = _sensor_offset(cloud, observation)
+    sensor_x, sensor_y, sensor_z = sensor_offset(cloud, observation)
     measured, has_z = f32(observation.value), len(cloud.centre) == 6
     for i in range(len(log_weights)):
         dx, dy, dz = x[i] - sensor_x, y[i] - sensor_y, (z[i] if has_z else ZERO) - sensor_z
@@ -48,7 +48,7 @@ def _weigh_range(cloud: Cloud, observation: Observation, sharpness: f32) -> None
 @kernel
 def _weigh_bearing(cloud: Cloud, observation: Observation, sharpness: f32) -> None:
     x, y, log_weights = cloud.offsets[0], cloud.offsets[1], cloud.log_weights
-    sensor_x, sensor_y, _ = _sensor_offset(cloud, observation)
+    sensor_x, sensor_y, _ = sensor_offset(cloud, observation)
     east, north = f32(math.sin(observation.value)), f32(math.cos(observation.value))
     for i in range(len(log_weights)):
         dx, dy = x[i] - sensor_x, y[i] - sensor_y
@@ -60,7 +60,7 @@ def _weigh_bearing(cloud: Cloud, observation: Observation, sharpness: f32) -> No
 def _weigh_link(cloud: Cloud, model: Model, observation: Observation) -> None:
     """A link fires at its false-alarm rate far from the tag, and at its detection rate on it."""
     x, y, log_weights = cloud.offsets[0], cloud.offsets[1], cloud.log_weights
-    start_x, start_y, _ = _sensor_offset(cloud, observation)
+    start_x, start_y, _ = sensor_offset(cloud, observation)
     span_x, span_y = f32(observation.end_x - observation.x), f32(observation.end_y - observation.y)
     per_length = ONE / (span_x * span_x + span_y * span_y)
     sharpness = f32(0.5 / model.link_width**2)

@@ -34,6 +34,15 @@ def run(cloud: Cloud, model: Model, threshold: float, observations: Records, row
 
 
 @kernel
+def end_of_round(observations: Records, start: int) -> int:
+    """The index after the last observation that shares its time with the one at `start`."""
+    stop = start + 1
+    while stop < len(observations) and observations[stop].time == observations[start].time:
+        stop += 1
+    return stop
+
+
+@kernel
 def close_step(cloud: Cloud, model: Model, threshold: float) -> None:
     summarise(cloud)
     _widen(cloud, cloud.covariance)
