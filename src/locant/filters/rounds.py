@@ -26,7 +26,8 @@ class RoundFilter(ParticleFilter, ABC):
 
     def memory(self) -> list[NDArray[Any]]:
         """The arrays that carry over from one round to the next."""
-        return list(self.cloud)[: self.cloud._fields.index("donors")]
+        fields = self.cloud._fields
+        return [getattr(self.cloud, name) for name in fields[: fields.index("donors")]]
 
     def run(self, observations: Records, rows: Rows) -> None:
         times, ends_row = observations["time"], observations["ends_row"]
