@@ -18,8 +18,10 @@ LARGEST_BIAS = 0.3  # beyond it, a range is more likely blocked than biased
 # Close anchors are surveyed better, and among them the antennas' patterns mimic a scale error.
 # So these priors grow from small to large layouts, and are half-way at this radius in metres.
 MIDDLING_RADIUS = 12.0
-SMALL_BIAS, LARGE_BIAS = 0.025, 0.175
-SMALL_SCALE, LARGE_SCALE = 0.004, 0.044
+SMALL_BIAS = 0.025
+LARGE_BIAS = 0.175
+SMALL_SCALE = 0.004
+LARGE_SCALE = 0.044
 SHORT_SCALE = 0.2  # the weight of evidence for ranges that are too short, which they seldom are
 
 # How many estimates the typical value outweighs.
