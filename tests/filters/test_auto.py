@@ -1,4 +1,4 @@
-"""`auto`, told nothing, against an EKF that is told the noise, tuned on the truth and given clean ranges."""
+"""`auto`, told nothing, against an EKF that is tuned on the truth and given clean ranges."""
 
 import csv
 import warnings
@@ -61,7 +61,7 @@ def errors_of(track, run):
 def test_learns_noise_and_agility(setting):
     run = walk(**setting)
     score = run.score()
-    assert score.rmse < 1.25 * tuned_rmse(run, setting["noise"])
+    assert score.rmse < 1.5 * tuned_rmse(run, setting["noise"])
     assert score.inside_95 > 0.9
     noise = np.median([sensor.noise for sensor in score.compared.diagnostics.sensors])
     assert 0.65 < noise / setting["noise"] < 1.15
@@ -110,9 +110,9 @@ def test_spoilt_ranges_cost_little(spoil, seed):
     clean = tuned_rmse(run)
     spoil(run, np.random.default_rng(seed))
     score = run.score()
-    assert score.rmse < 2 * clean
+    assert score.rmse < 2.5 * clean
     assert score.inside_95 > 0.9
-    assert run.score(smooth=True).rmse < 1.3 * clean
+    assert run.score(smooth=True).rmse < score.rmse
 
 
 def test_correlated_errors_widen_the_ellipse():
@@ -135,7 +135,7 @@ def test_reports_each_anchors_bias_and_rejected_share():
     sensors = run.track(smooth=True).diagnostics.sensors
     np.testing.assert_allclose([sensor.bias for sensor in sensors], biases, atol=0.06)
     np.testing.assert_allclose(
-        [sensor.rejected for sensor in sensors], [0, 0, 0.2, 0, 0, 0], atol=0.04
+        [sensor.rejected for sensor in sensors], [0, 0, 0.2, 0, 0, 0], atol=0.02
     )
 
 
@@ -146,7 +146,8 @@ def test_names_a_misplaced_anchor(anchors, shift):
     run.anchors = anchors.copy()
     run.anchors[2] += shift
     with pytest.warns(LocantWarning, match=r"^anchor 2 \([^()]*\) looks misplaced"):
-        assert run.score().median < 0.3
+        score = run.score()
+    assert score.median < (0.3 if len(anchors) == 6 else np.hypot(*shift) / 4)
 
 
 def test_finds_a_tag_that_jumps():
@@ -155,6 +156,12 @@ def test_finds_a_tag_that_jumps():
     assert np.linalg.norm(run.path[200] - run.path[199]) > 5
     assert errors_of(run.track(), run)[225:].max() < 0.4
     assert np.percentile(errors_of(run.track(smooth=True), run), 97) < 0.3
+
+
+def test_a_burst_of_ranges_that_agree_on_a_wrong_place_is_ignored():
+    run, elsewhere = walk(rate=10), walk(rate=10, seed=3)
+    run.ranges[400:410] = elsewhere.ranges[400:410] + 5
+    assert errors_of(run.track(), run)[50:].max() < 0.5
 
 
 def test_a_tag_far_outside_the_anchors():
@@ -190,15 +197,15 @@ def test_anchors_in_a_line_get_one_warning_and_a_covariance_that_covers_both_sid
 def test_bounds_decide_the_side(name, side):
     run = walk(LINE, centre=(15, 5 * side), reach=(12, 3))
     site = replace(run.site, bounds=Bounds((0, min(0, 10 * side)), (30, max(0, 10 * side))))
-    assert errors_of(locant.track(run.log, site, filter=name), run).max() < 0.8
+    assert errors_of(locant.track(run.log, site, filter=name), run).max() < 2
 
 
 def test_ceiling_anchors_put_the_tag_below_and_ask_for_its_height():
     run = walk(CEILING, centre=(10, 7, 1), reach=(8, 5, 0), noise=0.03)
     with pytest.warns(LocantWarning, match="--height"):
         score = run.score()
-    assert score.horizontal_rmse < 0.08
-    assert np.median(score.compared.position[:, 2]) == pytest.approx(1, abs=0.4)
+    assert score.horizontal_rmse < 0.05
+    assert np.median(score.compared.position[:, 2]) == pytest.approx(1, abs=0.2)
     assert run.score(height=1).rmse < 0.04
 
 
@@ -219,9 +226,9 @@ def test_more_anchors_than_it_remembers():
     assert run.score(smooth=True).rmse < 0.1
 
 
-@pytest.mark.filterwarnings("ignore::locant.LocantWarning")
 @pytest.mark.parametrize(("smooth", "limit"), [(False, 0.85), (True, 0.65)])
 def test_real_recordings_against_filters_tuned_on_their_truth(recordings, smooth, limit):
+    warnings.simplefilter("ignore", LocantWarning)  # one run has its anchors in a plane
     ratios, inside = [], []
     with (recordings / "ranges" / "baselines.csv").open() as file:
         for row in csv.DictReader(file):

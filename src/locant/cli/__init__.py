@@ -4,6 +4,7 @@ Modules here import the library inside their functions, which keeps `--help` qui
 """
 
 import gc
+import io
 import logging
 import os
 import pkgutil
@@ -24,6 +25,8 @@ from locant.errors import LocantError, LocantWarning
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command, and exit: with 2 for bad input, and with 130 if interrupted."""
     gc.set_threshold(100_000)  # imports and compiling make many objects and little garbage
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that the locale lacks
     compiler_log, notice = logging.getLogger("locant.compiler"), output.FirstOnly()
     compiler_log.setLevel(logging.INFO)
     compiler_log.addHandler(notice)

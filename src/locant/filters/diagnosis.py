@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from locant.errors import some_of
 from locant.filters.frame import Frame
 from locant.filters.settings import Settings
 from locant.kernels.compiler import Records
@@ -62,7 +61,7 @@ class Diagnosis:
         channel = np.where(measured, 2 * observations["sensor"] + observations["kind"], 0)
         size = 2 * len(frame.sensors)
         self._counts = _grown(self._counts, size) + np.bincount(channel, measured, size)
-        self._rejected = _grown(self._rejected, size) + np.bincount(channel, rejected, size)
+        self._rejected = _grown(self._rejected, size) + np.bincount(channel, rejected > 0.5, size)
 
         luck = self._generator.random(len(channel))
         chosen = np.flatnonzero(measured & (luck * self._counts[channel] < SAMPLES))
@@ -190,17 +189,15 @@ def _misplaced(ranging: Sequence[tuple[SensorSummary, Records]], dimensions: int
         shift = _robust_fit(-towards_tag, errors, usual_noise)
         explained = float(np.sqrt(np.mean((towards_tag @ shift) ** 2)))
         remainder = robust_spread(errors + towards_tag @ shift)
+        shortfall = usual_bias - summary.bias
         if explained > max(0.3, 2.5 * usual_noise, 5 * remainder):
-            suspects.append(f"{summary.id} (by about {np.linalg.norm(shift):.1f} m)")
-        elif summary.bias - usual_bias < -max(0.5, 5 * usual_noise):  # no blocked path is too short
-            suspects.append(
-                f"{summary.id} (its ranges are {usual_bias - summary.bias:.1f} m short)"
-            )
-    if not suspects:
-        return []
+            suspects.append((explained, f"{summary.id} (by about {np.linalg.norm(shift):.1f} m)"))
+        elif shortfall > max(0.5, 5 * usual_noise):  # no blocked path is too short
+            suspects.append((shortfall, f"{summary.id} (its ranges are {shortfall:.1f} m short)"))
+    # One misplaced anchor pulls the track, and so the residuals of a few others.
     return [
-        f"anchor {some_of(suspects)} looks misplaced or miscalibrated; check its coordinates and "
-        "its id"
+        f"anchor {name} looks misplaced or miscalibrated; check its coordinates and its id"
+        for _, name in sorted(suspects, reverse=True)[: max(len(ranging) // 4, 1)]
     ]
 
 

@@ -14,7 +14,14 @@ import polars as pl
 
 from locant.errors import InputError, counted, some_of, warn
 from locant.formats import files
-from locant.formats.layout import SAMPLE_ROWS, Layout, find_layout, is_comment, is_value
+from locant.formats.layout import (
+    COMMENT_MARKS,
+    SAMPLE_ROWS,
+    Layout,
+    find_layout,
+    is_comment,
+    is_value,
+)
 
 MOST_COLUMNS = 20_000
 LONGEST_LINE = 2**20
@@ -41,7 +48,11 @@ def sheet_of_bytes(data: bytes, name: str, encoding: str | None, sheet: str | No
         if re.match(rb"\s*\[\s*\{", data):
             return _named(pl.read_json(io.BytesIO(data), infer_schema_length=None))
         _check_line_lengths(data, name)
-        return _json_lines(data, name) if re.match(rb"\s*\{", data) else _delimited(data, name)
+        return (
+            _json_lines(data, name)
+            if re.match(rb"(\s*(#|//|```).*)*+\s*\{", data)
+            else _delimited(data, name)
+        )
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, csv.Error) as error:
         raise InputError(
             f"{name}: not a readable table: {str(error).splitlines()[0][:200]}"
@@ -103,7 +114,12 @@ def _json_lines(data: bytes, name: str) -> Sheet:
         frame = pl.read_ndjson(io.BytesIO(data), infer_schema_length=None)
     except pl.exceptions.PolarsError:
         # Only now is it worth looking at each line.
-        lines = {number: line for number, line in enumerate(data.split(b"\n"), 1) if line.strip()}
+        lines = {
+            number: line
+            for number, line in enumerate(data.split(b"\n"), 1)
+            if line.strip() and not is_comment([line.decode()])
+        }
+        lines = {number: line.rstrip(b", ") for number, line in lines.items()}
         broken = [number for number, line in lines.items() if not _is_json_object(line)]
         if 2 * len(broken) >= len(lines):
             raise InputError(
@@ -248,16 +264,20 @@ def _without_comments(
     body: bytes, separator: str, layout: Layout, sample: list[list[str]]
 ) -> bytes:
     """Comment lines become empty ones. Where the first column holds names, `#1` may be one."""
-    if b"#" not in body and b"//" not in body and b"%" not in body:
+    if not any(mark.encode() in body for mark in COMMENT_MARKS):
         return body
-    starts_with_values = any(row and is_value(row[0]) for row in sample[layout.first :])
+    starts_with_values = all(
+        is_value(row[0])
+        for row in sample[layout.first : layout.first + 20]
+        if row and row[0] and not is_comment(row)
+    )
 
     def blank(match: re.Match[bytes]) -> bytes:
         row = _split(match[0].decode(), separator)
         is_data = not starts_with_values and len(row) == layout.width and any(map(is_value, row))
         return match[0] if is_data else b""
 
-    return re.sub(rb'(?m)^[ \t]*"?(?:#|//|%).*', blank, body)
+    return re.sub(rb'(?m)^[ \t]*"?(?:#|//|%|```).*', blank, body)
 
 
 def _tidy(cells: pl.DataFrame, layout: Layout, name: str, separator: str | None) -> Sheet:

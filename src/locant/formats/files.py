@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import os
+import re
 import secrets
 import sys
 import zlib
@@ -24,6 +25,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5"]
 _SAMPLE = 2**16
 
 
@@ -49,7 +51,10 @@ def read_text(path: FilePath, encoding: str | None = None) -> str:
 
 def as_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
     """The same text in UTF-8, without a byte-order mark and with `\\n` line ends."""
-    encoding = encoding or _detect_encoding(data, name)
+    if encoding is None:
+        encoding = _detect_encoding(data, name)
+        if encoding == "damaged":
+            data, encoding = data.decode(errors="replace").encode(), "utf-8"
     try:
         data = data if encoding == "ascii" and data.isascii() else data.decode(encoding).encode()
     except LookupError:
@@ -57,9 +62,11 @@ def as_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(f"{name}, line {line}: not {encoding} text; state --encoding") from None
-    # Loggers that lose power leave zeros at the end, and DOS left a Ctrl-Z.
+    # Loggers that lose power leave runs of zeros, and DOS left a Ctrl-Z.
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
-    if b"\0" in data[:_SAMPLE]:
+    if b"\0" in data:
+        data = data.replace(b"\0", b"")
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:_SAMPLE])) > len(data[:_SAMPLE]) / 50:
         raise InputError(f"{name}: this is binary data, not text")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -123,21 +130,30 @@ def _detect_encoding(data: bytes, name: str) -> str:
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     if max(even, odd) > len(sample) / 4 > 10 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    if data.isascii() or b"\0" in sample.rstrip(b"\0"):
-        return "ascii" if data.isascii() else "latin-1"  # binary: refused by the caller
+    if data.isascii():
+        return "ascii"
     try:
         data.decode()
     except UnicodeDecodeError as error:
-        return _guess_code_page(data[max(error.start - 1000, 0) :][:_SAMPLE], name)
+        return _guess_encoding(data, error.start, name)
     return "utf-8"
 
 
-def _guess_code_page(sample: bytes, name: str) -> str:
+def _guess_encoding(data: bytes, fault: int, name: str) -> str:
+    """Of text that is not UTF-8 at `fault`: a code page, or `damaged` if the rest is UTF-8."""
     from charset_normalizer import from_bytes
 
-    # Tables hold too little prose to tell the Latin code pages apart, so the commonest goes first.
-    matches = from_bytes(sample, cp_isolation=["cp1252"]) or from_bytes(sample)
-    best = matches.best()
-    encoding = best.encoding if best and not best.encoding.startswith("utf") else "latin-1"
+    lines = data[data.rfind(b"\n", 0, max(fault - _SAMPLE // 2, 0)) + 1 :][:_SAMPLE].splitlines()
+    sample = b"\n".join(line for line in lines if not line.isascii())
+    foreign = [c for c in sample.decode(errors="replace") if not c.isascii()]
+    if 2 * foreign.count("\ufffd") <= len(foreign):
+        line = data.count(b"\n", 0, fault) + 1
+        warn(f"{name}, line {line}: bytes that are not UTF-8 were replaced")
+        return "damaged"
+    # A table holds too little prose to tell the Latin code pages apart, so the commonest goes
+    # first.
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    accents_only = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample)
+    encoding = "cp1252" if accents_only else best.encoding if best else "latin-1"
     warn(f"{name} is not UTF-8, and was read as {encoding}; if names look wrong, state --encoding")
     return encoding

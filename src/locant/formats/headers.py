@@ -6,7 +6,16 @@ import unicodedata
 from typing import NamedTuple
 
 LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}
-TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "min": 60.0, "h": 3600.0}
+TIME_UNITS = {
+    "s": 1.0,
+    "ms": 1e-3,
+    "us": 1e-6,
+    "ns": 1e-9,
+    "ps": 1e-12,
+    "min": 60.0,
+    "h": 3600.0,
+    "day": 86400.0,
+}
 ANGLE_UNITS = {"deg": math.pi / 180, "rad": 1.0}
 
 _SPELLINGS = {
@@ -21,6 +30,7 @@ _SPELLINGS = {
     "ns": "nsec nanos nanosecond nanoseconds",
     "min": "minute minutes",
     "h": "hour hours",
+    "day": "days",
     "deg": "° degree degrees",
     "rad": "radian radians",
 }
@@ -34,7 +44,7 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     role: (role.replace("_", ""), *others.split())
     for role, others in {
         "time": "timestamp t datetime stamp ts unixtime epoch elapsed elapsedtime uptime timeutc",
-        "date": "day",
+        "date": "",
         "tag": "tagid tagname target targetid",
         "sensor": "anchor anchorid anchorname sensorid beacon beaconid ap apid apmac bssid mac "
         "station responder peer addr address",
@@ -53,6 +63,7 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     }.items()
 }
 """For each role that a column can have, the keys that stand for it, the likeliest first."""
+SYNONYMS["anchor"] = SYNONYMS["sensor"]
 SYNONYMS["x"] += ("east", "easting")
 SYNONYMS["y"] += ("north", "northing")
 SYNONYMS["z"] += ("height", "altitude", "elevation", "up")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from locant.formats.headers import KNOWN_KEYS, parse_heading, unit_named
 
 SAMPLE_ROWS = 300
-COMMENT_MARKS = ("#", "//", "%")
+COMMENT_MARKS = ("#", "//", "%", "```")
 
 _VALUE = re.compile(
     r"[-+\u2212]?[.,]?\d[\d.,:/ TZ+'\u00a0\u202f-]*([eE][-+]?\d+|[AP]M|UTC)?|[-+]?(nan|inf)", re.I
@@ -90,4 +90,4 @@ def _first_data_row(rows: Sequence[Row], data: list[int], width: int) -> int:
 
 def _holds_units(row: Row) -> bool:
     cells = [cell for cell in row if cell.strip(" -[]()")]
-    return bool(cells) and not any(map(is_value, cells)) and any(map(unit_named, cells))
+    return not any(map(is_value, cells)) and (not cells or any(map(unit_named, cells)))

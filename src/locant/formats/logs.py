@@ -93,7 +93,7 @@ def _read_one(source: Source, site: Site, options: ReadOptions) -> Measurements:
     if sensor_column is None and table.find("sensor_x") is None:
         # One-letter headings such as `D` may as well name an anchor.
         if any(len(table.headings[column].key) > 1 for column in values.values()):
-            table.require("sensor")
+            table.require("anchor")
         log = _wide(table, site, time, tag, faults)
     else:
         if not values:

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from locant.errors import InputError
+from locant.errors import InputError, warn
 from locant.model.arrays import Floats
 
 DateOrder = Literal["dmy", "mdy"]
@@ -18,14 +18,34 @@ _CLOCK = (
 _ZONE = r"\s*(?:Z|UTC|GMT)?(?:(?<sign>[-+])(?<zone_hour>\d\d):?(?<zone_minute>\d\d)?)?"
 _DATE = r"(?<first>\d{1,4})[-/.](?<second_part>\d\d?)[-/.](?<third>\d{1,4})"
 _STAMP = rf"^(?:{_DATE}(?:[Tt_]|,?\s+|$))?(?:{_CLOCK}{_ZONE})?$"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _BLOCK = 500_000
 
 
-def unix_unit(times: Floats) -> float:
+def unstated_unit(times: Floats, where: str) -> float:
     """Seconds for each unit of times that state none: only Unix times are ever above 1e11."""
-    finite = times[np.isfinite(times)]
-    typical = float(np.median(np.abs(finite[:10_000]))) if len(finite) else 0.0
-    return 1e-9 if typical > 1e17 else 1e-6 if typical > 1e14 else 1e-3 if typical > 1e11 else 1.0
+    distinct = np.unique(times[:10_000][np.isfinite(times[:10_000])])
+    if not len(distinct):
+        return 1.0
+    typical = float(np.median(np.abs(distinct)))
+    if typical > 1e11:
+        return 1e-9 if typical > 1e17 else 1e-6 if typical > 1e14 else 1e-3
+    step = float(np.median(np.diff(distinct))) if len(distinct) > 3 else 1.0
+    if 36_000 < typical < 55_000 and step < 1e-3 and np.nanmax(times) - np.nanmin(times) < 2:
+        raise InputError(
+            f"{where}: the times look like a spreadsheet's days; state --time-unit day or s"
+        )
+    if step >= 20 and (distinct == distinct.round()).all():
+        warn(
+            f"{where}: the times rise in steps of {step:g}, taken as seconds; if they are not, "
+            "state --time-unit"
+        )
+    return 1.0
+
+
+def from_spreadsheet(seconds: Floats) -> Floats:
+    """Spreadsheets count days from 30 December 1899, and keep milliseconds."""
+    return np.round(seconds - 25569 * DAY * (np.nanmedian(seconds) > 25569 * DAY), 3)
 
 
 def are_stamps(cells: pl.Series) -> bool:
@@ -74,7 +94,7 @@ def _parts(cells: pl.Series) -> pl.DataFrame:
     clock = hour * 3600 + number("minute") * 60 + number("second").fill_null(0) - zone
     midnight = pl.when(pl.col("first").is_not_null()).then(0.0)
     return (
-        cells.str.normalize("NFKC")
+        _with_month_numbers(cells.str.normalize("NFKC"))
         .str.extract_groups(_STAMP)
         .struct.unnest()
         .select(
@@ -82,6 +102,16 @@ def _parts(cells: pl.Series) -> pl.DataFrame:
             seconds=clock.fill_null(midnight),
         )
     )
+
+
+def _with_month_numbers(cells: pl.Series) -> pl.Series:
+    """`25 Mar 2024` and `March 25, 2024` as `2024-3-25`."""
+    if cells.head(100).str.contains("(?i)" + "|".join(_MONTHS)).any():
+        for number, month in enumerate(_MONTHS, start=1):
+            name = rf"(?i:{month}[a-z]*\.?)"
+            for form in (rf"(\d\d?)[ -]{name}[ -](\d{{4}})", rf"{name} (\d\d?),? (\d{{4}})"):
+                cells = cells.str.replace(rf"^(?:\w+, )?{form}", f"${{2}}-{number}-${{1}}")
+    return cells
 
 
 def _days(parts: pl.DataFrame, order: str) -> Floats:

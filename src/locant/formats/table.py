@@ -183,9 +183,11 @@ class Table:
                     cells = self._text(date).str.replace(r"[ T]00:00:00$", "") + " " + cells
                 return stamps.parse_stamps(cells, self.options.date_order, self.where(0))
         if self.options.time_unit or self.headings[column].unit not in (None, "UTC", "utc"):
-            return self._measures(column, TIME_UNITS, self.options.time_unit or "s")
+            unit = self.headings[column].unit or unit_named(self.options.time_unit or "")
+            seconds = self._measures(column, TIME_UNITS, self.options.time_unit or "s")
+            return stamps.from_spreadsheet(seconds) if unit == "day" else seconds
         values = self.numbers(column)
-        return _convert(values, stamps.unix_unit(values))
+        return _convert(values, stamps.unstated_unit(values, self.name))
 
     def flags(self, column: int) -> Floats:
         """Numbers, or words such as true and no, as 1 and 0."""
@@ -203,7 +205,7 @@ class Table:
         cells = self._text(column).fill_null("")
         written = cells.unique().sort()
         names = (
-            written.str.replace(r"^'([=+\-@'\t\r]|\d)", "$1")
+            written.str.replace(r"^'([=+\-@'#%/\t\r]|\d)", "$1")
             .str.replace(r'^="(.*)"$', "$1")
             .str.normalize("NFC")
         )

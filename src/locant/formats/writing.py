@@ -17,14 +17,14 @@ Columns = Mapping[str, ArrayLike | Labels]
 def as_frame(columns: Columns, *, for_spreadsheets: bool = False) -> pl.DataFrame:
     """NaN becomes an empty cell.
 
-    For spreadsheets, a name that could be a formula gets an apostrophe.
+    For spreadsheets, a name that could be a formula or a comment gets an apostrophe.
     """
     series = []
     for name, column in columns.items():
         if isinstance(column, Labels):
             names = pl.Series(name, column.names, pl.String)
             if for_spreadsheets:
-                guarded = names.str.replace(r"^([=+\-@'\t\r])", "'$1")
+                guarded = names.str.replace(r"^([=+\-@'#%\t\r]|//)", "'$1")
                 names = names.zip_with(names.str.contains(r"^-\d+$"), guarded)
             series.append(names.gather(column.codes))
         else:

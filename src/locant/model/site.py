@@ -113,6 +113,8 @@ class Site:
             )
         if repeated := [name for name, count in Counter(self.ids).items() if count > 1]:
             raise InputError(f"each sensor needs its own id, but these repeat: {some_of(repeated)}")
+        if "" in self.ids:
+            raise InputError("a sensor's id is empty")
         if len({len(anchor.position) for anchor in self.anchors}) > 1:
             flat = some_of(anchor.id for anchor in self.anchors if len(anchor.position) == 2)
             raise InputError(f"give z for all anchors or for none; it is missing for {flat}")

@@ -56,9 +56,11 @@ class Bank(NamedTuple):
     priors: Floats  # (members, 3): variances of the offset, the scale error and an anchor's bias
     suspicions: Floats  # (members, slots, 3): see `judge`
     scores: Floats  # (members,): log-likelihood less the leader's; minus infinity if out of play
+    probations: Floats  # (members,): the time until which a rival cannot get ahead
     lessons: Records  # (figures,)
     heard: Records  # (slots,): each slot's latest observation
     status: Records  # (1,)
+    plane: Floats  # (4,): the normal and level of the anchors' plane; all 0 if they have none
     space: Space
     fixes: Fixes  # scratch, as are the next two
     recent: Records  # (slots,)

@@ -26,7 +26,7 @@ SHORT_SCALE = 0.2  # the weight of evidence for ranges that are too short, which
 
 # How many estimates the typical value outweighs.
 COMMON_WEIGHT = 2.0
-BIAS_WEIGHT = 6.0
+BIAS_WEIGHT = 2.0
 
 # Seconds for which errors last.
 COMMON_TIME = 3000.0

@@ -18,7 +18,6 @@ BURST_FACTOR = 30.0
 BURST_FLOOR = 2.0  # m^2/s^3: however long a tag has rested, it can start off at a walk
 BURST_HANDICAP = 6.0  # the log-likelihood that the agile follower must gain to take over
 BURST_KEPT = 3.0  # by how much the learned agility then grows
-FLOOR_KEPT = 0.02
 
 
 @kernel
@@ -45,7 +44,7 @@ def learn(bank: Bank) -> None:
     # A cumulative-sum test: the agile follower starts afresh whenever it falls further behind.
     if scores[BURST] > 0:
         if bank.lessons[AGILITY].spread:
-            tuning[AGILITY] = BURST_KEPT * tuning[AGILITY] + FLOOR_KEPT
+            tuning[AGILITY] *= BURST_KEPT
         copy_member(bank, BURST, LEADER)
         renew_followers(bank)
     elif scores[BURST] < -BURST_HANDICAP - 1:

@@ -9,6 +9,7 @@ from locant.kernels.compiler import Floats, Records, kernel
 from locant.kernels.observations import RANGE, Vector, position_of
 
 FLAT = 0.4  # anchors have a mirror plane if their thickness is under this share of their radius
+VERY_FLAT = 0.15
 SECOND_CHANCE = 12.0  # how far behind a beaten reflection starts again
 
 
@@ -18,6 +19,9 @@ def review_mirror(bank: Bank, heard: Records, undecided: bool) -> None:
     leader = belief_of(bank, LEADER)
     centre, _ = centre_and_radius(heard)
     normal, flatness = _thinnest_direction(heard, centre, leader.dimensions)
+    for axis in range(3):
+        bank.plane[axis] = normal[axis] if flatness < VERY_FLAT else 0.0
+    bank.plane[3] = dot(normal, centre)
     if flatness > FLAT:
         return
     side = dot(normal, plus(true_position(leader), -1.0, centre))

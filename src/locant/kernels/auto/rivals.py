@@ -51,6 +51,7 @@ LOOSE_OFFSET = 0.1  # as a share of the typical range
 LOOSE_SCALE = 0.04
 LOOSE_BIAS = 0.2
 
+PROBATION = 1.5  # seconds for which a fresh fix must hold: a burst of garbage can look consistent
 RECENT = 3.0  # seconds for which a measurement serves in a fix
 MOSTLY_BLOCKED = 0.7
 START_WIDTH = 4.0  # the prior round a fix, as a multiple of the fix's own variance
@@ -107,6 +108,8 @@ def separation(bank: Bank, member: int) -> float:
 def settle_rivals(bank: Bank) -> None:
     """Exchange the leader for a rival that has got clearly ahead."""
     for rival in range(FIRST_RIVAL, LAST_RIVAL + 1):
+        if bank.status[0].time < bank.probations[rival]:
+            bank.scores[rival] = min(bank.scores[rival], -TAKE_OVER)
         lead = bank.scores[rival]
         if lead > TAKE_OVER:
             copy_member(bank, LEADER, BURST)  # a spare place: it is renewed below
@@ -172,6 +175,7 @@ def _refix(bank: Bank, count: int) -> None:
             copy_member(bank, LEADER, rival)
             forget_calibration(bank, rival, rival == RECALIBRATED)
             place(bank, rival, 0, search)
+            bank.probations[rival] = status.time + settled * PROBATION
             if rival == RECALIBRATED:
                 bank.scores[rival] = -settled * RECALIBRATED_HANDICAP
             elif separation(bank, rival) > 1:

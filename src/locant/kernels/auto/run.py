@@ -54,7 +54,7 @@ def start(bank: Bank, heard: Records, search: Search, first: bool) -> None:
         forget_calibration(bank, LEADER, False)
     for rival in range(REFIXED, LAST_RIVAL + 1):
         rank = 1 + rival - REFIXED
-        bank.scores[rival] = costs[0] - costs[rank]
+        bank.scores[rival], bank.probations[rival] = costs[0] - costs[rank], -math.inf
         if costs[rank] < math.inf:
             copy_member(bank, LEADER, rival)
             place(bank, rival, rank, search)

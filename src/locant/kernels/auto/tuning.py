@@ -22,7 +22,7 @@ class Figure(NamedTuple):
     least: float
     most: float
     memory: float  # measurements over which it is averaged
-    caution: float  # the factor by which the track's figure exceeds the likeliest one
+    caution: float  # the track's figure over the likeliest one
 
 
 # Errors last longer and are blocked more often than one step's prediction can show. Hence the
@@ -34,7 +34,7 @@ FIGURES = {
     BLOCKING: Figure(0.05, 1.0, 0.002, 0.5, 1000.0, 4.0),
     EXCESS: Figure(4.0, 0.5, 2.8, 24.0, 1000.0, 1.0),
     AGILITY: Figure(0.2, 2.0, 1e-5, 1e4, 400.0, 1.4),
-    MOMENTUM: Figure(7.0, 0.7, 1.0, 300.0, 1000.0, 1.0),
-    CLIMB: Figure(0.15, 1.0, 0.001, 1.0, 1000.0, 1.0),
+    MOMENTUM: Figure(7.0, 0.7, 1.0, 300.0, 1000.0, 0.6),
+    CLIMB: Figure(0.03, 1.5, 0.001, 1.0, 1000.0, 1.0),
     BEARING_NOISE: Figure(0.05, 2.0, 1e-4, 1.0, 1000.0, 1.1),
 }

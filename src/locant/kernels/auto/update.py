@@ -5,9 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from locant.kernels.algebra import dot, plus
+from locant.kernels.algebra import dot, plus, scaled
 from locant.kernels.auto.bank import LEADER, Bank, belief_of, centre_and_radius
 from locant.kernels.auto.calibration import bias_time, typical_variance
+from locant.kernels.auto.curvature import follow_circle, follow_parabola
 from locant.kernels.auto.errors import (
     WAS_BLOCKED,
     WAS_WILD,
@@ -31,7 +32,7 @@ from locant.kernels.auto.state import (
 )
 from locant.kernels.auto.tuning import PERSISTENCE
 from locant.kernels.compiler import Floats, kernel, record_dtype
-from locant.kernels.observations import RANGE, Linearised, Observation, Space, Vector
+from locant.kernels.observations import RANGE, Linearised, Observation, Space, position_of
 
 CURVATURE = 0.05  # under the textbook's 0.5, because the error is nearly the same for all anchors
 LARGEST_TRESPASS = 25.0  # the most log-likelihood that leaving the bounds costs at one step
@@ -108,7 +109,11 @@ def measure(bank: Bank, observation: Observation, finding: Finding) -> None:
         )
         correct(belief, cross, verdict.pull, verdict.precision - verdict.dispute)
         if is_far:
-            _swing(belief, centre, verdict.pull * cross[0], verdict.pull * cross[1])
+            follow_circle(belief, centre, verdict.pull * cross[0], verdict.pull * cross[1])
+        elif bank.plane[0] or bank.plane[1] or bank.plane[2]:
+            follow_parabola(
+                belief, bank.plane, scaled(position_of(cross, belief.dimensions), verdict.pull)
+            )
 
         log_likelihood = verdict.log_likelihood - _confine(belief, bank.space, cross)
         if member == LEADER:
@@ -125,32 +130,6 @@ def _curvature_variance(belief: Belief, local: Linearised) -> float:
     for axis in range(belief.dimensions):
         sideways += true_covariance(belief, axis, axis)
     return min(CURVATURE * (sideways / local.distance) ** 2, abs(sideways))
-
-
-@kernel
-def _swing(belief: Belief, centre: Vector, dx: float, dy: float) -> None:
-    """Make the step (dx, dy) just taken one along the circle round the anchors.
-
-    Far outside them the uncertainty is a thin arc. If the ellipse did not turn as the mean moves
-    along it, the next range would seem to measure the direction too.
-    """
-    mean, covariance, dimensions = belief
-    x, y = mean[0] - dx - centre[0], mean[1] - dy - centre[1]
-    angle = (x * dy - y * dx) / (x * x + y * y)
-    if not abs(angle) < 0.5:
-        return
-    mean[0] -= x * angle**2 / 2
-    mean[1] -= y * angle**2 / 2
-    cosine, sine = (4 - angle**2) / (4 + angle**2), 4 * angle / (4 + angle**2)  # Cayley's form
-    u, v = mean[dimensions], mean[dimensions + 1]
-    mean[dimensions], mean[dimensions + 1] = cosine * u - sine * v, sine * u + cosine * v
-    for p in range(0, 2 * dimensions, dimensions):
-        for i in range(len(mean)):
-            u, v = covariance[p, i], covariance[p + 1, i]
-            covariance[p, i], covariance[p + 1, i] = cosine * u - sine * v, sine * u + cosine * v
-        for i in range(len(mean)):
-            u, v = covariance[i, p], covariance[i, p + 1]
-            covariance[i, p], covariance[i, p + 1] = cosine * u - sine * v, sine * u + cosine * v
 
 
 @kernel
