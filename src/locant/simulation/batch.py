@@ -2,15 +2,16 @@
 
 import multiprocessing
 import os
+import signal
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager, nullcontext
 from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from locant.errors import LocantError, MissingExtraError
+from locant.errors import InputError, LocantError, MissingExtraError, warn
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -18,6 +19,8 @@ Progress = Callable[[float], None]
 
 BATCHES = 64
 """Jobs travel in at most this many batches: enough to balance, and few enough to send cheaply."""
+CONNECTING = 10
+"""Seconds."""
 
 
 @contextmanager
@@ -25,25 +28,31 @@ def open_executor(
     workers: int | None = None, cluster: str | None = None
 ) -> Iterator[Executor | None]:
     """The Dask scheduler at `cluster`, or local processes; None stands for this process alone."""
+    if workers is not None and (workers < 1 or cluster is not None):
+        raise InputError("give a positive number of workers, or a cluster, but not both")
     if cluster is not None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise MissingExtraError("A Dask cluster", "cluster") from None
-        try:
-            client = Client(cluster, timeout=10)  # type: ignore[no-untyped-call]
-        except (OSError, ValueError) as error:
-            raise LocantError(f"cannot reach a Dask scheduler at {cluster}: {error}") from None
-        with client:
-            yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
-    elif (workers or os.cpu_count() or 1) == 1:
+        with _on_cluster(cluster) as executor:
+            yield executor
+        return
+    workers = workers or _cores()
+    if workers == 1:
         yield None
-    else:
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
-        try:
-            yield pool
-        finally:
-            pool.shutdown(cancel_futures=True)
+        return
+    # Ctrl-C reaches the workers too, but stopping them is this process's job.
+    pool = ProcessPoolExecutor(
+        workers,
+        multiprocessing.get_context("spawn"),
+        signal.signal,
+        (signal.SIGINT, signal.SIG_IGN),
+    )
+    try:
+        yield pool
+    except BrokenExecutor:
+        raise LocantError(
+            "a worker process died, perhaps for want of memory; try fewer --workers"
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def map_jobs(
@@ -73,6 +82,33 @@ def monte_carlo(
 ) -> list[Result]:
     """Each run gets its own seed, which depends only on `seed` and the run's number."""
     return map_jobs(run, np.random.SeedSequence(seed).spawn(runs), executor, progress)
+
+
+@contextmanager
+def _on_cluster(address: str) -> Iterator[Executor]:
+    """Dask runs the jobs of a lost worker again elsewhere."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise MissingExtraError("A Dask cluster", "cluster") from None
+    try:
+        client = Client(address, timeout=CONNECTING, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise LocantError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        if not client.nthreads():  # type: ignore[no-untyped-call]
+            warn(f"the Dask scheduler at {address} has no workers yet; waiting for one")
+        try:
+            yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
+        except KilledWorker:
+            raise LocantError(
+                f"one job killed several workers of {address}, perhaps for want of memory"
+            ) from None
+
+
+def _cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _run_batch(task: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:

@@ -1,0 +1,105 @@
+"""`locant batch`."""
+
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+from typer import Argument, Option, Typer
+
+from locant.cli import options, output
+from locant.cli.options import BoundsText, Group, Json, SitePath
+from locant.cli.studying import Cluster, Workers
+from locant.errors import LocantError, LocantWarning, warn
+
+if TYPE_CHECKING:
+    from locant.model.site import Site
+
+app = Typer()
+
+
+class Outcome(NamedTuple):
+    rows: int
+    warnings: list[str]
+    error: str | None
+
+
+@dataclass(frozen=True)
+class TrackFile:
+    """What a worker does with one log."""
+
+    site: "Site"
+    smooth: bool
+    tracking: Group
+    reading: Group
+
+    def __call__(self, paths: tuple[Path, Path]) -> Outcome:
+        from locant import api
+
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", LocantWarning)
+                log = api.read_log(paths[0], site=self.site, **self.reading)
+                track = api.track(log, self.site, smooth=self.smooth, **self.tracking)
+                api.write_track(track, paths[1])
+        except LocantError as error:
+            return Outcome(0, [], str(error))
+        return Outcome(
+            len(track), [str(w.message) for w in caught if w.category is LocantWarning], None
+        )
+
+
+@app.command()
+@options.reading
+@options.tracking
+def batch(
+    logs: Annotated[list[Path], Argument(metavar="LOG...", help="Each is tracked by itself.")],
+    folder: Annotated[Path, Option("-o", "--output", metavar="DIR", help="Where the tracks go.")],
+    site_path: SitePath = None,
+    smooth: Annotated[bool, Option("--smooth", help="Use the whole log for every row.")] = False,
+    bounds: BoundsText = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    json: Json = False,
+    *,
+    tracking: Group,
+    reading: Group,
+) -> None:
+    """Track many logs on all cores or on a Dask cluster.
+
+    A log that fails does not stop the others. A cluster's workers must see the same files.
+    """
+    from locant import api
+    from locant.simulation.batch import map_jobs, open_executor
+
+    logs = list(dict.fromkeys(logs))
+    sources = [Path(os.path.normpath(log.absolute())) for log in logs]
+    common = os.path.commonpath([source.parent for source in sources])
+    tracks = [folder / _track_name(source.relative_to(common)) for source in sources]
+    options.refuse_overwriting([*logs, site_path], [*tracks])
+    site = options.load_site(site_path, bounds, reading)
+    api.Tracker(site, **tracking)  # a bad option should fail once, not for every log
+    jobs = list(zip(sources, (track.absolute() for track in tracks), strict=True))
+    with open_executor(workers, cluster) as executor, output.progress_bar("tracking") as progress:
+        outcomes = map_jobs(TrackFile(site, smooth, tracking, reading), jobs, executor, progress)
+
+    results = []
+    for log, track, outcome in zip(logs, tracks, outcomes, strict=True):
+        for message in outcome.warnings:
+            warn(f"{log}: {message}")
+        if outcome.error:
+            output.tell(f"{log} failed: {outcome.error}")
+        written = None if outcome.error else str(track)
+        results.append({"log": str(log), "track": written, **outcome._asdict()})
+    if json:
+        output.print_json({"logs": results})
+    else:
+        rows = ([str(r["log"]), str(r["track"] or "failed"), f"{r['rows']:,}"] for r in results)
+        output.print_table(("log", "track", "rows"), rows)
+    if failed := sum(outcome.error is not None for outcome in outcomes):
+        raise LocantError(f"{failed} of {len(logs)} logs could not be tracked")
+
+
+def _track_name(log: Path) -> Path:
+    return log.parent / f"{Path(log.name.removesuffix('.gz')).stem}-track.csv"

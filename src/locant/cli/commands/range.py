@@ -1,0 +1,150 @@
+"""`locant range`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from locant.cli import options, output
+from locant.cli.options import Group
+from locant.errors import InputError
+
+if TYPE_CHECKING:
+    from locant.model.timings import Timings
+
+app = Typer()
+
+
+@app.command("range")
+@options.reading
+def range_(
+    log: Annotated[Path, Argument(metavar="LOG", help="time,[tag,]anchor and stamps or a count.")],
+    destination: Annotated[
+        Path | None,
+        Option(
+            "-o", "--output", metavar="OUT", help="CSV or .parquet; by default standard output."
+        ),
+    ] = None,
+    scheme: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="single-sided, double-sided, double-response or counts; else detected.",
+        ),
+    ] = None,
+    wrap_bits: Annotated[
+        int | None,
+        Option(metavar="N", help="The counter wraps at 2^N ticks; by default as the log shows."),
+    ] = None,
+    tick_rate: Annotated[
+        float | None,
+        Option(metavar="HZ", help="By default 63.8976e9 (DW1000, DW3000), and 16e6 for counts."),
+    ] = None,
+    clock_offset: Annotated[
+        str | None,
+        Option(
+            metavar="PPM|auto", help="Single-sided: how much faster the responder's clock runs."
+        ),
+    ] = None,
+    zero: Annotated[
+        str | None,
+        Option(metavar="COUNT|LOG", help="Counts: their mean at zero distance, or a log of them."),
+    ] = None,
+    burst: Annotated[
+        int | None, Option(metavar="N", min=1, help="Counts: how many make one range.")
+    ] = None,
+    *,
+    reading: Group,
+) -> None:
+    """Turn two-way timestamps or timer counts into ranges.
+
+    Timestamps are tx1,rx1,tx2,rx2[,tx3,rx3] (or t1 to t6): when each message was sent and heard.
+    They count ticks, unless --time-unit or their headings give a unit. The time column is in
+    seconds, unless its heading says otherwise.
+    """
+    from locant.formats.table import ReadOptions
+    from locant.formats.timings import range_columns, read_timings
+    from locant.formats.writing import stream_csv, write_table
+    from locant.ranging import bursts, conversion, flight
+
+    options.refuse_overwriting([log, Path(zero) if zero else None], [destination])
+    unit = _seconds_in(reading.pop("time_unit", None))
+    timings, stated_unit = read_timings(log, ReadOptions(**reading))
+    unit = unit or stated_unit
+    if scheme is not None and (scheme == "counts") != timings.are_counts:
+        held = "counts" if timings.are_counts else "timestamps"
+        raise InputError(f"{log} holds {held}, which do not suit the scheme {scheme!r}")
+    if timings.are_counts:
+        _refuse("counts", clock_offset=clock_offset, wrap_bits=wrap_bits)
+        rate = 1 / unit if unit else bursts.PAPER_RATE if tick_rate is None else tick_rate
+        rows, ranges = conversion.convert_counts(timings, _zero(zero, reading), rate, burst)
+    else:
+        _refuse("timestamps", zero=zero, burst=burst)
+        rate = flight.DECAWAVE_RATE if tick_rate is None else tick_rate
+        rows, ranges = _from_stamps(timings, scheme, (rate, wrap_bits, unit), clock_offset)
+    if destination is None or str(destination) == "-":
+        stream_csv(sys.stdout.buffer, [range_columns(rows, ranges)])
+    else:
+        write_table(destination, [range_columns(rows, ranges)])
+    output.tell(f"{len(ranges):,} ranges, from {ranges.min():.3f} to {ranges.max():.3f} m")
+
+
+def _from_stamps(
+    timings: "Timings",
+    scheme: Any,
+    counter: tuple[float, int | None, float | None],
+    clock_offset: str | None,
+) -> tuple["Timings", Any]:
+    from locant.ranging import conversion
+    from locant.ranging.exchanges import Clock, scheme_of
+
+    clock, ppm = Clock(*counter), None
+    if scheme is None:
+        scheme = scheme_of(timings.values)
+        output.tell(f"scheme: {scheme}")
+    if scheme != "single-sided":
+        _refuse(scheme, clock_offset=clock_offset)
+    elif clock_offset == "auto":
+        timings = conversion.with_estimated_offsets(timings, clock)
+    elif clock_offset is not None:
+        (ppm,) = options.numbers_in(clock_offset, "--clock-offset", 1)
+    elif timings.clock_offset is None:
+        output.tell(
+            "No clock offset is known, and each ppm costs 0.15 m for each ms of reply time. "
+            "--clock-offset auto estimates it."
+        )
+    return conversion.convert_stamps(timings, scheme, clock, ppm)
+
+
+def _seconds_in(unit: str | None) -> float | None:
+    from locant.formats.headers import TIME_UNITS, unit_named
+
+    if unit in (None, "ticks", "tick"):
+        return None
+    if (name := unit_named(unit or "")) not in TIME_UNITS:
+        raise InputError(f"--time-unit must be one of ticks s ms us ns ps, not {unit!r}")
+    return TIME_UNITS[name]
+
+
+def _zero(text: str | None, reading: Group) -> "Timings | float":
+    from locant.formats.table import ReadOptions
+    from locant.formats.timings import read_timings
+    from locant.model.arrays import as_finite
+
+    if text is None:
+        raise InputError(
+            "counts need --zero: their mean with the devices side by side, or a log taken there"
+        )
+    try:
+        count = float(text)
+    except ValueError:
+        settings = ReadOptions(**options.for_other_files(reading))
+        return read_timings(text, settings, timed=False).timings
+    return float(as_finite(count, "--zero"))
+
+
+def _refuse(case: str, **given: object) -> None:
+    for name, value in given.items():
+        if value is not None:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to {case}")

@@ -1,0 +1,42 @@
+"""`locant study tof-...`: the time-of-flight paper's experiments."""
+
+from importlib import import_module
+
+from typer import Typer
+
+from locant.cli import output
+from locant.cli.options import Json, Report
+from locant.cli.studying import Cluster, Runs, Seed, Workers, present
+
+STUDIES = {
+    "timing": "The timer's counts and the ranging error (3.1).",
+    "manoeuvre": "One motion model against three (5.1).",
+    "sampling": "Sampling interval and particle count (5.2).",
+    "bounds": "Filters against the Cramer-Rao bound (5.3).",
+    "field": "Walks in the 15 m field (7.2.1).",
+}
+
+app = Typer()
+
+
+def _add(name: str, summary: str) -> None:
+    @app.command(f"tof-{name}", help=summary)
+    def command(
+        runs: Runs = None,
+        seed: Seed = 0,
+        workers: Workers = None,
+        cluster: Cluster = None,
+        report: Report = None,
+        json: Json = False,
+    ) -> None:
+        from locant.simulation.batch import open_executor
+
+        study = getattr(import_module(f"locant.studies.time_of_flight.{name}"), f"{name}_study")
+        size = {} if runs is None else {"runs": runs}
+        with open_executor(workers, cluster) as executor, output.progress_bar(name) as progress:
+            outcome = study(**size, seed=seed, executor=executor, progress=progress)
+        present(outcome, report, json)
+
+
+for _name, _summary in STUDIES.items():
+    _add(_name, _summary)

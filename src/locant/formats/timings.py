@@ -1,0 +1,113 @@
+"""Tables of two-way timestamps or counts in, and their ranges out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from locant.errors import InputError, some_of
+from locant.formats.headers import TIME_UNITS
+from locant.formats.logs import read_times_and_tags
+from locant.formats.table import ReadOptions, Source, Table, read_table
+from locant.formats.writing import Columns
+from locant.model.arrays import Floats, Mask
+from locant.model.labels import Labels
+from locant.model.measurements import DEFAULT_TAG
+from locant.model.timings import UNNAMED_ANCHOR, Timings
+
+TRUE_RANGE = ("true_range", "true_distance", "known_distance", "known_range", "actual_distance")
+_COUNT = ("count", "counts", "ticks", "cycles", "round_trip", "rtt")
+_MESSAGES = (("poll",), ("resp", "response"), ("final",))
+STAMPS = tuple(
+    (
+        f"{event}{number + 1}",
+        f"t{2 * number + heard + 1}",
+        *(f"{word}_{event}{suffix}" for word in words for suffix in ("", "_ts")),
+    )
+    for number, words in enumerate(_MESSAGES)
+    for heard, event in enumerate(("tx", "rx"))
+)
+"""The headings of each timestamp, such as `tx1`, `t1` and `poll_tx`."""
+
+
+class TimingTable(NamedTuple):
+    timings: Timings
+    unit: float | None
+    """Seconds for each unit of a stamp or count, if the headings state it."""
+
+
+def read_timings(source: Source, options: ReadOptions, *, timed: bool = True) -> TimingTable:
+    """`time,[tag,]anchor`, then timestamps or a count. Rows keep their order.
+
+    Unless `timed`, the time may be absent.
+    """
+    table = read_table(source, options, "the log")
+    time: Floats = np.arange(len(table), dtype=np.float64)
+    tag = Labels.of(DEFAULT_TAG, len(table))
+    faults: dict[int, Mask] = {}
+    if timed or table.find("time") is not None:
+        time, tag, faults = read_times_and_tags(table)
+    if table.find("tag") is None:
+        tag = read_names(table, faults, "from_id", "from", "initiator", "requester") or tag
+    anchor = read_anchors(table, faults)
+
+    columns = _value_columns(table)
+    values = np.column_stack([table.numbers(column) for column in columns])
+    faults |= {column: ~np.isfinite(own) for column, own in zip(columns, values.T, strict=True)}
+    offsets = None
+    if (column := table.find("clock_offset", "clock_offset_ppm", "ppm")) is not None:
+        offsets = table.numbers(column)
+        faults[column] = ~np.isfinite(offsets)
+    true = None if (column := table.find(*TRUE_RANGE)) is None else table.lengths(column)
+    timings = Timings(time, tag, anchor, values, offsets, true)[table.keep(faults)]
+    if not len(timings.time):
+        raise InputError(f"{table.name} holds no complete row")
+    return TimingTable(timings, _stated_unit(table, columns))
+
+
+def range_columns(timings: Timings, ranges: Floats) -> Columns:
+    """A log for `track`, which keeps any true ranges for `calibrate`."""
+    columns = _who_and_when(timings) | {"range": ranges.round(6)}
+    return columns if timings.true_range is None else columns | {"true_range": timings.true_range}
+
+
+def count_columns(timings: Timings) -> Columns:
+    return {**_who_and_when(timings), "count": timings.values[:, 0].astype(np.int64)}
+
+
+def read_anchors(table: Table, faults: dict[int, Mask]) -> Labels:
+    named = read_names(table, faults, "sensor", "to_id", "to", "id")
+    return named or Labels.of(UNNAMED_ANCHOR, len(table))
+
+
+def read_names(table: Table, faults: dict[int, Mask], *roles: str) -> Labels | None:
+    """The first of these columns, if any; its empty cells go into `faults`."""
+    if (column := table.find(*roles)) is None:
+        return None
+    names = table.labels(column)
+    faults[column] = np.array([not name for name in names.names])[names.codes]
+    return names
+
+
+def _who_and_when(timings: Timings) -> dict[str, Floats | Labels]:
+    tag = {} if timings.tag.distinct() == (DEFAULT_TAG,) else {"tag": timings.tag}
+    return {"time": timings.time, **tag, "anchor": timings.anchor}
+
+
+def _value_columns(table: Table) -> list[int]:
+    found = [table.find(*names) for names in STAMPS]
+    if any(column is not None for column in found):
+        wanted = 4 if found[4:] == [None, None] else 6
+        return [table.require(*names) for names in STAMPS[:wanted]]
+    if (count := table.find(*_COUNT)) is not None:
+        return [count]
+    raise InputError(
+        f"{table.name} needs timestamps (tx1,rx1,tx2,rx2[,tx3,rx3] or t1 to t6) or a count, but "
+        f"has {some_of((heading.text for heading in table.headings), 12)}; name them with --columns"
+    )
+
+
+def _stated_unit(table: Table, columns: list[int]) -> float | None:
+    units = {table.headings[column].unit for column in columns} - {None}
+    if len(units) > 1:
+        raise InputError(f"{table.name}: the timestamps must share a unit, not {some_of(units)}")
+    return TIME_UNITS.get(units.pop() or "") if units else None

@@ -1,0 +1,15 @@
+"""The part of the plane that a site serves."""
+
+import numpy as np
+
+from locant.model.site import Bounds, Site
+
+
+def area_of(site: Site) -> Bounds:
+    """The site's bounds, or else the anchors' box, widened if they stand nearly in a line."""
+    if site.bounds and np.isfinite([site.bounds.low[:2], site.bounds.high[:2]]).all():
+        return Bounds(site.bounds.low[:2], site.bounds.high[:2])
+    low, high = site.positions[:, :2].min(axis=0), site.positions[:, :2].max(axis=0)
+    longest = float((high - low).max()) or 10.0
+    margin = np.where(high - low < longest / 10, longest / 2, 0)
+    return Bounds(tuple(low - margin), tuple(high + margin))
