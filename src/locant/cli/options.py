@@ -103,6 +103,14 @@ def tracking(
     bearing_noise: Annotated[
         float | None, Option(metavar="DEG", help="Standard deviation of a bearing.")
     ] = None,
+    range_interval: Annotated[
+        str | None,
+        Option(
+            metavar="LOW,HIGH",
+            help="Metres from the sensor at which a tag can be, for bearings alone.",
+            callback=lambda text: text and numbers_in(text, "--range-interval", 2),
+        ),
+    ] = None,
     accel_noise: Annotated[
         float | None, Option(metavar="M_S2", help="Acceleration noise, held over each step.")
     ] = None,
@@ -110,7 +118,7 @@ def tracking(
         float | None, Option(metavar="M2_S3", help="Acceleration noise, continuous.")
     ] = None,
     particles: Annotated[
-        int | None, Option(metavar="N", help="For each tag; by default 1500.")
+        int | None, Option(metavar="N", help="For each tag; by default 1500, with links 5000.")
     ] = None,
     seed: Annotated[
         int | None, Option(metavar="N", help="Of the particle filters; by default 0.")
@@ -121,6 +129,18 @@ def tracking(
     stay: Annotated[
         float | None,
         Option(metavar="P", help="Chance that their regime lasts a second; by default 0.8."),
+    ] = None,
+    link_detection: Annotated[
+        float | None,
+        Option(metavar="P", help="Chance that a link fires with the tag on it; else learned."),
+    ] = None,
+    link_false_alarm: Annotated[
+        float | None,
+        Option(metavar="P", help="Chance that it fires with the tag far away; else learned."),
+    ] = None,
+    link_width: Annotated[
+        float | None,
+        Option(metavar="M", help="Distance over which its detection fades; else learned."),
     ] = None,
 ) -> None:
     """The fields of `Settings`."""

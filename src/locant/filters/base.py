@@ -1,5 +1,6 @@
 """What the tracker asks of a filter."""
 
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,6 +13,12 @@ from locant.model.motion import Prior
 
 START_SPEED = 2.0
 """Metres a second: the deviation of the velocity at a fix."""
+
+CANDIDATES = 3
+
+
+def new_fixes() -> Fixes:
+    return Fixes(np.zeros((CANDIDATES, 3)), np.zeros((CANDIDATES, 3, 3)), np.zeros(CANDIDATES))
 
 
 class Fix(NamedTuple):
@@ -35,6 +42,14 @@ class Fix(NamedTuple):
         covariances[:, :dimensions, :dimensions] = covariance[:, :dimensions, :dimensions]
         weights = np.exp(cost[0] - cost)
         return weights / weights.sum(), means, covariances
+
+
+@dataclass(frozen=True, eq=False)
+class Sighted(Prior):
+    """What the opening of a track from bearings has found."""
+
+    distance: float = 0.0
+    """From the sensors. It sets the scale of the figures that a filter has to guess."""
 
 
 class Filter(Protocol):

@@ -47,6 +47,7 @@ class Frame:
         anchors, links = site.anchors, len(site.links)
         starts, ends = self._local(site.link_ends[:, 0]), self._local(site.link_ends[:, 1])
         self.places = np.vstack([self._local(site.positions), starts, np.full(3, np.nan)])
+        self.link_ends = np.stack([starts[:, :2], ends[:, :2]], axis=1)
         self._table = np.zeros(len(self.places), OBSERVATION)
         self._table["x"], self._table["y"], self._table["z"] = self.places.T
         self._table["end_x"][len(anchors) : -1], self._table["end_y"][len(anchors) : -1], _ = ends.T

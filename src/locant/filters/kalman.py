@@ -23,23 +23,26 @@ class StatedModelFilter:
 
     def smooth(self, observations: Records, rows: Rows) -> None:
         """Rauch-Tung-Striebel on the rows' Gaussians: exact for `ekf`, else moment-matched."""
-        model, dimensions = self.model, rows.mean.shape[1] // 2
         elapsed = np.diff(observations["time"][observations["ends_row"]])
-        mean, covariance, weights = rows.mean[:-1], rows.covariance[:-1], rows.regimes[1:]
-        rates = np.array([0.0, model.turn_rate, -model.turn_rate])[: model.regimes]
-        each = transition(elapsed[:, None], dimensions, rates)
-        average = np.einsum("nr,nrij->nij", weights, each)
+        mean, covariance = rows.mean[:-1], rows.covariance[:-1]
+        average, noise = self.steps(elapsed, rows)
         predicted = np.einsum("nij,nj->ni", average, mean)
-        apart = np.einsum("nrij,nj->nri", each, mean) - predicted[:, None]
-        noise = process_noise(elapsed, dimensions, model.accel_noise, model.accel_density)
-        noise += np.einsum("nr,nri,nrj->nij", weights, apart, apart)
-
         gains = np.linalg.solve(
             average @ covariance @ average.mT + noise, average @ covariance
         ).mT.copy()
-        kept = np.eye(2 * dimensions) - gains @ average
+        kept = np.eye(mean.shape[1]) - gains @ average
         remainders = kept @ covariance @ kept.mT + gains @ noise @ gains.mT  # Joseph form
         kalman.smooth_backwards(rows.mean, rows.covariance, predicted, gains, remainders)
+
+    def steps(self, elapsed: Floats, rows: Rows) -> tuple[Floats, Floats]:
+        """F and Q from each row to the next, averaged over the regimes."""
+        model, dimensions, weights = self.model, rows.mean.shape[1] // 2, rows.regimes[1:]
+        rates = np.array([0.0, model.turn_rate, -model.turn_rate])[: model.regimes]
+        each = transition(elapsed[:, None], dimensions, rates)
+        average = np.einsum("nr,nrij->nij", weights, each)
+        apart = np.einsum("nrij,nj->nri", each - average[:, None], rows.mean[:-1])
+        noise = process_noise(elapsed, dimensions, model.accel_noise, model.accel_density)
+        return average, noise + np.einsum("nr,nri,nrj->nij", weights, apart, apart)
 
 
 class KalmanFilter(StatedModelFilter):

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from locant.filters.acquisition import Acquisition
-from locant.filters.base import Filter, new_rows, rest_of
+from locant.filters.acquisition import Acquisition, LastSeen
+from locant.filters.base import Filter, Fix, new_rows, rest_of
 from locant.filters.frame import DECIMALS, Frame
+from locant.filters.settings import Settings
 from locant.kernels.algebra import make_definite
 from locant.kernels.compiler import Records
-from locant.kernels.observations import TICK, Rows, Vector, find_gap
+from locant.kernels.observations import TICK, Rows, find_gap
 from locant.model.arrays import Floats, ends_of_runs
 from locant.model.motion import Prior
 
@@ -21,25 +22,33 @@ class Pursuit:
     """Feeds one filter, in the local frame and on the tag's own clock."""
 
     def __init__(
-        self, estimator: Filter, frame: Frame, prior: Prior | None, first_time: float
+        self, estimator: Filter, frame: Frame, settings: Settings, first_time: float
     ) -> None:
+        prior = settings.prior
         self.filter = estimator
         self.time = first_time if prior is None or prior.time is None else prior.time
         """Of the latest measurement, on the log's clock."""
         self._epoch = self.time
         self._frame = frame
         self._clock = np.zeros(2)
-        self._position: Vector | None = None
+        self._settings = settings
+        self._latest: tuple[Floats, Floats] | None = None
+        self._has_filtered = False
         self._acquisition: Acquisition | None = None
         self._started = prior is not None
         self._silence = SILENCE
         if prior is None:
-            self._acquisition = Acquisition(frame.space, frame.places[:-1], None)
+            self._acquisition = Acquisition(frame, settings, None)
         else:
             mean = prior.mean.copy()
             mean[: len(frame.origin)] = np.round(mean[: len(frame.origin)] - frame.origin, DECIMALS)
             estimator.start_from_prior(replace(prior, mean=mean), 0.0)
             self._silence = np.inf  # a stated prior asks for the textbook filter
+
+    @property
+    def lacks_distance(self) -> bool:
+        """Whether bearings have been heard, but nothing yet that says how far away the tag is."""
+        return self._acquisition is not None and self._acquisition.lacks_distance
 
     def follow(self, times: Floats, observations: Records) -> Rows:
         """Filter in time order.
@@ -70,15 +79,16 @@ class Pursuit:
 
     def smooth(self, observations: Records, rows: Rows) -> None:
         """Improve all the rows that `follow` has given, in place."""
-        if len(rows.mean) > 1:
+        # A filter that never took over from the opening would only invent the distance.
+        if len(rows.mean) > 1 and (self._has_filtered or not self.lacks_distance):
             self.filter.smooth(observations, rows)
             make_definite(rows.covariance, np.empty(rows.covariance.shape[1:]))
 
     def _seek_again(self, before: Records, last_heard: float) -> None:
         measured = before["time"][before["kind"] != TICK]
         last_heard = float(measured[-1]) if len(measured) else float(last_heard)
-        last_seen = None if self._position is None else (self._position, last_heard)
-        self._acquisition = Acquisition(self._frame.space, self._frame.places[:-1], last_seen)
+        last_seen = None if self._latest is None else LastSeen(*self._latest, last_heard)
+        self._acquisition = Acquisition(self._frame, self._settings, last_seen)
 
     def _take(self, observations: Records, rows: Rows) -> int:
         """Acquire for as long as needed, then filter; return the number of rows."""
@@ -87,11 +97,9 @@ class Pursuit:
             observation = observations[done]
             if observation["kind"] != TICK:
                 if self._acquisition.is_complete(observation):
-                    self._acquisition = None
+                    self._acquisition, self._started = None, True
                     break
-                if fix := self._acquisition.add(observation, self.filter.noise()):
-                    self.filter.start_from_fix(fix)
-                    self._started = True
+                self._start(self._acquisition.add(observation, self.filter.noise()), observation)
             if self._started:
                 tick = observations[done : done + 1].copy()
                 tick["kind"] = TICK
@@ -101,9 +109,16 @@ class Pursuit:
             row += int(observation["ends_row"])
             done += 1
         if done < len(observations):
+            self._has_filtered = True
             self.filter.run(observations[done:], rest_of(rows, row, done))
             row += int(np.count_nonzero(observations["ends_row"][done:]))
         if row:
-            x, y, z = rows.mean[row - 1, :3].tolist()
-            self._position = (x, y, z if self._frame.space.dimensions == 3 else 0.0)
+            self._latest = rows.mean[row - 1].copy(), rows.covariance[row - 1].copy()
         return row
+
+    def _start(self, found: Fix | Prior | None, observation: Records) -> None:
+        if isinstance(found, Fix):
+            self.filter.start_from_fix(found)
+        elif found:
+            self.filter.start_from_prior(found, float(observation["time"]))
+        self._started |= found is not None

@@ -7,11 +7,14 @@ from typing import Literal, get_args
 
 from locant.errors import InputError
 from locant.kernels.motion import Model
+from locant.model.arrays import as_floats
 from locant.model.motion import Prior
 
 FilterName = Literal["auto", "ekf", "imm", "pf", "mmpf", "upf"]
 
 MOST_PARTICLES = 10_000_000
+LINK_PARTICLES = 5000
+"""The default on a site with links, which leave the tag's place far more open than ranges do."""
 
 # What the filters other than `auto` assume unless told.
 DEFAULT_RANGE_NOISE = 0.5
@@ -21,7 +24,7 @@ DEFAULT_ACCEL_DENSITY = 0.5
 
 @dataclass(frozen=True)
 class Settings:
-    """`auto` learns each noise figure that is left as None."""
+    """`auto` learns each noise figure that is left as None. Those of links are always learned."""
 
     filter: FilterName = "auto"
     height: float | None = None
@@ -36,6 +39,8 @@ class Settings:
     """m^2/s^3: the spectral density of a continuous white acceleration."""
     prior: Prior | None = None
     """Start from this instead of a first fix."""
+    range_interval: tuple[float, float] | None = None
+    """The least and the most metres from the sensor at which a tag can be, for bearings alone."""
     seed: int = 0
     particles: int = 1500
     resample_below: float = 0.5
@@ -44,11 +49,11 @@ class Settings:
     """Degrees a second, of the two turning regimes of `imm` and `mmpf`."""
     stay: float = 0.8
     """The probability that the regime is the same a second later."""
-    link_detection: float = 0.9
+    link_detection: float | None = None
     """The probability that a link fires with the tag on it."""
-    link_false_alarm: float = 0.01
+    link_false_alarm: float | None = None
     """The probability that a link fires with the tag far away."""
-    link_width: float = 0.3
+    link_width: float | None = None
     """Metres from a link, as a standard deviation, over which its detection fades."""
 
     def __post_init__(self) -> None:
@@ -69,6 +74,10 @@ class Settings:
                 )
         if self.accel_noise is not None and self.accel_density is not None:
             raise InputError("give accel-noise or accel-density, not both")
+        if self.range_interval is not None:
+            object.__setattr__(self, "range_interval", _interval(self.range_interval))
+        if (self.link_false_alarm or 0) >= (self.link_detection or 1):
+            raise InputError("link-detection must be larger than link-false-alarm")
 
     def model(self) -> Model:
         """The figures for a filter that does not learn them, in the kernels' units."""
@@ -81,10 +90,17 @@ class Settings:
             stay=float(self.stay),
             range_noise=float(self.range_noise or DEFAULT_RANGE_NOISE),
             bearing_noise=math.radians(self.bearing_noise or DEFAULT_BEARING_NOISE),
-            link_detection=float(self.link_detection),
-            link_false_alarm=float(self.link_false_alarm),
-            link_width=float(self.link_width),
         )
+
+
+def _interval(given: tuple[float, float]) -> tuple[float, float]:
+    ends = as_floats(given, "range-interval")
+    if ends.shape != (2,) or not (ends[0] >= 0 and ends[0] + 1e-3 <= ends[1] <= 1e7):
+        raise InputError(
+            f"range-interval needs two distances in metres, the smaller first, not {given!r}"
+        )
+    # At the sensor itself a bearing means nothing.
+    return float(max(ends[0], ends[1] / 1000)), float(ends[1])
 
 
 _LIMITS: dict[str, tuple[float, float]] = {

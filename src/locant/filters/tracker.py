@@ -13,7 +13,7 @@ from locant.filters.base import Filter
 from locant.filters.diagnosis import Diagnosis
 from locant.filters.frame import Frame
 from locant.filters.pursuit import Pursuit
-from locant.filters.settings import Settings
+from locant.filters.settings import LINK_PARTICLES, Settings
 from locant.filters.units import UnitCheck
 from locant.kernels.compiler import Records
 from locant.kernels.observations import Rows
@@ -29,6 +29,15 @@ CHUNK = 100_000
 """Measurements that `stream` takes at a time, for a filter without particles."""
 WORTH_THREADS = 500
 """Measurements for each tag from which running tags side by side pays."""
+
+# By whether a tag has rows, and whether its bearings leave its distance open.
+_TROUBLES = {
+    (False, False): "no fix for {}: too few sensors were heard",
+    (False, True): "no fix for {}: its bearings give no distance, as they do not cross at a wide "
+    "enough angle; say how near and how far it can be with --range-interval LOW,HIGH",
+    (True, True): "the distance to {} is still open, as its covariance shows; that takes a range, "
+    "a second sensor, or a sensor that changes course",
+}
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -51,7 +60,7 @@ class Tracker:
 
     def __init__(self, site: Site | None = None, **options: Any) -> None:
         self.site = site or Site()
-        self.settings = _suited_to(self.site, Settings(**options))
+        self.settings = _suited_to(self.site, options)
         self._frame: Frame | None = None
         self._pursuits: dict[str, Pursuit] = {}
         self._latest: dict[str, Track] = {}
@@ -116,10 +125,16 @@ class Tracker:
         warnings = self._frame.warnings()
         if self._late:
             warnings.append(f"left out {counted(self._late, 'measurement')} older than the track")
-        if unfixed := [tag for tag in self._pursuits if tag not in self._latest]:
-            warnings.append(f"no fix for {some_of(unfixed)}: too few sensors were heard")
+        warnings += self._unfound()
         sensors, findings = self._diagnosis.conclude(self._frame)
         return Diagnostics(sensors, (*warnings, *self._units.warnings(), *findings))
+
+    def _unfound(self) -> list[str]:
+        troubled: dict[str, list[str]] = {}
+        for tag, pursuit in self._pursuits.items():
+            if trouble := _TROUBLES.get((tag in self._latest, pursuit.lacks_distance)):
+                troubled.setdefault(trouble, []).append(tag)
+        return [trouble.format(some_of(tags)) for trouble, tags in troubled.items()]
 
     def _pieces(self, log: Measurements) -> Iterator[tuple[int, int]]:
         """Slices of a sorted log that never part a round."""
@@ -186,7 +201,7 @@ class Tracker:
             raise InputError(
                 f"there are more than {MOST_TAGS:,} tags; is the tag column the right one?"
             )
-        pursuit = Pursuit(self._new_filter(tag, frame), frame, self.settings.prior, first_time)
+        pursuit = Pursuit(self._new_filter(tag, frame), frame, self.settings, first_time)
         self._pursuits[tag] = pursuit
         return pursuit
 
@@ -206,6 +221,10 @@ class Tracker:
             return KalmanFilter(settings.model(), dimensions)
         # Seeded by name, so that a tag's track does not depend on the other tags.
         seed = np.random.SeedSequence(settings.seed, spawn_key=tuple(tag.encode()))
+        if self.site.links:
+            from locant.filters.links import LinkFilter
+
+            return LinkFilter(settings, frame, seed)
         if settings.filter == "upf":
             from locant.filters.unscented import UnscentedParticleFilter
 
@@ -215,7 +234,8 @@ class Tracker:
         return ParticleFilter(settings, dimensions, seed)
 
 
-def _suited_to(site: Site, settings: Settings) -> Settings:
+def _suited_to(site: Site, options: dict[str, Any]) -> Settings:
+    settings = Settings(**({"particles": LINK_PARTICLES} if site.links else {}) | options)
     if site.links and settings.filter == "auto":
         return replace(settings, filter="pf")
     if site.links and settings.filter not in ("pf", "mmpf"):

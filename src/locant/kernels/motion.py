@@ -17,9 +17,6 @@ class Model(NamedTuple):
     stay: float  # the probability that the regime is the same a second later
     range_noise: float
     bearing_noise: float
-    link_detection: float
-    link_false_alarm: float
-    link_width: float
 
 
 class Turn(NamedTuple):

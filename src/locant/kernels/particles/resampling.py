@@ -22,6 +22,13 @@ def resample(cloud: Cloud, with_regimes: bool) -> None:
 
     Without the move, a cloud with little process noise collapses onto a few particles.
     """
+    select(cloud, with_regimes)
+    jostle(cloud)
+
+
+@kernel
+def select(cloud: Cloud, with_regimes: bool) -> int:
+    """Make the weights equal; return how many of the cloud's donors were copied."""
     size, count = cloud.offsets.shape
     first = np.float64(uniform(next_stream(cloud.counter), 0))
     copies = plan_copies(
@@ -38,7 +45,7 @@ def resample(cloud: Cloud, with_regimes: bool) -> None:
     for i in range(count):
         log_weights[i] = ZERO
     cloud.status[0].peak = 0.0
-    _move(cloud, (4 / (count * (size + 2))) ** (1 / (size + 4)))  # Silverman's bandwidth
+    return copies
 
 
 @kernel
@@ -72,9 +79,10 @@ def plan_copies(
 
 
 @kernel
-def _move(cloud: Cloud, bandwidth: float) -> None:
+def jostle(cloud: Cloud) -> None:
     """Shrink towards the mean, and add noise that restores the covariance."""
     size, count = cloud.offsets.shape
+    bandwidth = (4 / (count * (size + 2))) ** (1 / (size + 4))  # Silverman's
     cholesky(cloud.covariance, cloud.factor)
     for start in range(0, count, BLOCK):
         length = min(BLOCK, count - start)

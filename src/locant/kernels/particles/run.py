@@ -44,11 +44,17 @@ def end_of_round(observations: Records, start: int) -> int:
 
 @kernel
 def close_step(cloud: Cloud, model: Model, threshold: float) -> None:
+    take_stock(cloud)
+    if cloud.status[0].effective_size < threshold:
+        resample(cloud, model.regimes > 1)
+
+
+@kernel
+def take_stock(cloud: Cloud) -> None:
+    """Settle the moments of a time whose measurements are all in."""
     summarise(cloud)
     _widen(cloud, cloud.covariance)
     copy_matrix(cloud.covariance, cloud.earlier_covariance)
-    if cloud.status[0].effective_size < threshold:
-        resample(cloud, model.regimes > 1)
 
 
 @kernel
