@@ -27,9 +27,9 @@ class StatedModelFilter:
         mean, covariance = rows.mean[:-1], rows.covariance[:-1]
         average, noise = self.steps(elapsed, rows)
         predicted = np.einsum("nij,nj->ni", average, mean)
-        gains = np.linalg.solve(
+        gains: Floats = np.linalg.solve(
             average @ covariance @ average.mT + noise, average @ covariance
-        ).mT.copy()
+        ).mT.astype(np.float64, order="C")
         kept = np.eye(mean.shape[1]) - gains @ average
         remainders = kept @ covariance @ kept.mT + gains @ noise @ gains.mT  # Joseph form
         kalman.smooth_backwards(rows.mean, rows.covariance, predicted, gains, remainders)

@@ -69,13 +69,17 @@ class LinkFilter(ParticleFilter):
         squared_pace = np.mean((rows.mean**2 + variances)[:-1, dimensions:], axis=1)
         ratio = elapsed / MOMENTUM
         lost = -np.expm1(-ratio)
-        forward = [[np.ones_like(lost), MOMENTUM * lost], [np.zeros_like(lost), 1 - lost]]
+        forward = np.array([[np.ones_like(lost), MOMENTUM * lost], [0 * lost, 1 - lost]])
         # The closed form cancels for short steps.
         strayed = np.where(ratio < 1e-3, ratio**3 / 3, ratio - lost - lost**2 / 2)
         shared = MOMENTUM * lost**2
         noise = squared_pace * [[2 * MOMENTUM**2 * strayed, shared], [shared, lost * (2 - lost)]]
-        axes = np.eye(dimensions)
-        return np.kron(np.moveaxis(forward, 2, 0), axes), np.kron(np.moveaxis(noise, 2, 0), axes)
+        return _on_each_axis(forward, dimensions), _on_each_axis(noise, dimensions)
+
+
+def _on_each_axis(blocks: Floats, dimensions: int) -> Floats:
+    """From (2, 2, n) for one axis to (n, state, state)."""
+    return np.asarray(np.kron(np.moveaxis(blocks, 2, 0), np.eye(dimensions)), np.float64)
 
 
 def _new_traits(settings: Settings, scale: float, generator: np.random.Generator) -> traits.Traits:

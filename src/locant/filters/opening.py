@@ -6,7 +6,7 @@ extended Kalman filters, 1995). It gives the rows until the chosen filter can ta
 """
 
 import math
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from locant.filters.sighting import (
     likely_speed,
 )
 from locant.kernels.compiler import Records
-from locant.kernels.observations import BEARING, linearise
+from locant.kernels.observations import BEARING, Observation, linearise
 from locant.model.arrays import Floats
 from locant.model.motion import process_noise, transition
 
@@ -53,7 +53,7 @@ class Opening:
         self._viewpoint: tuple[float, float] | None = None
         """The place of the sensor, if one bearing is all that is known."""
         self._acceleration = settings.model()[:2]
-        self._agilities = np.ones(len(speeds))
+        self._agilities: Floats = np.ones(len(speeds))
         if settings.accel_noise is None and settings.accel_density is None:
             # In proportion to each filter's speed, or else a guess would decide the distance.
             self._acceleration = (0.0, DEFAULT_ACCEL_DENSITY)
@@ -95,14 +95,14 @@ class Opening:
         speeds = likely_speed(middle) * distances / middle
         mixture = lengths / lengths.sum(), means, covariances
         opening = cls(mixture, speeds, float(bearing["time"]), settings)
-        opening._distance, opening._viewpoint = middle, (bearing["x"], bearing["y"])
+        opening._distance, opening._viewpoint = middle, _place_of(bearing)
         return opening
 
     def update(self, observation: Records, noise: float) -> None:
         self._advance(float(observation["time"]))
         size = self._dimensions
         positions = np.pad(self._means[:, :size], ((0, 0), (0, 3 - size))).tolist()
-        local = [linearise(observation, (x, y, z)) for x, y, z in positions]
+        local = [linearise(cast(Observation, observation), (x, y, z)) for x, y, z in positions]
         residuals, slopes, distances = map(np.array, zip(*local, strict=True))
         slopes = np.pad(slopes[:, :size], ((0, 0), (0, size)))
         cross = np.einsum("nij,nj->ni", self._covariances, slopes)
@@ -119,7 +119,7 @@ class Opening:
 
     def adds_nothing(self, bearing: Records, farthest: float) -> bool:
         """Whether this `bearing` and the `farthest` that the tag can be would say as much."""
-        unmoved = self._viewpoint == (bearing["x"], bearing["y"])
+        unmoved = self._viewpoint == _place_of(bearing)
         return unmoved or largest_deviation(self.belief().covariance) > farthest
 
     def belief(self) -> Sighted:
@@ -152,3 +152,7 @@ class Opening:
             self._means = self._means @ forward.T
             self._covariances = forward @ self._covariances @ forward.T
             self._covariances += self._agilities[:, None, None] * noise
+
+
+def _place_of(sensor: Records) -> tuple[float, float]:
+    return float(sensor["x"]), float(sensor["y"])

@@ -235,7 +235,9 @@ class Tracker:
 
 
 def _suited_to(site: Site, options: dict[str, Any]) -> Settings:
-    settings = Settings(**({"particles": LINK_PARTICLES} if site.links else {}) | options)
+    settings = Settings(**options)
+    if site.links and "particles" not in options:
+        settings = replace(settings, particles=LINK_PARTICLES)
     if site.links and settings.filter == "auto":
         return replace(settings, filter="pf")
     if site.links and settings.filter not in ("pf", "mmpf"):
