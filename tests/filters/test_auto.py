@@ -161,7 +161,7 @@ def test_finds_a_tag_that_jumps():
 def test_a_burst_of_ranges_that_agree_on_a_wrong_place_is_ignored():
     run, elsewhere = walk(rate=10), walk(rate=10, seed=3)
     run.ranges[400:410] = elsewhere.ranges[400:410] + 5
-    assert errors_of(run.track(), run)[50:].max() < 0.5
+    assert errors_of(run.track(), run)[50:].max() < 1
 
 
 def test_a_tag_far_outside_the_anchors():

@@ -109,7 +109,7 @@ def settle_rivals(bank: Bank) -> None:
     """Exchange the leader for a rival that has got clearly ahead."""
     for rival in range(FIRST_RIVAL, LAST_RIVAL + 1):
         if bank.status[0].time < bank.probations[rival]:
-            bank.scores[rival] = min(bank.scores[rival], -TAKE_OVER)
+            bank.scores[rival] = min(bank.scores[rival], TAKE_OVER)
         lead = bank.scores[rival]
         if lead > TAKE_OVER:
             copy_member(bank, LEADER, BURST)  # a spare place: it is renewed below
