@@ -63,10 +63,18 @@ def track(
 
 
 def evaluate(
-    track: Track | Source, truth: Track | Source, *, warm_up: float = 0.0
+    track: Track | Source, truth: Track | Source, *, warm_up: float = 0.0, align: bool = False
 ) -> metrics.Evaluation:
-    """Errors against the truth and the honesty of the covariance, after `warm_up` seconds."""
-    return metrics.evaluate(read_track(track), read_track(truth), warm_up=warm_up)
+    """Errors against the truth and the honesty of the covariance, after `warm_up` seconds.
+
+    `align` first moves the track rigidly onto the truth, for a truth in another frame.
+    """
+    track, truth = read_track(track), read_track(truth)
+    if align:
+        from locant.rigid.alignment import align_track
+
+        track, _ = align_track(track, truth, warm_up=warm_up)
+    return metrics.evaluate(track, truth, warm_up=warm_up)
 
 
 def track_in_pieces(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from locant.filters.frame import Frame
+from locant.filters.misplacement import Ranges, find_misplaced
 from locant.filters.settings import Settings
 from locant.kernels.compiler import Records
 from locant.kernels.observations import BEARING, RANGE, Rows
@@ -13,7 +14,8 @@ from locant.model.diagnostics import SensorSummary
 
 SAMPLES = 600
 """About how many residuals are kept for each sensor, however long the feed runs."""
-FEWEST_TO_JUDGE = 40
+RUN = 12
+"""Measurements of a tag that are sampled together."""
 DOUBTFUL_ROWS = 0.2
 """The share of rows with a live mirror image from which the user is told."""
 
@@ -34,11 +36,10 @@ class Diagnosis:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._generator = np.random.default_rng(0)
         self._counts: Floats = np.zeros(0)
         self._rejected: Floats = np.zeros(0)
         self._samples = [np.empty(0, _SAMPLE)]
-        self._rows = self._doubtful_rows = 0
+        self._rows = self._doubtful_rows = self._runs = 0
 
     def add(self, frame: Frame, legs: Sequence[tuple[Floats, Records, Rows]]) -> None:
         """Each leg is one tag's times, observations, and the rows that they gave."""
@@ -63,7 +64,7 @@ class Diagnosis:
         self._counts = _grown(self._counts, size) + np.bincount(channel, measured, size)
         self._rejected = _grown(self._rejected, size) + np.bincount(channel, rejected > 0.5, size)
 
-        luck = self._generator.random(len(channel))
+        luck = self._luck([len(leg[0]) for leg in legs])
         chosen = np.flatnonzero(measured & (luck * self._counts[channel] < SAMPLES))
         samples, picked = np.zeros(len(chosen), _SAMPLE), observations.take(chosen)
         samples["channel"], samples["luck"], samples["time"] = (
@@ -95,12 +96,16 @@ class Diagnosis:
         findings = [
             *self._mirror(frame, ranging),
             *self._wrong_noise([summary for summary, _ in ranging]),
-            *_misplaced(
-                [pair for pair in ranging if len(pair[1]) >= FEWEST_TO_JUDGE],
-                frame.space.dimensions,
-            ),
+            *_misplaced(frame, samples),
         ]
         return tuple(summaries), findings
+
+    def _luck(self, lengths: list[int]) -> Floats:
+        """For each observation a number in [0, 1) that its run shares; runs are spread evenly."""
+        within_leg = np.arange(sum(lengths)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+        runs = self._runs + np.cumsum(within_leg % RUN == 0)
+        self._runs = int(runs[-1])
+        return np.asarray(runs * (5**0.5 - 1) / 2 % 1)
 
     def _thin(self) -> Records:
         samples = np.concatenate(self._samples)
@@ -175,41 +180,25 @@ def _grown(values: Floats, size: int) -> Floats:
     return values if len(values) == size else np.pad(values, (0, size - len(values)))
 
 
-def _misplaced(ranging: Sequence[tuple[SensorSummary, Records]], dimensions: int) -> list[str]:
-    """A misplaced anchor's error follows the direction to the tag."""
-    if len(ranging) <= dimensions + 1:
+def _misplaced(frame: Frame, samples: Records) -> list[str]:
+    ranges = samples[samples["channel"] % 2 == RANGE]
+    if not len(ranges):
         return []
-    usual_bias = float(np.median([summary.bias for summary, _ in ranging]))
-    usual_noise = float(np.median([summary.noise for summary, _ in ranging]))
-    suspects = []
-    for summary, samples in ranging:
-        arm = samples["tag"] - samples["sensor"]
-        towards_tag = arm[:, :dimensions] / np.linalg.norm(arm, axis=1, keepdims=True).clip(1e-6)
-        errors = summary.residuals - usual_bias
-        shift = _robust_fit(-towards_tag, errors, usual_noise)
-        explained = float(np.sqrt(np.mean((towards_tag @ shift) ** 2)))
-        remainder = robust_spread(errors + towards_tag @ shift)
-        shortfall = usual_bias - summary.bias
-        if explained > max(0.3, 2.5 * usual_noise, 5 * remainder):
-            suspects.append((explained, f"{summary.id} (by about {np.linalg.norm(shift):.1f} m)"))
-        elif shortfall > max(0.5, 5 * usual_noise):  # no blocked path is too short
-            suspects.append((shortfall, f"{summary.id} (its ranges are {shortfall:.1f} m short)"))
-    # One misplaced anchor pulls the track, and so the residuals of a few others.
+    run = np.unique(ranges["luck"], return_inverse=True)[1]
+    sample = Ranges(ranges["channel"] // 2, run, ranges["value"], ranges["tag"] - ranges["sensor"])
+    found = find_misplaced(sample, frame.space.dimensions)
+    if found is None:
+        return []
+    name = frame.sensors[found.anchor]
+    if found.shift is None:
+        return [
+            f"anchor {name} looks misplaced or miscalibrated: its ranges are "
+            f"{abs(found.bias):.1f} m "
+            f"too {'long' if found.bias > 0 else 'short'}; check its coordinates, its id and its "
+            "view"
+        ]
+    listed = ranges["sensor"][sample.anchor == found.anchor][0, : len(found.shift)] + frame.origin
+    place = ", ".join(f"{value:.1f}" for value in listed + found.shift)
     return [
-        f"anchor {name} looks misplaced or miscalibrated; check its coordinates and its id"
-        for _, name in sorted(suspects, reverse=True)[: max(len(ranging) // 4, 1)]
+        f"anchor {name} looks misplaced: its ranges fit ({place}) far better than its coordinates"
     ]
-
-
-def _robust_fit(design: Floats, values: Floats, noise: float) -> Floats:
-    """Least squares with Cauchy weights, and a ridge for directions that the tag never showed."""
-    residuals = values - np.median(values)
-    for _ in range(10):
-        scale = max(robust_spread(residuals), noise, 1e-3)
-        weighted = design.T / (1 + (residuals / (2 * scale)) ** 2)
-        normal = weighted @ design
-        solution: Floats = np.linalg.solve(
-            normal + (1e-3 * np.trace(normal) + 1e-12) * np.eye(len(normal)), weighted @ values
-        )
-        residuals = values - design @ solution
-    return solution

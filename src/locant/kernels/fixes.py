@@ -137,8 +137,9 @@ def _step(position: Vector, heard: Records, search: Search) -> tuple[Vector, Mat
             bending = max(
                 bending, math.sqrt(weight) / (4 * max(local.distance, search.range_noise))
             )
+    rounding = 1e-6 * (information[0][0] + information[1][1] + information[2][2])
     for axis in diagonal(1.0, 1.0, 1.0):
-        information = plus_outer(information, bending, axis)
+        information = plus_outer(information, max(bending, rounding), axis)
     covariance = symmetric_inverse(information)
     return _within(plus(position, 1.0, times(covariance, pull)), search.space), covariance
 

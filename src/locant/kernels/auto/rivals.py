@@ -51,7 +51,7 @@ LOOSE_OFFSET = 0.1  # as a share of the typical range
 LOOSE_SCALE = 0.04
 LOOSE_BIAS = 0.2
 
-PROBATION = 1.5  # seconds for which a fresh fix must hold: a burst of garbage can look consistent
+PROBATION = 2.5  # seconds for which a fresh fix must hold: a burst of garbage can look consistent
 RECENT = 3.0  # seconds for which a measurement serves in a fix
 MOSTLY_BLOCKED = 0.7
 START_WIDTH = 4.0  # the prior round a fix, as a multiple of the fix's own variance
