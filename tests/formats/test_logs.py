@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import locant
 from locant import InputError, LocantError, LocantWarning
-from locant.formats import cells, files
+from locant.formats import delimited, files, sheet
 
 pytestmark = pytest.mark.filterwarnings("error::locant.LocantWarning")
 
@@ -254,8 +254,8 @@ def test_inline_places_are_the_anchors_only_if_fixed_for_each():
         (FORMS["xlsx"][:200], "not a readable workbook"),
         (FORMS["Parquet"][:200], "not a readable table"),
         (text() + '9,"007,3\n', "line 26: a quotation mark"),
-        (text() + "x" * (cells.LONGEST_LINE + 1), "line 26: longer than the limit"),
-        (("1," * cells.MOST_COLUMNS + "1\n") * 2, "over the limit"),
+        (text() + "x" * (delimited.LONGEST_LINE + 1), "line 26: longer than the limit"),
+        (("1," * sheet.MOST_COLUMNS + "1\n") * 2, "over the limit"),
     ],
     ids=["empty", "binary", "gzip", "xlsx", "Parquet", "quote", "long line", "many columns"],
 )

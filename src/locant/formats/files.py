@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 import os
 import re
 import secrets
@@ -113,13 +114,12 @@ def too_large(path: FilePath) -> InputError:
 def _read_limited(file: BinaryIO, path: FilePath) -> bytes:
     zipped = file.peek(2)[:2] == b"\x1f\x8b"  # type: ignore[attr-defined]
     stream = gzip.GzipFile(fileobj=file) if zipped else file
-    blocks, size = [], 0
+    content = io.BytesIO()
     while block := stream.read(2**24):
-        blocks.append(block)
-        size += len(block)
-        if size > MOST_BYTES:
+        content.write(block)
+        if content.tell() > MOST_BYTES:
             raise too_large(path)
-    return b"".join(blocks)
+    return content.getvalue()
 
 
 def _detect_encoding(data: bytes, name: str) -> str:

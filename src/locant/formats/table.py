@@ -11,7 +11,7 @@ import polars as pl
 
 from locant.errors import InputError, counted, some_of, warn
 from locant.formats import numerals, stamps
-from locant.formats.cells import MOST_COLUMNS, Sheet, sheet_of_bytes, sheet_of_object
+from locant.formats.cells import sheet_of_bytes, sheet_of_object
 from locant.formats.files import read_bytes
 from locant.formats.headers import (
     LENGTH_UNITS,
@@ -21,6 +21,7 @@ from locant.formats.headers import (
     parse_heading,
     unit_named,
 )
+from locant.formats.sheet import MOST_COLUMNS, Sheet
 from locant.model.arrays import Floats, Mask
 from locant.model.labels import Labels
 

@@ -1,0 +1,137 @@
+"""Text whose cells are parted by commas, semicolons, tabs, bars or spaces."""
+
+import csv
+import re
+from collections import Counter
+
+import polars as pl
+
+from locant.errors import InputError
+from locant.formats.layout import (
+    COMMENT_MARKS,
+    SAMPLE_ROWS,
+    Layout,
+    find_layout,
+    is_comment,
+    is_value,
+)
+from locant.formats.sheet import MOST_COLUMNS, Sheet, tidy
+
+LONGEST_LINE = 2**20
+
+_SPACES = " "
+_SEPARATORS = ("\t", ";", ",", "|", _SPACES)
+
+
+def check_line_lengths(data: bytes, name: str) -> None:
+    start = 0
+    while len(data) - start > LONGEST_LINE:
+        end = data.rfind(b"\n", start, start + LONGEST_LINE + 1)
+        if end < 0:
+            line = data.count(b"\n", 0, start) + 1
+            raise InputError(
+                f"{name}, line {line}: longer than the limit of {LONGEST_LINE:,} bytes"
+            )
+        start = end + 1
+
+
+def sheet_of_text(data: bytes, name: str) -> Sheet:
+    sample = data[: 2 * LONGEST_LINE].decode(errors="ignore").split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
+    separator = _find_separator(sample)
+    rows = [_split(line, separator) for line in sample]
+    layout = find_layout(rows)
+    if layout.width > MOST_COLUMNS:
+        raise InputError(f"{name}: {layout.width:,} columns are over the limit of {MOST_COLUMNS:,}")
+    start = 0
+    for _ in range(layout.first):
+        start = data.find(b"\n", start) + 1 or len(data)
+    mark, skipped = "\t" if separator == _SPACES else separator, layout.first
+    # A plain file, which may be large, is parsed where it lies.
+    if separator == _SPACES or any(
+        data.find(sign.encode(), start) >= 0 for sign in ('"', *COMMENT_MARKS)
+    ):
+        data, skipped = _without_comments(data[start:], separator, layout, rows), 0
+        if separator == _SPACES:
+            data = _spaces_to_tabs(data.decode()).encode()
+        data = (
+            re.sub(rb'(?m)(^|%b) +"' % re.escape(mark.encode()), rb'\1"', data)
+            if b' "' in data
+            else data
+        )
+        _check_quotes(data, name, layout.first)
+    elif start == len(data):
+        data, skipped = b"", 0
+    cells = pl.read_csv(
+        data or b"\n",
+        skip_lines=skipped,
+        has_header=False,
+        separator=mark,
+        schema={str(column): pl.String for column in range(layout.width + 1)},
+        truncate_ragged_lines=True,
+        extra_columns="ignore",
+        missing_columns="insert",
+        raise_if_empty=False,
+    )
+    return tidy(cells, layout, name, separator)
+
+
+def _check_quotes(body: bytes, name: str, skipped: int) -> None:
+    if body.count(b'"') % 2:
+        line = next(n for n, text in enumerate(body.split(b"\n"), 1) if text.count(b'"') % 2)
+        raise InputError(f"{name}, line {skipped + line}: a quotation mark is never closed")
+
+
+def _spaces_to_tabs(text: str) -> str:
+    text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text)
+    text = re.sub(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)", "T", text)
+    text = re.sub(r"(?<=[^\W\d]) (?=[\[(])", "", text)  # a heading and its unit
+    if '"' in text:
+        return re.sub(r'("[^"\n]*")|[ \t]+', lambda match: match[1] or "\t", text)
+    return re.sub(r"[ \t]+", "\t", text)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == _SPACES:
+        line, separator = _spaces_to_tabs(re.sub(r"^\s*([#%]|//)\s+", r"\1", line)), "\t"
+    if '"' not in line:
+        return line.split(separator)
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+def _find_separator(sample: list[str]) -> str:
+    if stated := re.fullmatch(r'"?sep=([\t;,|])"?\W*', sample[0]):
+        return stated[1]
+    lines = [line for line in sample if line.strip() and not is_comment([line])]
+
+    def merit(separator: str) -> tuple[bool, float]:
+        """Whether most lines split alike, and the share of their cells that are values."""
+        rows = [_split(line, separator)[:100] for line in lines[-50:]]
+        width, count = Counter(map(len, reversed(rows))).most_common(1)[0] if rows else (0, 0)
+        cells = [cell for row in rows if len(row) == width for cell in row if cell.strip()]
+        if width < 2 or not cells:
+            return False, 0.0
+        # Cells that hold another separator were cut in the wrong places.
+        pure = sum(not re.search(r"[\t;|]|,$|,.*,|\d +[-\d]\d*([.,]|$)", cell) for cell in cells)
+        return 2 * count >= len(rows), count / len(rows) + pure / len(cells)
+
+    return max(_SEPARATORS, key=merit)
+
+
+def _without_comments(
+    body: bytes, separator: str, layout: Layout, sample: list[list[str]]
+) -> bytes:
+    """Comment lines become empty ones. Where the first column holds names, `#1` may be one."""
+    if not any(mark.encode() in body for mark in COMMENT_MARKS):
+        return body
+    starts_with_values = all(
+        is_value(row[0])
+        for row in sample[layout.first : layout.first + 20]
+        if row and row[0] and not is_comment(row)
+    )
+
+    def blank(match: re.Match[bytes]) -> bytes:
+        row = _split(match[0].decode(), separator)
+        is_data = not starts_with_values and len(row) == layout.width and any(map(is_value, row))
+        return match[0] if is_data else b""
+
+    return re.sub(rb'(?m)^[ \t]*"?(?:#|//|%|```).*', blank, body)

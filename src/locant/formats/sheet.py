@@ -1,0 +1,51 @@
+"""A table's cells before their meaning is known, whichever format they came from."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from locant.errors import InputError, counted, some_of, warn
+from locant.formats.layout import Layout
+
+MOST_COLUMNS = 20_000
+
+
+class Sheet(NamedTuple):
+    header: list[str] | None
+    cells: pl.DataFrame
+    lines: pl.Series  # where each row is in its file
+    separator: str | None = None
+
+
+def tidy(cells: pl.DataFrame, layout: Layout, name: str, separator: str | None) -> Sheet:
+    """Trim the cells; leave out empty rows, repeated headers and rows that are too long."""
+    lines = pl.int_range(
+        layout.first + 1, layout.first + 1 + cells.height, dtype=pl.UInt32, eager=True
+    )
+    if not cells.width:
+        return Sheet(layout.header, cells, lines)
+    for column in cells.columns:
+        if cells[column].str.contains(r"^[\s\u{feff}]|\s$|^$").any():
+            trimmed = pl.col(column).str.strip_chars().str.strip_chars("\ufeff")
+            cells = cells.with_columns(pl.when(trimmed != "").then(trimmed).alias(column))
+    unwanted = pl.all_horizontal(pl.all().is_null())
+    if layout.header:
+        pairs = zip(cells.columns, layout.header, strict=False)
+        unwanted |= pl.all_horizontal(
+            pl.col(column).fill_null("") == text for column, text in pairs
+        )
+    keep = ~cells.select(unwanted).to_series()
+    if cells.width > layout.width:
+        too_long = cells.to_series(layout.width).is_not_null()
+        cells = cells[:, : layout.width]
+        where = (
+            f"more than {layout.width} cells (line {some_of(lines.filter(too_long).head(1000))})"
+        )
+        if 10 * too_long.sum() > max(keep.sum(), 10):
+            raise InputError(f"{name}: many rows have {where}; does a value hold the separator?")
+        if too_long.any():
+            warn(f"{name}: left out {counted(int(too_long.sum()), 'row')} with {where}")
+        keep &= ~too_long
+    if not keep.all():
+        cells, lines = cells.filter(keep), lines.filter(keep)
+    return Sheet(layout.header, cells, lines, separator)
