@@ -39,20 +39,37 @@ def track(
         Path | None,
         Option("--truth", metavar="TRUTH", help="Show this in the report, with the errors."),
     ] = None,
+    device: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The board that printed a capture; by default it is detected."),
+    ] = None,
+    rate: Annotated[
+        float | None, Option(metavar="HZ", help="Rounds a second, of a capture without a clock.")
+    ] = None,
     *,
     tracking: Group,
     reading: Group,
 ) -> None:
-    """Turn a log of ranges, bearings or beam breaks into tracks."""
+    """Turn a log of ranges, bearings or beam breaks into tracks.
+
+    A log is a table, a saved capture of what a board printed, or a recording of `locant live`.
+    """
     from locant import api
+    from locant.formats.captures import read_logs_and_captures, recorded_setup
     from locant.formats.tracks import track_parts
     from locant.formats.writing import stream_csv, write_table
 
     options.refuse_overwriting([*logs, site_path, truth_path], [destination, report])
-    site = options.load_site(site_path, bounds, reading)
-    tracker = api.Tracker(site, **tracking)
+    setup = recorded_setup(logs[0]).overruled(
+        options.load_site(site_path, bounds, reading), tracking
+    )
+    site = setup.site
+    tracker = api.Tracker(site, **setup.tracking)
     truth = api.read_track(truth_path, **options.for_other_files(reading)) if truth_path else None
-    log = api.read_log(*logs, site=site, **reading)
+    wire = {
+        name: value for name, value in (("device", device), ("rate", rate)) if value is not None
+    }
+    log = read_logs_and_captures(logs, site, **reading, **wire)
     with output.progress_bar("tracking") as progress:
         pieces = api.track_in_pieces(tracker, log, smooth, progress)
         kept = list(pieces) if report or truth else None

@@ -1,0 +1,84 @@
+"""Holding each range for a moment, so that those which are slightly late can go before it."""
+
+import math
+from collections import Counter, OrderedDict, deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from locant.formats.devices.feed import Reading
+
+TICK = 0.02
+"""Seconds. Ranges leave on a fixed grid of arrival times, so that batches are the same in a replay
+as they were live."""
+_NUDGE = 1e-6
+
+
+@dataclass
+class _Tag:
+    heard: float
+    held: dict[Reading, None] = field(default_factory=dict)
+    released: float = -math.inf
+    """The latest time that has left, as its device stated it."""
+    written: float = -math.inf
+    """The time of the latest row."""
+    last_round: frozenset[Reading] = frozenset()
+
+
+class Window:
+    def __init__(self, seconds: float, most_tags: int, counts: Counter[str]) -> None:
+        self._seconds, self._most_tags, self._counts = seconds, most_tags, counts
+        self._tags: OrderedDict[str, _Tag] = OrderedDict()
+        """The one silent for longest comes first."""
+        self._due: deque[tuple[int, dict[str, float]]] = deque()
+        """For each tick, the time up to which each tag's ranges then leave."""
+
+    def add(self, readings: Iterable[Reading], arrival: float) -> None:
+        tick = math.ceil((arrival + self._seconds) / TICK)
+        for reading in readings:
+            tag = self._admit(reading.tag, arrival)
+            if tag is None:
+                self._counts["excess_tag_ranges"] += 1
+            elif reading.time < tag.released:
+                self._counts["late_ranges"] += 1
+            elif reading in tag.held or reading in tag.last_round:
+                self._counts["repeated_ranges"] += 1
+            else:
+                tag.held[reading] = None
+                if not self._due or self._due[-1][0] != tick:
+                    self._due.append((tick, {}))
+                limits = self._due[-1][1]
+                limits[reading.tag] = max(limits.get(reading.tag, -math.inf), reading.time)
+
+    def release(self, now: float) -> Iterator[list[Reading]]:
+        """A batch for each tick that has passed."""
+        while self._due and self._due[0][0] < now / TICK:
+            limits = self._due.popleft()[1]
+            batch = [r for name, limit in limits.items() for r in _leaving(self._tags[name], limit)]
+            if batch:
+                yield batch
+
+    def drop_silent(self, since: float) -> Iterator[str]:
+        """Forget the tags that were last heard before `since`."""
+        while self._tags and next(iter(self._tags.values())).heard < since:
+            yield self._tags.popitem(last=False)[0]
+
+    def _admit(self, name: str, arrival: float) -> _Tag | None:
+        if name not in self._tags and len(self._tags) < self._most_tags:
+            self._tags[name] = _Tag(arrival)
+        if (tag := self._tags.get(name)) and tag.heard != arrival:
+            tag.heard = arrival
+            self._tags.move_to_end(name)
+        return tag
+
+
+def _leaving(tag: _Tag, limit: float) -> list[Reading]:
+    leaving = [reading for reading in tag.held if reading.time <= limit]
+    if not leaving:
+        return leaving
+    tag.held = {reading: None for reading in tag.held if reading.time > limit}
+    tag.last_round = frozenset(reading for reading in leaving if reading.time == limit)
+    tag.released = limit
+    # The rest of a round whose row has been written gets a row of its own, just after it.
+    earliest = tag.written + max(_NUDGE, 2 * math.ulp(limit))
+    tag.written = max(limit, earliest)
+    return [r if r.time >= earliest else r._replace(time=earliest) for r in leaving]

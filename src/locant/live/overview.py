@@ -1,0 +1,141 @@
+"""The latest state of every tag and anchor, for the web map."""
+
+import math
+import statistics
+import threading
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import takewhile
+from typing import Any
+
+from locant.formats.devices.feed import Reading
+from locant.model.site import Anchor, Site
+from locant.model.track import Track, state_names
+
+TRAIL_SECONDS, TRAIL_STEP = 20.0, 0.2
+RATE_SECONDS = 5
+RESIDUALS_KEPT = 50
+SHORTEST_SILENCE = 3.0
+"""Seconds without a range from which the feed counts as lost, unless such gaps are its habit."""
+
+
+@dataclass
+class _TagState:
+    row: tuple[float, list[float], list[list[float]]] = (0.0, [], [])
+    """Time, mean and the covariance of x and y."""
+    heard: float = 0.0
+    trail: deque[tuple[float, float, float, int]] = field(
+        default_factory=lambda: deque(maxlen=round(TRAIL_SECONDS / TRAIL_STEP))
+    )
+    """Time, x, y, and the revision that added the point."""
+
+
+@dataclass
+class _AnchorState:
+    anchor: Anchor
+    heard: float | None = None
+    counts: Counter[int] = field(default_factory=Counter)
+    """Ranges in each of the last whole seconds."""
+    residuals: deque[float] = field(default_factory=lambda: deque(maxlen=RESIDUALS_KEPT))
+
+
+class Overview:
+    def __init__(self, site: Site, height: float | None) -> None:
+        self._height = height or 0.0
+        self._revision = 0
+        self._lock = threading.Lock()
+        self._tags: dict[str, _TagState] = {}
+        self._anchors = {anchor.id: _AnchorState(anchor) for anchor in site.anchors}
+        self._first: float | None = None
+        self._heard: float | None = None
+        self._gaps: deque[float] = deque([0.0], maxlen=5)
+        self._usual_gap = 0.0
+
+    @property
+    def tag_count(self) -> int:
+        return len(self._tags)
+
+    def silence(self, now: float) -> float | None:
+        return _age(self._heard, now)
+
+    def is_silent(self, now: float) -> bool:
+        return (self.silence(now) or 0) > max(SHORTEST_SILENCE, 3 * self._usual_gap)
+
+    def update(self, readings: Sequence[Reading], rows: Track, now: float) -> None:
+        assert rows.covariance is not None
+        columns = rows.time.tolist(), rows.mean.tolist(), rows.covariance[:, :2, :2].tolist()
+        dimensions, positions = rows.dimensions, {}
+        with self._lock:
+            self._revision += 1
+            if self._heard is not None:
+                self._gaps.append(now - self._heard)
+                self._usual_gap = statistics.median_low(self._gaps)
+            self._first, self._heard = now if self._first is None else self._first, now
+            for name, time, mean, spread in zip(rows.tag, *columns, strict=True):
+                tag = self._tags.get(name) or self._tags.setdefault(name, _TagState())
+                tag.row, tag.heard = (time, mean, spread), now
+                if not tag.trail or time - tag.trail[-1][0] >= 0.99 * TRAIL_STEP:
+                    tag.trail.append((time, round(mean[0], 3), round(mean[1], 3), self._revision))
+                positions[name, time] = (*mean[:dimensions], self._height)
+            for time, name, measured in readings:
+                state = self._anchors.get(measured.anchor)
+                if state is None:
+                    anchor = Anchor(measured.anchor, measured.place or ())
+                    state = self._anchors[anchor.id] = _AnchorState(anchor)
+                self._count(state, now)
+                if position := positions.get((name, time)):
+                    anchor = state.anchor
+                    place = measured.place or anchor.position
+                    distance = math.dist(place, position[: len(place)])
+                    state.residuals.append(
+                        (measured.metres - anchor.offset) / anchor.scale - distance
+                    )
+
+    def forget(self, tag: str) -> None:
+        with self._lock:
+            self._tags.pop(tag, None)
+
+    def snapshot(self, now: float, since: int | None) -> dict[str, Any]:
+        """With `since`, each tag has the points that its trail gained after that revision."""
+        with self._lock:
+            since = since and (since if since <= self._revision else 0)  # of an earlier run
+            return {
+                "revision": self._revision,
+                "tags": [_tag(name, tag, now, since) for name, tag in self._tags.items()],
+                "anchors": [self._anchor(state, now) for state in self._anchors.values()],
+            }
+
+    def _count(self, state: _AnchorState, now: float) -> None:
+        second = int(now - (self._first or 0))
+        if second not in state.counts:
+            for old in [old for old in state.counts if old < second - RATE_SECONDS]:
+                del state.counts[old]
+        state.counts[second] += 1
+        state.heard = now
+
+    def _anchor(self, state: _AnchorState, now: float) -> dict[str, Any]:
+        second = 0 if self._first is None else int(now - self._first)
+        seconds = range(max(second - RATE_SECONDS, 0), second)
+        return {
+            "id": state.anchor.id,
+            **dict(zip("xyz", state.anchor.position, strict=False)),
+            "rate": sum(state.counts[each] for each in seconds) / max(len(seconds), 1),
+            "residual": round(statistics.median(state.residuals), 4) if state.residuals else None,
+            "silence": _age(state.heard, now),
+        }
+
+
+def _tag(name: str, tag: _TagState, now: float, since: int | None) -> dict[str, Any]:
+    time, mean, ((var_x, cov_xy), (_, var_y)) = tag.row
+    state = dict(zip(state_names(len(mean) // 2), mean, strict=True))
+    described = {"time": time, "tag": name, **state, "var_x": var_x, "cov_xy": cov_xy}
+    described |= {"var_y": var_y, "silence": _age(tag.heard, now)}
+    if since is not None:
+        gained = takewhile(lambda point: point[3] > since, reversed(tag.trail))
+        described["trail"] = [point[:3] for point in gained][::-1]
+    return described
+
+
+def _age(then: float | None, now: float) -> float | None:
+    return None if then is None else round(max(now - then, 0.0), 2)

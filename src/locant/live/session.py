@@ -1,0 +1,199 @@
+"""The loop that turns a source's chunks into rows of a track."""
+
+import math
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from locant.errors import InputError, warn
+from locant.filters.tracker import Tracker
+from locant.formats.captures import why_no_ranges
+from locant.formats.devices.decoding import POSITIONS_ONLY
+from locant.formats.devices.feed import DISCARDS, Feed, Reading, as_measurements
+from locant.formats.growing import GrowingFile
+from locant.formats.recordings import header_line
+from locant.live.inbox import Inbox
+from locant.live.ordering import TICK, Window
+from locant.live.overview import Overview
+from locant.live.sources.base import Source
+from locant.model.measurements import Measurements
+from locant.model.site import Site
+from locant.model.track import Track
+
+PATIENCE = 5.0
+"""Seconds without a first range after which the user gets a hint."""
+FIRST_DIAGNOSIS, DIAGNOSIS_EVERY = 10.0, 60.0
+_ENOUGH_TO_JUDGE = 8
+
+
+class Session:
+    """`run` belongs to one thread; `stop`, `health` and `state` may be called from any."""
+
+    def __init__(self, source: Source, tell: Callable[[str], None] = lambda _: None) -> None:
+        setup = self.setup = source.setup
+        if setup.site.links or any(anchor.measures != "range" for anchor in setup.site.anchors):
+            raise InputError("live tracking takes only ranges, but the site has other sensors")
+        self.source = source
+        self.rows = self.ranges = 0
+        self.dropped: dict[str, int] = {}
+        """Rows that each output could not deliver; the outputs count them."""
+        source.tell = tell
+        self._tracker = Tracker(setup.site, **setup.tracking)
+        self._feed = Feed(setup.site, setup.wire, setup.window)
+        self._window = Window(setup.window, setup.max_tags, self._feed.counts)
+        height = self._tracker.settings.height
+        self._overview = Overview(setup.site, setup.site.height if height is None else height)
+        self._inbox = Inbox(start=source.start_time)
+        self._phase = "starting"
+        self.is_stopping = False
+        self._hint: str | None = None
+        self._findings: tuple[str, ...] = ()
+        self._next_diagnosis = 0.0
+        self._began = time.monotonic()
+
+    def run(
+        self, recording: GrowingFile | None = None, duration: float = math.inf
+    ) -> Generator[Track, None, None]:
+        """New rows, until the source ends, `duration` seconds of it pass or `stop` is called."""
+        source = self.source
+        if recording:
+            recording.append(header_line(self.setup))
+        self._inbox = Inbox(recording, source.start_time)
+        try:
+            # A device cannot wait for the filter to load, so its bytes queue up meanwhile.
+            if source.start_time is not None:
+                self._warm_up()
+            end = self._inbox.now() + duration
+            source.start(self._inbox, end)
+            if source.start_time is None:
+                self._warm_up()
+            self._phase, self._began = "running", time.monotonic()
+            yield from self._follow(end)
+        finally:
+            self._phase = "ended"
+            self._inbox.close()
+            source.close()
+        if source.error:
+            raise source.error
+        self._conclude()
+
+    def stop(self) -> None:
+        """Track what has arrived, and then end."""
+        self.is_stopping = True
+
+    def health(self) -> dict[str, Any]:
+        now = self._inbox.now()
+        counts = self._counts()
+        return {
+            "feed": self._feed_state(now),
+            "source": self.source.name,
+            "problem": self.source.problem or self._hint,
+            "device": self._feed.device,
+            "silence": self._overview.silence(now),
+            "tags": self._overview.tag_count,
+            "max_tags": self.setup.max_tags,
+            "window": self.setup.window,
+            "ranges": self.ranges,
+            "rows": self.rows,
+            "reconnections": self.source.reconnections,
+            "clock_restarts": counts["clock_restarts"],
+            "discarded": {reason: counts[reason] for reason in DISCARDS},
+            "dropped_rows": dict(self.dropped),
+            "warnings": list(self._findings),
+        }
+
+    def state(self, trails_since: int | None = None) -> dict[str, Any]:
+        return {**self._overview.snapshot(self._inbox.now(), trails_since), "health": self.health()}
+
+    def _follow(self, end: float) -> Iterator[Track]:
+        last = False
+        while not last:
+            if last := self.is_stopping or self.source.has_ended or self._inbox.now() >= end:
+                self._inbox.close()
+            chunks, now = self._inbox.take(TICK - self._inbox.now() % TICK + 0.0005)
+            for chunk in chunks:
+                yield from self._advance(chunk.arrival)
+                self._window.add(self._feed.take(chunk), chunk.arrival)
+            yield from self._advance(now)
+            self._watch()
+        self._window.add(self._feed.finish(), now)
+        for batch in self._window.release(math.inf):
+            yield from self._track(batch, now)
+
+    def _advance(self, now: float) -> Iterator[Track]:
+        for batch in self._window.release(now):
+            yield from self._track(batch, now)
+        for tag in self._window.drop_silent(now - self.setup.forget):
+            self._tracker.forget(tag)
+            self._overview.forget(tag)
+
+    def _track(self, batch: list[Reading], now: float) -> Iterator[Track]:
+        rows = self._tracker.update(as_measurements(batch))
+        self.ranges += len(batch)
+        self.rows += len(rows)
+        if len(rows):
+            yield rows
+        self._overview.update(batch, rows, now)
+
+    def _watch(self) -> None:
+        """Tell the user what is amiss while there is time to mend it."""
+        now, counts = time.monotonic(), self._feed.counts
+        if self.ranges:
+            self._hint = None
+            self._next_diagnosis = self._next_diagnosis or now + FIRST_DIAGNOSIS
+            if now >= self._next_diagnosis:
+                self._findings = self._tracker.diagnostics().warnings
+                self._next_diagnosis = now + DIAGNOSIS_EVERY
+        elif counts["unknown_anchor_ranges"] >= _ENOUGH_TO_JUDGE and not self._feed.has_ranges:
+            if not self.setup.site.anchors:
+                raise InputError(why_no_ranges(self._feed, self.setup.site))
+            self._give_hint(why_no_ranges(self._feed, self.setup.site))
+        elif counts["position_lines"] >= 3 and not self._feed.has_ranges:
+            self._give_hint(POSITIONS_ONLY)
+        elif now - self._began > PATIENCE and not self.source.problem:
+            unread = any(counts.values())
+            self._give_hint(
+                why_no_ranges(self._feed, self.setup.site) if unread else self.source.when_silent
+            )
+
+    def _give_hint(self, hint: str) -> None:
+        if self._hint in (None, self.source.when_silent) and hint != self._hint:
+            self._hint = hint
+            warn(hint)
+
+    def _feed_state(self, now: float) -> str:
+        if self._phase != "running":
+            return self._phase
+        if self.source.problem:
+            return "lost"
+        if not self.ranges:
+            return "waiting"
+        return "lost" if self._overview.is_silent(now) else "live"
+
+    def _counts(self) -> Mapping[str, int]:
+        counts = self._feed.counts
+        counts["overflow_bytes"] = self._inbox.overflow_bytes
+        counts["retained_messages"] = self.source.retained_messages
+        return counts
+
+    def _conclude(self) -> None:
+        self._counts()
+        findings = self._tracker.diagnostics().warnings
+        if not self.rows and self.source.has_ended:
+            cause = (
+                "; ".join(findings) if self.ranges else why_no_ranges(self._feed, self.setup.site)
+            )
+            raise InputError(f"{self.source.name}: {cause}")
+        for message in (*self._feed.warnings(), *findings):
+            warn(message)
+
+    def _warm_up(self) -> None:
+        """Compile or load the filter's kernels, on a tag at rest."""
+        site = Site.from_positions([(0, 0), (8, 0), (8, 6), (0, 6)])
+        options = {**self.setup.tracking, "height": None, "prior": None}
+        ranges = 5 + 0.01 * np.sin(np.arange(40)).reshape(-1, 4)
+        Tracker(site, **options).update(
+            Measurements.from_arrays(np.arange(10) / 10, site.ids, ranges)
+        )

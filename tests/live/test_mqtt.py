@@ -1,0 +1,120 @@
+import json
+import os
+import shutil
+import socket
+import subprocess
+from contextlib import closing, suppress
+
+import pytest
+from feeds import SITE, csv_round, discarded, free_port, running, until
+from paho.mqtt import client as mqtt
+
+import locant
+from locant.live import follow
+from locant.live.outputs import open_output
+
+pytestmark = pytest.mark.filterwarnings("ignore::locant.LocantWarning")
+
+
+def program(name):
+    path = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
+    return path or pytest.skip(f"{name} is not installed")
+
+
+class Mosquitto:
+    def __init__(self, folder, settings="allow_anonymous true"):
+        self.port, self._config, self._clients = free_port(), folder / "mosquitto.conf", []
+        as_root = "user root\n" * (os.geteuid() == 0)  # else it could not read this folder
+        self._config.write_text(f"{as_root}listener {self.port} 127.0.0.1\n{settings}\n")
+        self.start()
+
+    def start(self):
+        command = [program("mosquitto"), "-c", self._config]
+        self._process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+        until(self._answers)
+
+    def close(self):
+        self._process.kill()
+        self._process.wait()
+        while self._clients:
+            self._clients.pop().loop_stop()
+
+    def client(self, topic, prepare=lambda client: None):
+        """Subscribed to `topic`, with the messages in `heard`."""
+        client, subscribed = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2), []
+        client.heard = []
+        client.on_message = lambda _, __, message: client.heard.append(message)
+        client.on_subscribe = lambda *_: subscribed.append(True)
+        prepare(client)
+        client.connect("127.0.0.1", self.port)
+        client.subscribe(topic)
+        client.loop_start()
+        self._clients.append(client)
+        until(lambda: subscribed)
+        return client
+
+    def _answers(self):
+        assert self._process.poll() is None
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
+            return True
+
+
+def publishing(address):
+    return lambda session: [open_output(address, session.dropped, session.told.append)]
+
+
+def test_ranges_in_and_rows_out_go_on_after_the_broker_restarts(tmp_path):
+    name, seconds = "$a/+/#<b> é", iter(range(10**6))
+    with closing(Mosquitto(tmp_path)) as broker:
+        url = f"mqtt://127.0.0.1:{broker.port}"
+        client = broker.client("out/#")
+        client.publish("uwb/old", csv_round(0, "stale"), qos=1, retain=True).wait_for_publish()
+
+        def send():
+            client.publish("uwb/hall", csv_round(next(seconds) / 10, name))
+
+        with running(f"{url}/uwb/#", outputs=publishing(f"{url}/out")) as session:
+            until(lambda: client.heard, send)
+            assert client.heard[0].topic == "out/%24a%2F%2B%2F%23%3Cb%3E%20%C3%A9"
+            row = json.loads(client.heard[0].payload)
+            assert (row["tag"], round(row["x"], 1), round(row["y"], 1)) == (name, 3, 2)
+
+            broker.close()
+            until(lambda: session.source.problem)
+            assert session.health()["feed"] == "lost"
+            broker.start()
+            client, restarted = broker.client("out/#"), next(seconds) / 10
+            until(
+                lambda: any(json.loads(m.payload)["time"] > restarted for m in client.heard), send
+            )
+            assert session.health()["reconnections"] >= 1
+            assert discarded(session) == {"retained_messages": 1}
+
+
+def test_tls_and_credentials_come_from_the_environment(tmp_path, monkeypatch):
+    key, certificate, users = (tmp_path / name for name in ("key.pem", "cert.pem", "users"))
+    request = "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=test -addext"
+    files = ["subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run([program("openssl"), *request.split(), *files], check=True, capture_output=True)
+    subprocess.run([program("mosquitto_passwd"), "-b", "-c", users, "hall", "right"], check=True)
+    settings = f"certfile {certificate}\nkeyfile {key}\npassword_file {users}"
+
+    def prepare(client):
+        client.tls_set(str(certificate))
+        client.username_pw_set("hall", "right")
+
+    with closing(Mosquitto(tmp_path, settings)) as broker:
+        url = f"mqtts://127.0.0.1:{broker.port}/uwb/+"
+        with pytest.raises(locant.InputError, match="certificate is not trusted"):
+            next(follow(url, SITE))
+        monkeypatch.setenv("LOCANT_MQTT_CA", str(certificate))
+        monkeypatch.setenv("LOCANT_MQTT_USERNAME", "hall")
+        monkeypatch.setenv("LOCANT_MQTT_PASSWORD", "wrong")
+        with pytest.raises(locant.InputError, match="LOCANT_MQTT_PASSWORD"):
+            next(follow(url, SITE))
+        monkeypatch.setenv("LOCANT_MQTT_PASSWORD", "right")
+        client = broker.client("none", prepare)
+        message = json.dumps({"ranges": {"A": 5, "B": 5, "C": 5}}, indent=2)
+        with running(url) as session:
+            until(lambda: session.parts, lambda: client.publish("uwb/cart", message))
+        assert session.parts[0].tags == ("uwb/cart",)

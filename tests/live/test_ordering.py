@@ -1,0 +1,82 @@
+import math
+from collections import Counter
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from locant.formats.devices.feed import Reading
+from locant.formats.devices.rounds import Range
+from locant.live import inbox
+from locant.live.ordering import TICK, Window
+
+
+def reading(time, tag="t", anchor="A"):
+    return Reading(time, tag, Range(anchor, 1.0))
+
+
+def batches(arrivals, looks=(), most_tags=9):
+    """`looks` are further times at which the window is asked, as it is while nothing comes."""
+    counts, released = Counter(), []
+    window = Window(0.1, most_tags, counts)
+    for now, new in sorted([*arrivals, *((look, None) for look in looks)], key=lambda e: e[0]):
+        released += window.release(now)
+        window.add([new] if new else [], now)
+    return [sorted(batch) for batch in (*released, *window.release(math.inf))], counts
+
+
+def times(released):
+    return [each.time for batch in released for each in batch]
+
+
+def test_late_within_the_window_is_put_in_order_and_later_is_counted():
+    released, counts = batches([(0, reading(5)), (0.09, reading(4)), (0.13, reading(3))])
+    assert (times(released), counts) == ([4, 5], {"late_ranges": 1})
+
+
+def test_a_range_waits_for_the_window_and_at_most_a_tick_more():
+    window = Window(0.1, 9, Counter())
+    window.add([reading(1)], 10.003)
+    assert not list(window.release(10.102))
+    assert list(window.release(10.103 + TICK))
+
+
+def test_the_rest_of_a_slow_round_is_kept_and_a_repeat_is_not():
+    rest = [(1, reading(5)), (2, reading(5, anchor="B")), (3, reading(5, anchor="C"))]
+    released, counts = batches([(0, reading(5)), *rest])
+    assert [round(time, 7) for time in times(released)] == [5, 5.000001, 5.000002]
+    assert counts == {"repeated_ranges": 1}
+
+
+def test_tags_beyond_the_limit_are_counted_until_one_falls_silent():
+    counts = Counter()
+    window = Window(0.1, 2, counts)
+    window.add([reading(0, tag) for tag in "abc"], 0)
+    window.add([reading(1, "a")], 50)
+    assert len(times(window.release(70))) == 3
+    assert list(window.drop_silent(10)) == ["b"]
+    window.add([reading(2, "c")], 70)
+    assert (times(window.release(71)), counts) == ([2], {"excess_tag_ranges": 1})
+
+
+READINGS = st.builds(reading, st.integers(0, 9), st.sampled_from("ab"), st.sampled_from("AB"))
+
+
+@given(st.lists(st.tuples(st.floats(0, 1), READINGS)), st.lists(st.floats(0, 1)))
+def test_batches_depend_on_arrivals_alone_and_every_range_is_accounted_for(arrivals, looks):
+    released, counts = batches(arrivals)
+    assert batches(arrivals, looks) == (released, counts)
+    assert len(times(released)) + counts.total() == len(arrivals)
+    for tag in "ab":
+        own = [each.time for batch in released for each in batch if each.tag == tag]
+        assert own == sorted(own)
+
+
+def test_a_full_inbox_counts_what_it_drops_and_marks_the_gap(monkeypatch):
+    monkeypatch.setattr(inbox, "MOST_BYTES", 100)
+    box = inbox.Inbox()
+    box.put(b"1,A,3")
+    box.put(b".5\n2,A,4")
+    assert [chunk.data for chunk in box.take(0)[0]] == [b"1,A,3"]
+    box.put(b"7\n")
+    assert [chunk.kind for chunk in box.take(0)[0]] == ["break", "bytes"]
+    assert box.overflow_bytes == 8
