@@ -1,0 +1,101 @@
+"""What a planner takes the noise and the sensors to be, from what it sees of the tracker."""
+
+import math
+
+import numpy as np
+
+from locant.filters.tracker import Tracker
+from locant.kernels.motion import Model
+from locant.model.arrays import Floats
+from locant.model.sensor import Sensor
+from locant.model.track import Track
+
+AFTER_SILENCE = 0.7
+"""The factor on a sensor's chance of answering, each time that it does not."""
+PARDON = 0.02
+"""The share of that distrust which fades at each step."""
+
+FRESHENING = 0.1
+"""The share of the memory of a sensor's uses that fades at each step."""
+
+AGILITY_MEMORY = 50
+"""Steps over which the acceleration is averaged."""
+FIRST_REVIEW, LONGEST_REVIEW = 16, 512
+"""Steps between looks at the tracker's diagnostics, which are slow; they double."""
+FEWEST_TO_JUDGE = 8
+
+
+class Assumptions:
+    """A figure stated to the tracker holds. With `auto` the others start at the defaults of the
+    other filters, and then follow the track."""
+
+    def __init__(self, sensors: tuple[Sensor, ...], tracker: Tracker) -> None:
+        self.model: Model = tracker.settings.model()
+        self._indices = {sensor.id: index for index, sensor in enumerate(sensors)}
+        self._answering: Floats = np.ones(len(sensors))
+        self._accepted: Floats = np.ones(len(sensors))
+        self._recent_uses: Floats = np.zeros(len(sensors))
+        self._previous: Track | None = None
+        self._rows = 0
+        self._review_at = FIRST_REVIEW
+
+    @property
+    def reliability(self) -> Floats:
+        """Each sensor's chance of an answer that the filter accepts."""
+        return self._answering * self._accepted
+
+    @property
+    def freshness(self) -> Floats:
+        """Real errors persist, so asking one sensor again tells less than asking another; and a
+        filter that hears only a few sensors cannot find out which of them is wrong."""
+        return 1 / (1 + self._recent_uses)
+
+    def revise(self, tracker: Tracker, latest: Track | None, asked: Sensor | None) -> None:
+        """Once a step, with the tag's newest row and the sensor chosen at the step before."""
+        previous, self._previous = self._previous, latest
+        if latest is None or previous is None:
+            return
+        elapsed = float(latest.time[0] - previous.time[0])
+        self._answering += PARDON * (1 - self._answering)
+        self._recent_uses *= 1 - FRESHENING
+        if asked is not None:
+            index = self._indices[asked.id]
+            self._recent_uses[index] += 1
+            self._answering[index] = 1 if elapsed > 0 else AFTER_SILENCE * self._answering[index]
+        settings = tracker.settings
+        if settings.filter == "auto" and elapsed > 0:
+            self._rows += 1
+            if settings.accel_noise is None and settings.accel_density is None:
+                self._follow_agility(previous, latest, elapsed)
+            if self._rows == self._review_at:
+                self._review_at += min(self._rows, LONGEST_REVIEW)
+                self._review(tracker)
+
+    def _follow_agility(self, previous: Track, latest: Track, elapsed: float) -> None:
+        """In a consistent filter, the variance that Q adds to the velocity either stays in the
+        covariance or shows as a change of the estimate."""
+        assert previous.covariance is not None
+        assert latest.covariance is not None
+        horizontal = slice(latest.dimensions, latest.dimensions + 2)
+        stayed = (latest.covariance[0] - previous.covariance[0]).diagonal()[horizontal]
+        shown = (latest.mean[0] - previous.mean[0])[horizontal] ** 2
+        known = self.model.accel_density
+        # Clipped, so that a fresh fix does not pass for a manoeuvre.
+        seen = np.clip((stayed + shown).mean() / elapsed, -20 * known, 20 * known)
+        memory = min(self._rows + FIRST_REVIEW, AGILITY_MEMORY)
+        density = max(known + float(seen - known) / memory, 1e-6)
+        self.model = self.model._replace(accel_density=density)
+
+    def _review(self, tracker: Tracker) -> None:
+        """One noise for each kind: a sensor that is polled often has smaller residuals than its
+        like, and would be polled more often still."""
+        heard = [s for s in tracker.diagnostics().sensors if s.count >= FEWEST_TO_JUDGE]
+        for summary in heard:
+            if summary.id in self._indices:
+                self._accepted[self._indices[summary.id]] = max(1 - summary.rejected, 0.1)
+        ranges = [s.noise for s in heard if s.measures == "range" and s.noise > 0]
+        bearings = [s.noise for s in heard if s.measures == "bearing" and s.noise > 0]
+        if ranges and tracker.settings.range_noise is None:
+            self.model = self.model._replace(range_noise=float(np.median(ranges)))
+        if bearings and tracker.settings.bearing_noise is None:
+            self.model = self.model._replace(bearing_noise=math.radians(np.median(bearings)))

@@ -1,0 +1,172 @@
+"""The scheduler that looks ahead."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from locant.errors import InputError
+from locant.filters.tracker import Tracker
+from locant.kernels import lookahead
+from locant.kernels.compiler import Integers
+from locant.kernels.lookahead import Belief, Options
+from locant.model.arrays import Floats, Indices
+from locant.model.measurements import DEFAULT_TAG, Kind
+from locant.model.sensor import Sensor, require_positive, sensors_of
+from locant.model.site import Site
+from locant.model.track import Track
+from locant.planning.assumptions import Assumptions
+from locant.planning.budget import Budget
+from locant.planning.schedulers import Turns
+
+HORIZON = 8
+"""Steps to look ahead without a budget."""
+MOST_USES, MOST_STEPS = 20, 400
+"""Of a long budget, only a stretch of about this size is planned at a time."""
+MOST_CANDIDATES = 32
+"""Of a large site, only the sensors nearest to the tag are weighed."""
+
+
+class Planner:
+    """Chooses by the covariances that each choice would lead to, with a step every `period` s.
+
+    With `accuracy` it uses active sensors only as needed to keep the root-mean-square position
+    error within that many metres. With `budget` it spends at most that many active uses in every
+    `duration` seconds, where they help most. With neither it picks the best sensor at every step.
+    """
+
+    def __init__(
+        self,
+        sensors: Site | Iterable[Sensor],
+        *,
+        period: float,
+        accuracy: float | None = None,
+        budget: int | None = None,
+        duration: float | None = None,
+        tag: str = DEFAULT_TAG,
+    ) -> None:
+        if accuracy is not None and budget is not None:
+            raise InputError("give the planner an accuracy or a budget, not both")
+        if duration is not None and budget is None:
+            raise InputError("a duration needs the budget of active uses that has to last so long")
+        self.tag = tag
+        self._sensors = sensors_of(sensors)
+        self._period = require_positive(period, "the period")
+        self._accuracy = None if accuracy is None else require_positive(accuracy, "the accuracy")
+        self._budget = None if budget is None else Budget(budget, duration, period)
+        self._menu = _Menu(self._sensors)
+        self._turns = Turns(self._sensors)
+        self._assumptions: Assumptions | None = None
+        self._asked: Sensor | None = None
+        self._plan: Integers = np.zeros(0, np.int64)
+
+    def choose(self, tracker: Tracker, time: float) -> Sensor | None:
+        if not math.isfinite(time):
+            raise InputError(f"the time must be a finite number of seconds, not {time}")
+        latest, budget = tracker.latest(self.tag), self._budget
+        self._assumptions = self._assumptions or Assumptions(self._sensors, tracker)
+        self._assumptions.revise(tracker, latest, self._asked)
+        if budget:
+            budget.move_to(time)
+        if belief := _belief(tracker, latest, time):
+            sensor = self._look_ahead(tracker, time, belief, self._assumptions)
+        else:
+            sensor = self._turns.next(active=budget is None or budget.left > 0)
+        if budget and sensor and sensor.active:
+            budget.spend()
+        self._asked = sensor
+        return sensor
+
+    def _look_ahead(
+        self, tracker: Tracker, time: float, belief: Belief, assumptions: Assumptions
+    ) -> Sensor | None:
+        steps = self._draft(self._budget) if self._budget else HORIZON
+        times = [time + step * self._period for step in range(steps)]
+        indices, options = self._menu.options(tracker, times, belief, assumptions)
+        given = belief, assumptions.model, options, self._period
+        if self._budget:
+            choice = lookahead.choose_within_budget(*given, self._plan)
+        elif self._accuracy:
+            choice = lookahead.choose_for_accuracy(*given, self._accuracy)
+        else:
+            choice = lookahead.choose_best(*given)
+        return None if choice == lookahead.NONE else self._sensors[indices[choice]]
+
+    def _draft(self, budget: Budget) -> int:
+        """Carry the last plan on by a step, or else space its uses evenly; return its length."""
+        left = min(budget.left, budget.steps_left)
+        gap = budget.steps_left / max(left, 1)
+        uses = min(left, MOST_USES, max(int(MOST_STEPS / gap), 2))
+        steps = round(uses * gap) if uses else min(budget.steps_left, HORIZON)
+        self._plan = self._plan[(self._plan > 0) & (self._plan <= steps)] - 1
+        if len(self._plan) != uses:
+            self._plan = ((np.arange(uses) + 0.5) * steps / uses).astype(np.int64)
+        return steps
+
+
+class _Menu:
+    """The sensors as the kernel's arrays."""
+
+    def __init__(self, sensors: tuple[Sensor, ...]) -> None:
+        self._moving = {i: sensor for i, sensor in enumerate(sensors) if callable(sensor.position)}
+        self._places = np.full((len(sensors), 3), np.nan)
+        for place, sensor in zip(self._places, sensors, strict=True):
+            if not callable(sensor.position):
+                place[: len(sensor.position)] = sensor.position
+        self._measures = np.array(
+            [[k in s.kinds for k in (Kind.RANGE, Kind.BEARING)] for s in sensors]
+        )
+        self._active = np.array([bool(sensor.active) for sensor in sensors])
+        self._reach = np.array([float(sensor.reach) for sensor in sensors])
+
+    def options(
+        self, tracker: Tracker, times: list[float], belief: Belief, assumptions: Assumptions
+    ) -> tuple[Indices, Options]:
+        """The sensors worth weighing: their indices, and their arrays over the coming times."""
+        reliability = assumptions.reliability
+        indices = self._nearest(belief.mean[:2], reliability)
+        places = np.repeat(self._places[None, indices], len(times), axis=0)
+        for column, index in enumerate(indices.tolist()):
+            if index in self._moving:
+                path = self._moving[index].places(times)
+                places[:, column, : path.shape[1]] = path
+        height = tracker.site.height if tracker.settings.height is None else tracker.settings.height
+        heights = places[..., 2]
+        if len(belief.mean) == 4:
+            heights[:] = 0.0 if height is None else np.where(np.isnan(heights), 0, heights - height)
+        elif np.isnan(heights).any():
+            raise InputError("the track is in 3D, so every sensor's position needs x, y and z")
+        return indices, Options(
+            places,
+            self._measures[indices],
+            self._active[indices],
+            self._reach[indices],
+            reliability[indices],
+            assumptions.freshness[indices],
+        )
+
+    def _nearest(self, position: Floats, reliability: Floats) -> Indices:
+        """Those that move, and those that are free, come first; silent ones count as farther."""
+        if len(self._places) <= MOST_CANDIDATES:
+            return np.arange(len(self._places))
+        distances = np.nan_to_num(np.linalg.norm(self._places[:, :2] - position, axis=1))
+        order = np.argsort(distances / reliability, kind="stable")
+        active = self._active[order]
+        return np.append(order[~active][:MOST_CANDIDATES], order[active][:MOST_CANDIDATES])
+
+
+def _belief(tracker: Tracker, latest: Track | None, time: float) -> Belief | None:
+    """The newest row, or else the prior."""
+    if latest is not None and latest.covariance is not None:
+        mean, covariance, then = latest.mean[0], latest.covariance[0], float(latest.time[0])
+    elif prior := tracker.settings.prior:
+        mean, covariance = prior.mean, prior.covariance
+        then = time if prior.time is None else prior.time
+    else:
+        return None
+    if time < then:
+        raise InputError(
+            f"cannot choose for the time {time} s: the track is at {then} s already; use the "
+            "clock of the measurements"
+        )
+    return Belief(np.array(mean), np.array(covariance, order="C"), float(time - then))

@@ -1,0 +1,104 @@
+"""The schedulers that do not look ahead."""
+
+from collections.abc import Iterable
+from itertools import cycle
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from locant.errors import InputError
+from locant.filters.tracker import Tracker
+from locant.model.arrays import as_finite
+from locant.model.measurements import DEFAULT_TAG
+from locant.model.sensor import Sensor, require_positive, sensors_of
+from locant.model.site import Site
+from locant.planning.budget import Budget
+
+
+class RoundRobin:
+    """Every sensor in turn."""
+
+    def __init__(self, sensors: Site | Iterable[Sensor], *, tag: str = DEFAULT_TAG) -> None:
+        self.tag = tag
+        self._turns = cycle(sensors_of(sensors))
+
+    def choose(self, tracker: Tracker, time: float) -> Sensor:
+        return next(self._turns)
+
+
+class EvenlySpaced:
+    """`budget` active uses in every `duration` seconds, each amid an equal share of that time.
+
+    A tag that has neither a fix nor a prior gets its uses at once.
+    """
+
+    def __init__(
+        self,
+        sensors: Site | Iterable[Sensor],
+        *,
+        period: float,
+        budget: int,
+        duration: float,
+        tag: str = DEFAULT_TAG,
+    ) -> None:
+        self.tag = tag
+        self._turns = Turns(sensors_of(sensors))
+        self._budget = Budget(budget, duration, period)
+
+    def choose(self, tracker: Tracker, time: float) -> Sensor | None:
+        budget = self._budget
+        budget.move_to(time)
+        unplaced = tracker.latest(self.tag) is None and tracker.settings.prior is None
+        due = (budget.left - 0.5) * budget.steps >= (budget.steps_left - 1) * budget.uses
+        sensor = self._turns.next(active=budget.left > 0 and (due or unplaced))
+        if sensor and sensor.active:
+            budget.spend()
+        return sensor
+
+
+class CovarianceControl:
+    """Active at first, and while ||desired - P|| > delta (sensor-scheduling paper, Eq. 7).
+
+    `desired` is a covariance of position then velocity, or its diagonal. The norm is spectral.
+    """
+
+    def __init__(
+        self,
+        sensors: Site | Iterable[Sensor],
+        *,
+        desired: ArrayLike,
+        delta: float,
+        tag: str = DEFAULT_TAG,
+    ) -> None:
+        self.tag = tag
+        self._turns = Turns(sensors_of(sensors))
+        self._delta = require_positive(delta, "delta", or_zero=True)
+        matrix = as_finite(desired, "the desired covariance")
+        self._desired = np.diag(matrix) if matrix.ndim == 1 else matrix
+        if self._desired.shape not in ((4, 4), (6, 6)):
+            raise InputError("the desired covariance needs 4 or 6 rows: position, then velocity")
+        if not np.allclose(self._desired, self._desired.T) or self._desired.diagonal().min() < 0:
+            raise InputError("the desired covariance must be symmetric, with no negative variance")
+
+    def choose(self, tracker: Tracker, time: float) -> Sensor | None:
+        latest = tracker.latest(self.tag)
+        if latest is None or latest.covariance is None:
+            return self._turns.next(active=True)
+        if latest.covariance[0].shape != self._desired.shape:
+            raise InputError(
+                f"the track is in {latest.dimensions}D, but the desired covariance is not"
+            )
+        distance = np.abs(np.linalg.eigvalsh(self._desired - latest.covariance[0])).max()
+        return self._turns.next(active=bool(distance > self._delta))
+
+
+class Turns:
+    """The active sensors in turn, and the passive ones in turn."""
+
+    def __init__(self, sensors: tuple[Sensor, ...]) -> None:
+        self._active = cycle([sensor for sensor in sensors if sensor.active])
+        self._passive = cycle([sensor for sensor in sensors if not sensor.active])
+
+    def next(self, *, active: bool) -> Sensor | None:
+        """A passive one if there is no active one, but never the reverse."""
+        return (next(self._active, None) if active else None) or next(self._passive, None)
