@@ -10,7 +10,7 @@ from locant.model.motion import process_noise, transition
 from locant.model.sensor import Sensor
 from locant.planning.planner import Planner
 from locant.planning.schedulers import RoundRobin
-from locant.simulation.closed_loop import closed_loop
+from locant.simulation.closed_loop import simulate_closed_loop
 from locant.simulation.targets import Target
 
 START = np.array([300.0, 300, 12, -12])
@@ -29,7 +29,9 @@ def pursue(steps, **goal):
     """Without noise the track stays on the predicted path, so the best schedule is a fact."""
     tracker = Tracker(filter="ekf", prior=PRIOR, accel_density=1, **NOISE)
     planner = Planner(SONAR, period=1, **goal)
-    return closed_loop(tracker, planner, Target(START[:2], START[2:]), np.arange(steps) + 1.0)
+    return simulate_closed_loop(
+        tracker, planner, Target(START[:2], START[2:]), np.arange(steps) + 1.0
+    )
 
 
 def variances_of(pings, steps):
@@ -94,7 +96,7 @@ def test_each_duration_gets_exactly_its_budget(budget, duration):
 def test_a_long_budget_is_spread_over_its_whole_duration():
     tracker = Tracker(filter="ekf", prior=Prior([50, 0, 0, 0], [1, 1, 1, 1], 0.0))
     planner = Planner([Sensor("radar", (0, 0), "both")], period=1, budget=50, duration=600)
-    loop = closed_loop(tracker, planner, Target((50, 0), (0, 0)), np.arange(600.0))
+    loop = simulate_closed_loop(tracker, planner, Target((50, 0), (0, 0)), np.arange(600.0))
     pings = np.flatnonzero(loop.active)
     assert len(pings) == 50
     assert set(np.diff(pings)[2:-2]) <= {11, 12, 13}
@@ -133,7 +135,7 @@ def test_it_beats_round_robin_with_every_filter_from_no_fix(name):
     def error(schedulers):
         options = {} if name == "auto" else {"range_noise": 0.1, "accel_density": 0.1}
         tracker = Tracker(CORRIDOR, filter=name, **options)
-        loop = closed_loop(tracker, schedulers, WALK, TIMES, range_noise=0.1)
+        loop = simulate_closed_loop(tracker, schedulers, WALK, TIMES, range_noise=0.1)
         return evaluate(loop.track, loop.truth, warm_up=8).rmse
 
     planned = error([Planner(CORRIDOR, period=0.2, tag=tag) for tag in "abcd"])
@@ -169,7 +171,7 @@ def test_a_silent_anchor_is_asked_seldom_but_not_given_up():
 
 def test_with_auto_and_no_stated_noise_an_accuracy_saves_polls():
     planner = Planner(CORRIDOR, period=0.2, accuracy=0.6)
-    loop = closed_loop(Tracker(CORRIDOR), planner, WALK, TIMES, range_noise=0.1)
+    loop = simulate_closed_loop(Tracker(CORRIDOR), planner, WALK, TIMES, range_noise=0.1)
     assert loop.active.mean() < 0.6
     assert evaluate(loop.track, WALK, warm_up=8).rmse < 0.6
 

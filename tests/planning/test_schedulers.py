@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from locant import InputError, Prior, Site, Tracker
 from locant.model.sensor import Sensor
 from locant.planning.schedulers import CovarianceControl, EvenlySpaced, RoundRobin
-from locant.simulation.closed_loop import closed_loop
+from locant.simulation.closed_loop import simulate_closed_loop
 from locant.simulation.targets import Target
 
 SONAR = [Sensor("listen", (0, 0), "bearing", active=False), Sensor("ping", (0, 0), "both")]
@@ -46,7 +46,7 @@ def test_with_no_passive_sensor_a_step_is_skipped():
 @pytest.mark.parametrize("name", ["auto", "ekf", "upf"])
 def test_covariance_control_follows_equation_7(name):
     desired, noise = np.diag([5, 5, 0.2, 0.2]), {"range_noise": 5, "bearing_noise": 1}
-    loop = closed_loop(
+    loop = simulate_closed_loop(
         Tracker(filter=name, prior=PRIOR, accel_density=1, **noise),
         CovarianceControl(SONAR, desired=desired, delta=90),
         Target((300, 300), (0, 0), accel_density=1),

@@ -5,7 +5,7 @@ from locant import Anchor, Angles, InputError, Prior, Site, Track, Tracker
 from locant.model.motion import process_noise
 from locant.model.sensor import Sensor
 from locant.planning.schedulers import RoundRobin
-from locant.simulation.closed_loop import closed_loop
+from locant.simulation.closed_loop import simulate_closed_loop
 from locant.simulation.targets import Evasion, Target
 
 PING, LISTEN = Sensor("ping", (0, 0), "both"), Sensor("listen", (0, 0), "bearing", active=False)
@@ -15,7 +15,7 @@ STILL = Target((100, 0), (0, 0))
 def many(sensor, target, times, count=1000, **options):
     tracker = Tracker(filter="ekf", prior=Prior([100, 0, 0, 0], [1, 1, 1, 1]))
     schedulers = [RoundRobin([sensor], tag=f"{run:04}") for run in range(count)]
-    return closed_loop(tracker, schedulers, target, times, **options)
+    return simulate_closed_loop(tracker, schedulers, target, times, **options)
 
 
 def test_the_target_drifts_as_equation_4_says():
@@ -65,7 +65,7 @@ def test_the_log_is_in_the_sites_terms_and_gives_the_same_track_again():
     site = Site(anchors, height=1, angles=Angles("radians", "math"))
     options = {"filter": "ekf", "prior": Prior([3, 0, 0, 0], [1, 1, 1, 1])}
     path = Track.from_arrays([0], [(3, 0)])
-    loop = closed_loop(Tracker(site, **options), RoundRobin(site), path, range(4))
+    loop = simulate_closed_loop(Tracker(site, **options), RoundRobin(site), path, range(4))
     assert loop.log.value == pytest.approx([6, np.pi / 2] * 2)
     assert loop.track.position == pytest.approx(loop.truth.position)
     assert np.array_equal(Tracker(site, **options).update(loop.log).mean, loop.track.mean)
@@ -84,7 +84,10 @@ def test_a_sensor_out_of_reach_is_used_but_silent():
         (lambda: many(PING, STILL, [0], 0), "one or more schedulers"),
         (lambda: many(PING, STILL, [0], 1, range_noise=-1), "range_noise must be"),
         (lambda: many(PING, Track.from_arrays([0, 1], [(0, 0), (1, 1)]), [2], 1), "must last"),
-        (lambda: closed_loop(Tracker(), [RoundRobin([PING])] * 2, STILL, [0]), "tag of its own"),
+        (
+            lambda: simulate_closed_loop(Tracker(), [RoundRobin([PING])] * 2, STILL, [0]),
+            "tag of its own",
+        ),
         (lambda: Target((0, 0), (0, 0, 0)), "both in 2D"),
         (lambda: Target((0, 0), (0, 0), scatter=(1, -1)), "two deviations"),
         (lambda: Evasion(hearing=0, acceleration=1, duration=1), "evasion's hearing"),

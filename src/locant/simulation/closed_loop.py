@@ -32,7 +32,7 @@ class ClosedLoop:
     """Whether the target heard it, and began to evade."""
 
 
-def closed_loop(
+def simulate_closed_loop(
     tracker: Tracker,
     schedulers: Scheduler | Sequence[Scheduler],
     target: Target | Track,

@@ -18,7 +18,7 @@ from locant.model.study import Comparison
 from locant.planning.planner import Planner
 from locant.planning.schedulers import CovarianceControl, EvenlySpaced, RoundRobin
 from locant.simulation.batch import Progress, map_jobs
-from locant.simulation.closed_loop import ClosedLoop, closed_loop
+from locant.simulation.closed_loop import ClosedLoop, simulate_closed_loop
 from locant.simulation.targets import Evasion, Target
 
 STEPS = 40
@@ -154,7 +154,7 @@ class Experiment:
     def loop(self, policy: Policy, first: int = 0) -> ClosedLoop:
         """The runs from `first` that go side by side; each has its number as its tag."""
         runs = range(first, min(first + SIDE_BY_SIDE, self.runs))
-        return closed_loop(
+        return simulate_closed_loop(
             self._tracker(),
             [policy.scheduler(run) for run in runs],
             replace(TARGET, evasion=self.evasion),

@@ -19,7 +19,7 @@ from locant.planning.planner import Planner
 from locant.planning.schedulers import RoundRobin
 from locant.report import scheduling as plots
 from locant.simulation.batch import Progress, map_jobs
-from locant.simulation.closed_loop import ClosedLoop, closed_loop
+from locant.simulation.closed_loop import ClosedLoop, simulate_closed_loop
 from locant.studies.observer import SIDE_BY_SIDE
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class Polling:
         site = _site(*ROOMS[room])
         tags = [str(run) for run in range(first, min(first + SIDE_BY_SIDE, self.runs))]
         walks, noise = np.random.SeedSequence(self.seed, spawn_key=(first,)).spawn(2)
-        return closed_loop(
+        return simulate_closed_loop(
             self._tracker(site),
             [_scheduler(name, site, tag) for tag in tags],
             _walks(site, tags, np.random.default_rng(walks)),
