@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Literal
 
 from locant.formats.documents import Document, Section
+from locant.model.links import links_between, places_by_id
 from locant.model.site import Anchor, Angles, Bounds, Link, Site
 
 
@@ -19,6 +20,15 @@ class LinkSection(Section):
     id: str
     start: list[float]
     end: list[float]
+
+
+class TransmitterSection(Section):
+    id: str
+    position: list[float]
+
+
+class ReceiverSection(TransmitterSection):
+    sees: list[str] | None = None
 
 
 class BoundsSection(Section):
@@ -37,6 +47,8 @@ class SiteDocument(Document):
     angles: AnglesSection = AnglesSection()
     anchors: list[AnchorSection] = []  # noqa: RUF012 - pydantic copies defaults
     links: list[LinkSection] = []  # noqa: RUF012
+    transmitters: list[TransmitterSection] = []  # noqa: RUF012
+    receivers: list[ReceiverSection] = []  # noqa: RUF012
 
     @classmethod
     def of(cls, site: Site) -> "SiteDocument":
@@ -45,8 +57,17 @@ class SiteDocument(Document):
     def site(self) -> Site:
         return Site(
             anchors=tuple(Anchor(**anchor.model_dump()) for anchor in self.anchors),
-            links=tuple(Link(**link.model_dump()) for link in self.links),
+            links=(*(Link(**link.model_dump()) for link in self.links), *self._sight_lines()),
             bounds=None if self.bounds is None else Bounds(**self.bounds.model_dump()),
             height=self.height,
             angles=Angles(**self.angles.model_dump()),
+        )
+
+    def _sight_lines(self) -> tuple[Link, ...]:
+        if not (self.transmitters or self.receivers):
+            return ()
+        return links_between(
+            places_by_id((each.id, each.position) for each in self.transmitters),
+            places_by_id((each.id, each.position) for each in self.receivers),
+            {each.id: each.sees for each in self.receivers if each.sees is not None},
         )

@@ -1,6 +1,7 @@
 """Reading and writing sites: TOML, or a table of anchors or of links."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,14 +15,20 @@ from locant.formats.table import ReadOptions, Source, Table, read_table
 from locant.formats.writing import Columns, write_table
 from locant.model.arrays import Floats
 from locant.model.labels import Labels
+from locant.model.links import links_between, places_by_id
 from locant.model.site import Anchor, Link, Site
 
 LINK_COLUMNS = ("x1", "y1", "x2", "y2")
+ROLES = {
+    **dict.fromkeys(("transmitter", "tx", "emitter"), "transmitter"),
+    **dict.fromkeys(("receiver", "rx", "detector"), "receiver"),
+}
 
 
 def read_site(source: Source, **options: Any) -> Site:
     """From a `.toml` file, a table (`id,x,y[,z]` or `id,x1,y1,x2,y2`), or an array of positions.
 
+    A table `id,x,y,role[,sees]` of transmitters and receivers gives the links between them.
     The options are the fields of `ReadOptions`.
     """
     if isinstance(source, Site):
@@ -45,6 +52,8 @@ def read_site(source: Source, **options: Any) -> Site:
             return Site(links=tuple(Link(i, e[:2], e[2:]) for i, e in zip(ids, ends, strict=True)))
 
     columns = [table.require(axis, f"sensor_{axis}") for axis in "xy"]
+    if roles := _roles(table):
+        return _sight_lines(table, ids, roles, _coordinates(table, columns).tolist())
     if (z := table.find("z", "sensor_z")) is not None and table.is_filled(z):
         columns.append(z)
     positions = _coordinates(table, columns).tolist()
@@ -100,6 +109,34 @@ def _ids(table: Table) -> list[str]:
     if "" in ids:
         raise InputError(f"{table.where(ids.index(''))}: the id is missing")
     return ids
+
+
+def _roles(table: Table) -> list[str]:
+    """Each row's role, if the table lists both transmitters and receivers."""
+    column = table.find("role", "type", "kind")
+    words = [] if column is None else list(table.labels(column))
+    roles = [ROLES.get(word.casefold(), "") for word in words]
+    if not {"transmitter", "receiver"} <= set(roles):
+        return []
+    if "" in roles:
+        row = roles.index("")
+        raise InputError(
+            f"{table.where(row)}: the role must be transmitter or receiver, not {words[row][:60]!r}"
+        )
+    return roles
+
+
+def _sight_lines(table: Table, ids: list[str], roles: list[str], places: list[list[float]]) -> Site:
+    column = table.find("sees")
+    lists = [""] * len(table) if column is None else list(table.labels(column))
+    rows = list(zip(ids, roles, places, lists, strict=True))
+    sees = {name: re.findall(r"[^\s,;|]+", seen) for name, _, _, seen in rows if seen}
+    with _blaming(table.name):
+        transmitters, receivers = (
+            places_by_id((name, place) for name, role, place, _ in rows if role == wanted)
+            for wanted in ("transmitter", "receiver")
+        )
+        return Site(links=links_between(transmitters, receivers, sees))
 
 
 def _coordinates(table: Table, columns: list[int]) -> Floats:
