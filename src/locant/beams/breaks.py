@@ -1,0 +1,244 @@
+"""From a log of edges or of sampled states to the intervals in which each link was blocked."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from locant.beams.sampling import grid_period
+from locant.errors import InputError, counted, some_of, warn
+from locant.model.arrays import Floats, Indices, Mask, ends_of_runs
+from locant.model.measurements import Kind, Measurements
+from locant.model.site import Site
+
+Polarity = Literal["auto", "high", "low"]
+"""Whether a blocked link reads 1 (`high`) or 0 (`low`)."""
+
+BOUNCE = 0.15
+"""Without a stated time, a gap below this share of the break beside it is a bounce."""
+
+
+@dataclass(frozen=True, eq=False)
+class Breaks:
+    """In order of starting. The times are the best guesses of the true edges."""
+
+    link: Indices
+    start: Floats
+    end: Floats
+    whole: Mask
+    """False where the log's start, its end or a hole in it hides an edge."""
+    span: tuple[float, float]
+    """Of the log."""
+    period: float
+    """Of the sampling; 0 for exact times."""
+    polarity: Polarity
+    lag_std: float = 0.0
+    """Of a delay that all edges may share."""
+
+    def __len__(self) -> int:
+        return len(self.link)
+
+
+class _States(NamedTuple):
+    """The rows of a log, by link and then by time."""
+
+    link: Indices
+    time: Floats
+    high: Mask
+
+    @property
+    def last(self) -> Mask:
+        return ends_of_runs(self.link.astype(np.float64))
+
+    @property
+    def first(self) -> Mask:
+        return np.roll(self.last, 1)
+
+    @property
+    def changed(self) -> Mask:
+        return np.asarray(~self.first & (self.high != np.roll(self.high, 1)))
+
+    @property
+    def step(self) -> Floats:
+        return np.where(self.first, np.nan, self.time - np.roll(self.time, 1))
+
+
+def find_breaks(
+    log: Measurements,
+    site: Site,
+    period: float | None = None,
+    polarity: Polarity = "auto",
+    debounce: float | None = None,
+) -> Breaks:
+    """What is not stated is inferred from the log."""
+    for name, value in (("period", period), ("debounce time", debounce)):
+        if value is not None and not 0 <= value < math.inf:
+            raise InputError(f"the {name} must be zero or more seconds, not {value}")
+    if polarity not in ("auto", "high", "low"):
+        raise InputError(f"the polarity must be auto, high or low, not {polarity!r}")
+    states = _states(log, site)
+    step = _sampling_step(states)
+    if polarity == "auto":
+        polarity = _polarity(states, sampled=step is not None)
+        if polarity == "low":
+            warn("the links rest at 1, so 0 is taken as blocked; --polarity high overrules that")
+    states = states._replace(high=states.high ^ (polarity == "low"))
+    span = float(states.time.min()), float(states.time.max())
+
+    edge, lag_std = states.changed, 0.0
+    if step is None:
+        edge |= states.first & (not _opens_with_snapshot(states))
+        period, lag, lag_std = _edge_timing(states, edge, period)
+        moment, seen = states.time - lag, edge
+    else:
+        period = step if period is None else period
+        moment = np.where(edge, states.time - states.step / 2, states.time)
+        seen = edge & (states.step < 3.5 * step)
+
+    # A row of (link, start, end, whole) for each stretch of blocked rows.
+    opens = np.flatnonzero(states.high & (states.first | edge))
+    stops = np.flatnonzero(states.high & (states.last | np.roll(edge, -1)))
+    closed = ~states.last[stops]
+    after = np.where(closed, stops + 1, stops)
+    ends = np.where(closed, moment[after], span[1])
+    rows = np.column_stack(
+        [states.link[opens], moment[opens], ends, seen[opens] & seen[after] & closed]
+    )
+    begun = [
+        (states.link[i], min(span[0], moment[i]), moment[i], 0) for i in _clearing(states, edge)
+    ]
+    rows = np.vstack([np.reshape(begun, (-1, 4)), rows])
+    rows = _debounced(rows[np.argsort(rows[:, 0], kind="stable")], debounce)
+    link, start, end, whole = rows[np.lexsort((rows[:, 2], rows[:, 1]))].T.copy()
+    whole = (whole > 0) & (end > start)
+    return Breaks(link.astype(np.int64), start, end, whole, span, period, polarity, lag_std)
+
+
+def _states(log: Measurements, site: Site) -> _States:
+    if not site.links:
+        raise InputError(
+            "the site has no links; give a table id,x1,y1,x2,y2, or transmitters and receivers"
+        )
+    found = np.array(site.find(log.sensor.names), dtype=np.int64)[log.sensor.codes]
+    is_state = np.isin(log.kind, (Kind.LINK, Kind.NATIVE)) & ~np.isnan(log.value)
+    known = is_state & (found >= len(site.anchors))
+    if not known.any():
+        raise InputError(
+            f"the log holds no state of the site's links ({some_of(k.id for k in site.links)}), "
+            f"only values for {some_of(log.sensor.distinct()) or 'nothing'}; it needs the columns "
+            "time,link,blocked or a column for each link"
+        )
+    if (unknown := is_state & (found < 0)).any():
+        warn(
+            f"unknown link {some_of(log.sensor[unknown].distinct())} is not in the site; left out "
+            f"{counted(int(unknown.sum()), 'row')}"
+        )
+    link, time, value = found[known] - len(site.anchors), log.time[known], log.value[known]
+    odd = (value != 0) & (value != 1)
+    if odd.any():
+        row = int(np.argmax(odd))
+        fault = f"link {site.links[link[row]].id} reads {value[row]:g} at {time[row]:.12g} s"
+        if 10 * odd.sum() > (value != 0).sum():
+            raise InputError(f"{fault}, but a state is 0 or 1; `locant demodulate` reads signals")
+        warn(f"{fault}, not 0 or 1; left out {counted(int(odd.sum()), 'such row')}")
+    order = np.lexsort((time, link))
+    order = order[~odd[order]]
+    states = _States(link[order], time[order], value[order] == 1)
+    # Both states at one time are a pulse shorter than the clock's tick, in unknown order.
+    second = states.changed & (states.step == 0)
+    keep = ~(second | np.roll(second, -1))
+    if not keep.any():
+        raise InputError("every link is both blocked and clear at the same time; use finer times")
+    return _States(*(column[keep] for column in states))
+
+
+def _sampling_step(states: _States) -> float | None:
+    """The time between samples, or None if rows are written when something changes."""
+    steps, changed = states.step, states.changed
+    later = ~states.first
+    if 2 * changed.sum() >= later.sum():
+        return None
+    step = float(np.median(steps[later]))
+    regular = np.abs(steps - step) < 0.4 * step
+    if not changed.any() or regular[later].mean() > 0.9:
+        return step
+    idle = len(np.unique(states.time[changed])) < 0.5 * len(np.unique(states.time))
+    return step if idle and regular[changed].mean() > 0.6 else None
+
+
+def _polarity(states: _States, sampled: bool) -> Polarity:
+    """Links are clear most of the time, and when the log ends."""
+    held = np.where(states.last, states.time.max(), np.roll(states.time, -1)) - states.time
+    resting = states.high[states.last | (states.first & sampled)].mean()
+    share = np.average(states.high, weights=held) if held.any() else resting
+    # A log of one crossing may consist of little else.
+    weight = 2.0 if states.changed.sum() > 2 * states.first.sum() else 0.9
+    return "low" if weight * (share - 0.5) + resting - 0.5 > 0 else "high"
+
+
+def _opens_with_snapshot(states: _States) -> bool:
+    """Whether an edge log's first row for each link only tells its state."""
+    times, high = states.time[states.first], states.high[states.first]
+    return bool(
+        not high.any() and times.max() <= states.time[~states.first].min(initial=math.inf)
+    ) or (not high.all() and np.ptp(times) == 0)
+
+
+def _clearing(states: _States, edge: Mask) -> Indices:
+    """The rows that end a break whose start the log does not hold."""
+    return np.flatnonzero(states.first & edge & ~states.high)
+
+
+def _edge_timing(states: _States, edge: Mask, period: float | None) -> tuple[float, float, float]:
+    """The period, how late an edge is stamped on average, and the doubt about that."""
+    if period is not None:
+        return period, period / 2, 0.0
+    times = np.unique(states.time[edge])
+    period = grid_period(times)
+    if len(times) < 20:  # a few times on a grid may as well be exact
+        return period, 0.0, period / 2
+    return period, period / 2, 0.0
+
+
+def _debounced(rows: Floats, debounce: float | None) -> Floats:
+    """Join the pieces of a break. Each edge is where its burst of bounces begins."""
+    link, start, end, whole = rows.T
+    duration = end - start
+    if not len(rows) or debounce == 0:
+        return rows
+    if debounce is None:
+        longest = np.maximum.reduceat(duration, np.unique(link, return_index=True)[1])
+        limit = BOUNCE * np.minimum(duration, np.median(longest))  # a stuck link has no say
+    else:
+        limit = np.full(len(rows), debounce)
+    gap = np.where(link[1:] == link[:-1], start[1:] - end[:-1], np.inf)
+    joined = np.zeros(len(gap), dtype=bool)
+    for piece in np.flatnonzero(np.append(gap, np.inf) < limit):
+        _join_run(joined, gap, duration, piece, 1, limit[piece])
+    for piece in np.flatnonzero(np.append(np.inf, gap) < limit):
+        _join_run(joined, gap, duration, piece, -1, limit[piece])
+
+    kept = []
+    for low, high in pairwise([0, *(np.flatnonzero(~joined) + 1).tolist(), len(rows)]):
+        last = high - 1
+        if last > low:
+            solid = np.flatnonzero(duration[low:high] >= limit[low:high].max())
+            last = low + int(solid[-1]) if len(solid) else last
+        is_whole = whole[low] and whole[last]
+        if end[last] - start[low] >= (debounce or 0) or not is_whole:
+            kept.append((link[low], start[low], end[last], is_whole))
+    return np.array(kept, dtype=np.float64).reshape(-1, 4)
+
+
+def _join_run(
+    joined: Mask, gap: Floats, duration: Floats, piece: int, direction: int, limit: float
+) -> None:
+    """Close the gaps on one side of a piece, up to a wide gap or a piece that is no bounce."""
+    at = piece if direction > 0 else piece - 1
+    while 0 <= at < len(gap) and gap[at] < limit:
+        joined[at] = True
+        if duration[at + (direction > 0)] >= limit:
+            return
+        at += direction

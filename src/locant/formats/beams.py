@@ -1,0 +1,75 @@
+"""Tables for beam networks: photodiode samples, movers to simulate, and sampled states."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from locant.errors import InputError
+from locant.formats.table import ReadOptions, Source, read_table
+from locant.formats.writing import Columns
+from locant.model.arrays import Floats
+from locant.model.measurements import Measurements
+
+
+class Samples(NamedTuple):
+    by_receiver: dict[str, Floats]
+    rate: float
+    start: float
+
+
+def read_samples(source: Source, rate: float | None = None, **options: Any) -> Samples:
+    """A column for each receiver, and either a column of evenly spaced times or the `rate`."""
+    table = read_table(source, ReadOptions(**options), "the samples")
+    if not table.has_header:
+        raise InputError(f"{table.name} has no header; name its receivers with --columns")
+    clock, start = table.find("time"), 0.0
+    if clock is not None:
+        time = table.require_complete(clock, table.times(clock))
+        start = float(time[0])
+        if rate is None and time[-1] > start:
+            rate = (len(time) - 1) / float(time[-1] - start)
+            steps = np.diff(time) * rate
+            if (uneven := np.abs(steps - 1) > 0.75).any():
+                raise InputError(
+                    f"{table.where(int(np.argmax(uneven)) + 1)}: the samples are not evenly "
+                    "spaced; if only their times are coarse, state --rate"
+                )
+    if rate is None:
+        raise InputError(
+            f"{table.name} has no running time; state the samples a second with --rate"
+        )
+    signals = {
+        heading.name: table.require_complete(column, table.numbers(column))
+        for column, heading in enumerate(table.headings)
+        if column != clock and heading.name and table.is_filled(column)
+    }
+    return Samples(signals, rate, start)
+
+
+def read_movers(source: Source, **options: Any) -> list[dict[str, float]]:
+    """A row for each disc: `x,y,vx,vy,radius[,time][,duration]`."""
+    table = read_table(source, ReadOptions(**options), "the movers")
+    columns = {}
+    for name in ("x", "y", "vx", "vy", "radius", "time", "duration"):
+        is_time = name in ("time", "duration")
+        if (column := table.find(name) if is_time else table.require(name)) is not None:
+            read = table.times if is_time else table.numbers if "v" in name else table.lengths
+            columns[name] = table.require_complete(column, read(column)).tolist()
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def state_columns(log: Measurements) -> Columns:
+    """A wide table of a log that has every link's state at every time.
+
+    It is a long one if a name could not stand as a heading, or a spreadsheet would run it.
+    """
+    if any(name.startswith(tuple("=+-@\t\r")) or name == "time" for name in log.sensor.names):
+        return edge_columns(log)
+    time, row = np.unique(log.time, return_inverse=True)
+    states = np.zeros((len(log.sensor.names), len(time)), dtype=np.int8)
+    states[log.sensor.codes, row] = log.value
+    return {"time": time, **dict(zip(log.sensor.names, states, strict=True))}
+
+
+def edge_columns(log: Measurements) -> Columns:
+    return {"time": log.time, "link": log.sensor, "blocked": log.value.astype(np.int8)}

@@ -1,0 +1,1 @@
+"""Compiled geometry, fitting and association for discs that break beams."""

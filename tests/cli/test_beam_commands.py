@@ -1,0 +1,88 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from locant import write_site
+from locant.formats.writing import write_table
+from locant.simulation.beam_sites import gate
+from locant.simulation.beams import Mover, simulate_states
+
+
+@pytest.fixture
+def files(cli):
+    write_site(gate(), "links.csv")
+    Path("movers.csv").write_text("x,y,vx,vy,radius\n0,0.4,0.04,0.02,0.02\n")
+
+
+@pytest.mark.usefixtures("files")
+@pytest.mark.parametrize("method", [[], ["--closed-form"]])
+@pytest.mark.parametrize(
+    "sampling",
+    ["", "--period 0.01 --phase 0.003", "--period 0.01 --states", "--period 0.01 --pixel 0.0005"],
+)
+def test_a_simulated_log_is_solved(cli, sampling, method):
+    made = cli("simulate-beams", "movers.csv", "--site", "links.csv", *sampling.split())
+    Path("log.csv").write_text(made.out)
+    outcome = cli("beams", "log.csv", "--site", "links.csv", "--json", *method)
+    (crossing,) = outcome.json["crossings"]
+    time = crossing["time"]
+    assert [crossing[name] for name in ("x", "y", "vx", "vy", "radius")] == pytest.approx(
+        [0.04 * time, 0.4 + 0.02 * time, 0.04, 0.02, 0.02], rel=0.05 if sampling else 1e-9
+    )
+    assert outcome.json["period"] == pytest.approx(0.01 if sampling else 0)
+    assert "warning" not in outcome.err
+
+
+def test_what_is_undetermined_is_null_with_a_reason_and_names_stay_text(cli):
+    Path("links.csv").write_text("id,x1,y1,x2,y2\n<b>$a$,1,0,1,2\nb,2,0,2,2\n")
+    Path("log.csv").write_text(
+        "time,link,blocked\n1.013,<b>$a$,1\n1.413,<b>$a$,0\n2.013,b,1\n2.413,b,0\n3,<i>,1\n"
+    )
+    arguments = "beams", "log.csv", "--site", "links.csv", "--period", 0
+    (crossing,) = cli(*arguments, "--json").json["crossings"]
+    assert (crossing["vx"], crossing["vy"]) == (pytest.approx(1), None)
+    assert "parallel" in crossing["undetermined"]["vy"]
+    table = cli(*arguments, "--report", "report.html")
+    assert "y, vy, speed, heading undetermined" in table.out
+    assert "speed across the links: 1.0000 m/s" in table.out
+    page = Path("report.html").read_text()
+    assert page.count("<img") == 2
+    assert "unknown link &lt;i&gt;" in page
+
+
+@pytest.mark.usefixtures("files")
+def test_from_photodiodes_to_a_crossing(cli):
+    rate, tones = 2000, {"T1": 310.0, "T2": 470.0}
+    log = simulate_states(gate(), [Mover(0, 0.4, 0.4, 0.2, 0.02)], 1 / rate)
+    time = np.arange(3 * rate) / rate
+    columns = {"time": time, "R1": 0 * time, "R2": 0 * time}
+    for link, rows in log.sensor.groups():
+        transmitter, receiver = link.split("-")
+        clear = 1 - np.interp(time, log.time[rows], log.value[rows])
+        columns[receiver] += clear * np.sin(2 * np.pi * tones[transmitter] * time)
+    write_table("samples.csv", [columns])
+    site = "--site", "links.csv"
+    made = cli("demodulate", "samples.csv", "--tones", "T1=310,T2=470", "--block", 32, *site)
+    Path("log.csv").write_text(made.out)
+    (crossing,) = cli("beams", "log.csv", *site, "--json").json["crossings"]
+    assert crossing["vx"] == pytest.approx(0.4, rel=0.02)
+    assert abs(crossing["vy"] - 0.2) < 3 * crossing["std"]["vy"]
+
+
+@pytest.mark.usefixtures("files")
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("beams movers.csv --site links.csv", "no column 'time'"),
+        ("beams movers.csv --site links.csv --report links.csv", "already in use"),
+        ("demodulate movers.csv --tones T1", "--tones names each"),
+        ("demodulate movers.csv --tones T1=100", "--rate"),
+        ("simulate-beams links.csv --site links.csv", "no column 'x'"),
+        ("simulate-beams movers.csv --site links.csv --states", "need a --period"),
+    ],
+)
+def test_bad_input_exits_2(cli, command, message):
+    outcome = cli(*command.split())
+    assert outcome.code == 2
+    assert message in outcome.err
