@@ -49,7 +49,7 @@ def test_points_in_the_plane_turn_about_z_only():
 def test_a_batch_skips_missing_markers_and_marks_frames_without_a_pose():
     frames = np.tile(MOTION.apply(BODY), (4, 1, 1))
     frames[1, 0] = frames[2, :3, 1] = frames[3] = np.nan
-    with pytest.warns(LocantWarning, match=r"2 frames \(3, 4\): too few"):
+    with pytest.warns(LocantWarning, match=r"2 frames \(2, 3\): too few"):
         result = register(BODY, frames)
     assert result.usable.tolist() == [True, True, False, False]
     assert result.transform[1].as_matrix() == pytest.approx(MOTION.as_matrix())

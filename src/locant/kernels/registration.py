@@ -18,16 +18,22 @@ def fit_frames(
 ) -> tuple[Floats, Floats, Floats]:
     """Fit (frames, n, 3) points with (frames, n) weights; a point without weight is skipped.
 
+    An argument with one frame serves them all.
+
     Gives the 4x4 matrices, each point's distance from its partner after the fit, and for each
     frame the weighted RMS of those, then the length and the breadth of the narrower set.
     """
-    frames, count = weights.shape
+    frames, count = max(len(moving), len(fixed), len(weights)), weights.shape[1]
     matrices, distances = np.zeros((frames, 4, 4)), np.empty((frames, count))
     sizes = np.empty((frames, 3))
     centre, scatter = np.empty(6), np.empty((6, 6))
     horn, vectors = np.empty((4, 4)), np.empty((4, 4))
     for frame in range(frames):
-        pairs = (moving[frame], fixed[frame], weights[frame])
+        pairs = (
+            moving[frame % len(moving)],
+            fixed[frame % len(fixed)],
+            weights[frame % len(weights)],
+        )
         matrix = matrices[frame]
         total = _moments(*pairs, centre, scatter)
         if planar:
@@ -53,28 +59,40 @@ def _moments(
     moving: Floats, fixed: Floats, weights: Floats, centre: Floats, scatter: Floats
 ) -> float:
     """The mean and covariance of each pair as one vector of six. Returns the total weight."""
-    total = 0.0
-    centre[:] = 0.0
-    scatter[:] = 0.0
+    total = x = y = z = u = v = w = 0.0
     for point, weight in enumerate(weights):
         if weight > 0:
             total += weight
-            for axis in range(3):
-                centre[axis] += weight * moving[point, axis]
-                centre[3 + axis] += weight * fixed[point, axis]
-    for axis in range(6):
-        centre[axis] /= total
-    for point, weight in enumerate(weights):
-        if weight > 0:
-            share = weight / total
-            for i in range(3):
-                moving_i, fixed_i = moving[point, i] - centre[i], fixed[point, i] - centre[3 + i]
-                for j in range(3):
-                    fixed_j = fixed[point, j] - centre[3 + j]
-                    scatter[i, j] += share * moving_i * (moving[point, j] - centre[j])
-                    scatter[i, 3 + j] += share * moving_i * fixed_j
-                    scatter[3 + i, 3 + j] += share * fixed_i * fixed_j
+            x, u = x + weight * moving[point, 0], u + weight * fixed[point, 0]
+            y, v = y + weight * moving[point, 1], v + weight * fixed[point, 1]
+            z, w = z + weight * moving[point, 2], w + weight * fixed[point, 2]
+    for axis, moment in enumerate((x, y, z, u, v, w)):
+        centre[axis] = moment / total
+    _covariance(moving, centre[:3], moving, centre[:3], weights, total, scatter[:3, :3])
+    _covariance(moving, centre[:3], fixed, centre[3:], weights, total, scatter[:3, 3:])
+    _covariance(fixed, centre[3:], fixed, centre[3:], weights, total, scatter[3:, 3:])
     return total
+
+
+@kernel
+def _covariance(
+    first: Floats,
+    first_mean: Floats,
+    second: Floats,
+    second_mean: Floats,
+    weights: Floats,
+    total: float,
+    out: Floats,
+) -> None:
+    for axis in range(3):
+        x = y = z = 0.0  # sums in registers are several times quicker than sums in `out`
+        for point, weight in enumerate(weights):
+            if weight > 0:
+                arm = weight * (first[point, axis] - first_mean[axis])
+                x += arm * (second[point, 0] - second_mean[0])
+                y += arm * (second[point, 1] - second_mean[1])
+                z += arm * (second[point, 2] - second_mean[2])
+        out[axis, 0], out[axis, 1], out[axis, 2] = x / total, y / total, z / total
 
 
 @kernel

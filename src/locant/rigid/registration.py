@@ -87,14 +87,14 @@ def register(moving: ArrayLike, fixed: ArrayLike, weights: ArrayLike | None = No
     fits = fit_unchecked(moving, fixed, weights)
     present = np.count_nonzero(weights, axis=1)
     # Rounding leaves identical points a length in proportion to their coordinates.
-    apart = fits.length > 1e-12 * max(np.nanmax(np.abs(p), initial=0) for p in (moving, fixed))
+    apart = fits.length > 1e-12 * max(_magnitude(moving), _magnitude(fixed))
     usable = (present >= size) & apart & ((size == 2) | ~fits.on_a_line())
     if not usable.all():
         first = int(np.argmin(usable))
         cause = _cause(int(present[first]), size, bool(apart[first]))
         if not usable.any():
             raise GeometryError(cause)
-        frames = np.flatnonzero(~usable) + 1
+        frames = np.flatnonzero(~usable)
         warn(f"no pose for {counted(len(frames), 'frame')} ({some_of(frames)}): {cause}")
         fits.matrices[~usable, :3] = fits.residuals[~usable] = fits.fre[~usable] = np.nan
     rows = 0 if single else slice(None)
@@ -112,12 +112,15 @@ def fit_unchecked(moving: Floats, fixed: Floats, weights: Floats) -> Fits:
     """A best fit for each row of (frames, n) weights, even where others are as good."""
 
     def in_space(points: Floats) -> Floats:
-        filled = np.zeros((*weights.shape, 3))
-        filled[..., : points.shape[-1]] = points
-        return filled
+        if points.shape[-1] == 2:
+            points = np.concatenate([points, np.zeros_like(points[..., :1])], axis=-1)
+        return np.require(points.reshape(-1, *points.shape[-2:]), requirements=["C", "W"])
 
     matrices, residuals, sizes = fit_frames(
-        in_space(moving), in_space(fixed), np.array(weights, order="C"), fixed.shape[-1] == 2
+        in_space(moving),
+        in_space(fixed),
+        np.require(weights, requirements=["C", "W"]),
+        fixed.shape[-1] == 2,
     )
     return Fits(matrices, residuals, *sizes.T)
 
@@ -126,9 +129,14 @@ def as_points(values: ArrayLike, name: str) -> Floats:
     points = as_floats(values, name)
     if points.ndim not in (2, 3) or points.shape[-1] not in (2, 3) or not points.size:
         raise InputError(f"{name} must be (n, 3), (n, 2) or (frames, n, 3), not {points.shape}")
-    if (np.abs(points) > _LARGEST).any():
+    if _magnitude(points) > _LARGEST:
         raise InputError(f"{name} hold infinite or huge values; write NaN for a missing point")
     return points
+
+
+def _magnitude(points: Floats) -> float:
+    """The largest coordinate, NaN aside."""
+    return float(max(np.nanmax(points, initial=0), -np.nanmin(points, initial=0)))
 
 
 def _weights_for(moving: Floats, fixed: Floats, weights: ArrayLike | None) -> Floats:
@@ -143,7 +151,7 @@ def _weights_for(moving: Floats, fixed: Floats, weights: ArrayLike | None) -> Fl
     given = np.ones(fixed.shape[-2]) if weights is None else as_finite(weights, "the weights")
     if given.ndim not in (1, 2) or given.shape[-1] != fixed.shape[-2] or (given < 0).any():
         raise InputError(f"the {fixed.shape[-2]} points need a weight each, and none below zero")
-    ones = np.ones(fixed.shape[-1])
+    ones = np.ones(fixed.shape[-1])  # a product is the quickest way to find rows with NaN
     try:
         return np.where(np.isnan(moving @ ones + fixed @ ones), 0.0, given)
     except ValueError:
