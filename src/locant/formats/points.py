@@ -1,0 +1,170 @@
+"""Points as a table, MITK point sets and 3D Slicer markups."""
+
+import csv
+import json
+import re
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from locant.errors import InputError, counted, warn
+from locant.formats.coordinates import (
+    by_frame,
+    numbers_of,
+    numeric_columns,
+    refuse_cut_row,
+    table_of,
+    text_of,
+)
+from locant.formats.course import is_course_file, parse_course_file
+from locant.formats.files import FilePath, read_bytes
+from locant.formats.table import ReadOptions, Table
+from locant.formats.writing import Columns
+from locant.model.arrays import Floats
+
+LPS_TO_RAS = np.array([-1.0, -1.0, 1.0])
+
+_Placed = tuple[Floats, str | None]
+"""Points, and the anatomical axes that their file states: LPS, RAS or none."""
+
+
+def read_points(
+    path: FilePath, *, ras: bool = False, framed: bool = False, **options: Any
+) -> Floats:
+    """(n, 3) or (n, 2) points in the file's unit; NaN for one that is missing or not placed.
+
+    Files that state their anatomical axes come back in LPS, or with `ras` in RAS. With `framed`,
+    a table that has a column `frame` comes back as (frames, n, 3).
+    """
+    name, reading, data = str(path), ReadOptions(**options), read_bytes(path)
+    text = text_of(data, name, reading)
+    if text.lstrip().startswith("<"):
+        points, axes = _mitk(text, name)
+    elif text.lstrip().startswith("{") and '"markups"' in text:
+        points, axes = _markups(text, name)
+    elif re.match(r"# *(Markups fiducial|Fiducial List) file", text):
+        points, axes = _fcsv(text, name)
+    elif is_course_file(text):
+        file = parse_course_file(text, name)
+        points, axes = file.groups(1, framed=len(file.counts) == 2)[0], None
+        points = points if framed else points.reshape(-1, 3)
+    else:
+        points, axes = _from_table(table_of(data, name, reading), data, framed)
+    if not len(points):
+        raise InputError(f"{name} holds no points")
+    if missing := int(np.isnan(points).any(axis=-1).sum()):
+        warn(f"{name}: left out {counted(missing, 'missing point')}")
+    if axes == ("LPS" if ras else "RAS"):
+        warn(f"{name} is in {axes}; its points were converted to {'RAS' if ras else 'LPS'}")
+        points = points * LPS_TO_RAS
+    return points
+
+
+def point_columns(points: Floats) -> Columns:
+    """`x,y,z`; for (frames, n, 3), after `frame,marker`, both counted from 0."""
+    counters = np.indices(points.shape[:2]).reshape(2, -1) if points.ndim == 3 else ()
+    return {
+        **dict(zip(("frame", "marker"), counters, strict=False)),
+        **dict(zip("xyz", points.reshape(-1, 3).T, strict=True)),
+    }
+
+
+def _from_table(table: Table, data: bytes, framed: bool) -> _Placed:
+    named = (
+        ([c for c in map(table.find, names) if c is not None], len(names), axes)
+        for names, axes in (
+            ("xyz", None),
+            (("tx", "ty", "tz"), None),
+            ("lps", "LPS"),
+            ("ras", "RAS"),
+            ("xy", None),
+        )
+    )
+    columns, axes = next(((c, axes) for c, count, axes in named if len(c) == count), ([], None))
+    columns = columns or _unnamed_columns(table)
+    refuse_cut_row(table, data, max(columns))
+    points = numbers_of(table, columns)
+    return by_frame(table, points) if framed and table.find("frame") is not None else points, axes
+
+
+def _unnamed_columns(table: Table) -> list[int]:
+    columns = numeric_columns(table)
+    if len(columns) == 4 and (table.numbers(columns[3]) == 1).all():  # homogeneous
+        return columns[:3]
+    if len(columns) == 4 and (np.diff(table.numbers(columns[0])) == 1).all():  # numbered
+        return columns[1:]
+    if len(columns) not in (2, 3):
+        raise InputError(
+            f"{table.name}: expected x, y, z on each line, not {counted(len(columns), 'number')}; "
+            "name the columns as in --columns _,x,y,z"
+        )
+    return columns
+
+
+def _mitk(text: str, name: str) -> _Placed:
+    if "<!DOCTYPE" in text:
+        raise InputError(f"{name}: an MITK point set has no DOCTYPE")
+    try:
+        root = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"{name}: the XML is truncated or damaged: {error}") from None
+    sets = [element for element in root.iter() if element.find("point") is not None]
+    if not sets:
+        raise InputError(f"{name} holds no MITK points")
+    if len(sets) > 1:
+        warn(f"{name} has {len(sets)} point sets or time steps; took the first")
+    try:
+        found = sorted(sets[0].findall("point"), key=lambda point: int(point.findtext("id", "0")))
+        points = np.array([[float(point.findtext(axis, "")) for axis in "xyz"] for point in found])
+        # The points are stored in the set's own geometry, which is usually the identity.
+        if (turn := sets[0].find("Geometry3D/IndexToWorld")) is not None:
+            points = points @ [[float(turn.attrib[f"m_{i}_{j}"]) for i in "012"] for j in "012"]
+        if (offset := sets[0].find("Geometry3D/Offset")) is not None:
+            points += [float(offset.attrib[axis]) for axis in "xyz"]
+    except (KeyError, ValueError) as error:
+        raise InputError(f"{name}: a coordinate is absent or not a number ({error})") from None
+    return points, "LPS"
+
+
+def _markups(text: str, name: str) -> _Placed:
+    try:
+        first, *others = json.loads(text)["markups"]
+        rows = [
+            point["position"]
+            if point.get("positionStatus", "defined") == "defined"
+            else [np.nan] * 3
+            for point in first.get("controlPoints", [])
+        ]
+        points = np.array(rows, float).reshape(len(rows), 3)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{name}: the JSON is truncated or damaged: {error}") from None
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise InputError(f"{name}: expected controlPoints, each with a position in 3D") from None
+    if others:
+        warn(f"{name} has {len(others) + 1} markups; took the first")
+    return points, _axes(str(first.get("coordinateSystem", "LPS")), name)
+
+
+def _fcsv(text: str, name: str) -> _Placed:
+    stated = re.search(r"^# *CoordinateSystem *= *(\w+)", text, re.MULTILINE)
+    points = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line.strip() or line.startswith("#"):
+            continue
+        try:
+            _, x, y, z, _, *rest = next(csv.reader([line]))
+            placed = len(rest) != 11 or rest[-2] == "2"  # Slicer 5 adds a status and a flag
+            points.append([float(cell) if placed else np.nan for cell in (x, y, z)])
+        except (ValueError, csv.Error):
+            raise InputError(
+                f"{name}, line {number}: the row is truncated or damaged; expected id,x,y,z,..."
+            ) from None
+    return np.array(points), _axes(stated[1] if stated else "RAS", name)
+
+
+def _axes(stated: str, name: str) -> str:
+    axes = {"0": "RAS", "1": "LPS"}.get(stated, stated.upper())
+    if axes not in ("RAS", "LPS"):
+        raise InputError(f"{name}: the coordinate system is {stated!r}; save it in LPS or RAS")
+    return axes

@@ -1,0 +1,207 @@
+"""A tracker's recording, in whichever form its content shows."""
+
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from locant.errors import InputError, counted, some_of, warn
+from locant.formats.coordinates import (
+    by_frame,
+    cut_short,
+    numbers_of,
+    numeric_columns,
+    refuse_cut_row,
+    table_of,
+    text_of,
+)
+from locant.formats.course import course_recording, is_course_file
+from locant.formats.files import FilePath, read_bytes
+from locant.formats.plus import is_plus_sequence, parse_plus_sequence
+from locant.formats.table import ReadOptions, Table
+from locant.model.arrays import Floats
+from locant.model.poses import Markers, Recording, are_rigid
+
+_NDI_POSE = ["state", "q0", "qx", "qy", "qz", "tx", "ty", "tz"]
+_QUATERNIONS = [
+    *([f"{stem}{part}" for part in "xyzw"] for stem in ("q", "quat", "r", "rot", "rotation", "o")),
+    *([f"{stem}{part}" for part in "xyzw"] for stem in ("orientation", "poseorientation")),
+    ["qx", "qy", "qz", "q0"],
+]
+_POSITIONS = [
+    [f"{stem}{axis}" for axis in "xyz"] for stem in ("t", "", "translation", "poseposition")
+]
+_UNIT = 0.02
+"""How far from 1 the length of a quaternion that was written with few digits may be."""
+
+
+def read_poses(
+    path: FilePath, tool: str | None = None, *, quaternion: str | None = None, **options: Any
+) -> Floats:
+    """One tool's (frames, 4, 4) poses or (frames, n, 3) markers; NaN where they are missing.
+
+    `tool` is part of a name, for a file with several. Other options are those of `ReadOptions`.
+    """
+    tools = read_recording(path, quaternion=quaternion, **options).tools
+    poses = tools[find_tool(list(tools), tool or "", str(path))]
+    return poses.frames if isinstance(poses, Markers) else poses
+
+
+def read_recording(
+    path: FilePath, *, quaternion: str | None = None, transpose: bool = False, **options: Any
+) -> Recording:
+    """`quaternion` is the order, xyzw or wxyz, where headings do not give it; by default xyzw."""
+    if quaternion not in (None, "xyzw", "wxyz"):
+        raise InputError(f"the quaternion order must be xyzw or wxyz, not {quaternion!r}")
+    name, reading = str(path), ReadOptions(**options)
+    tools: dict[str, Floats | Markers]
+    if Path(path).is_dir():
+        tools = {"tool": _upright(_folder(Path(path), reading), name)}
+    elif is_plus_sequence(data := read_bytes(path)):
+        tools = {**parse_plus_sequence(data, name)}
+    elif is_course_file(text := text_of(data, name, reading)):
+        return course_recording(text, path)
+    else:
+        table = table_of(data, name, reading)
+        tools = {**_ndi_tools(table, data)} or {"tool": _from_table(table, data, quaternion)}
+    for poses in tools.values():
+        if transpose and not isinstance(poses, Markers):
+            poses[:, :3, :3] = poses[:, :3, :3].mT.copy()
+    return Recording(tools)
+
+
+def find_tool(names: list[str], wanted: str, source: str) -> str:
+    """The name that is `wanted`, or else the only one that starts with it or holds it."""
+    for pattern in ("^{}$", "^{}", "{}"):
+        found = [name for name in names if re.search(pattern.format(re.escape(wanted)), name, re.I)]
+        if len(found) == 1:
+            return found[0]
+    problem = f"has no single tool named like {wanted!r}" if wanted else "has several tools"
+    raise InputError(f"{source} {problem}; choose from {some_of(map(repr, names), 10)}")
+
+
+def _ndi_tools(table: Table, data: bytes) -> dict[str, Floats]:
+    """An NDI ToolBox export has a run of columns for each tool, led by its port."""
+    keys = [heading.key for heading in table.headings]
+    tools: dict[str, Floats] = {}
+    for state in (c for c in range(len(keys)) if keys[c : c + 8] == _NDI_POSE):
+        refuse_cut_row(table, data, min(state + 8, len(keys) - 1))
+        ports = [table.headings[c].text for c in range(state) if keys[c].startswith("port")]
+        name = " ".join(ports[-1].split()) if ports else "tool"
+        values, states = numbers_of(table, range(state + 1, state + 8)), table.labels(state)
+        values[np.char.upper(states.names)[states.codes] != "OK"] = np.nan
+        name += f" #{len(tools) + 1}" * (name in tools)
+        tools[name] = _matrices(values[:, 4:], values[:, [1, 2, 3, 0]])
+    if not tools and keys[0] == "tools":
+        raise InputError(f"{table.name}: no State, Q0 ... Tz columns; export it with quaternions")
+    return tools
+
+
+def _from_table(table: Table, data: bytes, order: str | None) -> Floats | Markers:
+    def first_named(choices: list[list[str]]) -> list[int]:
+        found = ([c for c in map(table.find, names) if c is not None] for names in choices)
+        return next((columns for columns in found if len(columns) == len(choices[0])), [])
+
+    position, turn = first_named(_POSITIONS), first_named(_QUATERNIONS)
+    if not turn and (turn := first_named([["q0", "q1", "q2", "q3"]])) and order != "xyzw":
+        turn = [*turn[1:], turn[0]]
+    if position and turn:
+        refuse_cut_row(table, data, max(position + turn))
+        return _matrices(numbers_of(table, position), numbers_of(table, turn))
+    columns = numeric_columns(table)
+    if position and len(columns) < 7 and table.find("frame") is not None:
+        refuse_cut_row(table, data, max(position))
+        return Markers(by_frame(table, numbers_of(table, position)))
+    if len(columns) >= 4:
+        refuse_cut_row(table, data, columns[-1])
+        values = numbers_of(table, columns)
+        if (poses := _by_content(values, table, order)) is not None:
+            return poses
+    raise InputError(
+        f"{table.name}: found no poses in its {counted(len(columns), 'column')} of numbers; "
+        "expected "
+        "a position and a unit quaternion, 4x4 matrices, or x, y, z for each marker; name the "
+        "columns as in --columns _,x,y,z,qx,qy,qz,qw"
+    )
+
+
+def _by_content(values: Floats, table: Table, order: str | None) -> Floats | Markers | None:
+    """Columns before the pose, such as a time, are ignored."""
+    width = values.shape[1]
+    if width == 4:
+        matrices = _upright(values[: len(values) // 4 * 4].reshape(-1, 4, 4), table.name)
+        if len(values) % 4 and are_rigid(matrices).any():
+            raise cut_short(table.where(len(table) - 1), "the last matrix is incomplete")
+        return matrices if are_rigid(matrices).any() else None
+    padded = np.hstack([values, np.tile([0, 0, 0, 1], (len(values), 1))])
+    for rows in (values, padded):  # a 4x4 on each line, or its first three rows
+        if rows.shape[1] >= 16:
+            matrices = _upright(rows[:, -16:].reshape(-1, 4, 4), table.name)
+            if are_rigid(matrices).any():
+                return matrices
+    if (start := _quaternion_start(values)) is not None:
+        before, after = start >= 3, start + 7 <= width
+        if before == after:
+            return None
+        position = values[:, start - 3 : start] if before else values[:, start + 4 : start + 7]
+        return _matrices(position, np.roll(values[:, start : start + 4], -(order == "wxyz"), 1))
+    if width >= 9 and width % 3 < 2:
+        return Markers(values[:, width % 3 :].reshape(len(values), -1, 3))
+    return None
+
+
+def _quaternion_start(values: Floats) -> int | None:
+    """The first of the four neighbouring columns that have unit length in most rows."""
+    gaps = {}
+    for start in range(values.shape[1] - 3):
+        lengths = np.linalg.norm(values[:, start : start + 4], axis=1)
+        if len(lengths := lengths[lengths > 0]) and (values.shape[1] != 7 or start in (0, 3)):
+            gaps[start] = float(np.median(np.abs(lengths - 1)))
+    best = min(reversed(gaps), key=gaps.__getitem__, default=None)
+    return best if best is not None and gaps[best] < _UNIT / 2 else None
+
+
+def _matrices(positions: Floats, quaternions: Floats) -> Floats:
+    """From scalar-last quaternions; one that is not of unit length marks an invalid frame."""
+    valid = np.abs(np.linalg.norm(quaternions, axis=1) - 1) < _UNIT
+    valid &= ~np.isnan(positions).any(axis=1)
+    matrices = np.tile(np.eye(4), (len(valid), 1, 1))
+    matrices[:, :3, 3] = positions
+    matrices[valid, :3, :3] = Rotation.from_quat(quaternions[valid]).as_matrix()
+    matrices[~valid] = np.nan
+    return matrices
+
+
+def _upright(matrices: Floats, name: str) -> Floats:
+    if are_rigid(matrices.mT).sum() <= are_rigid(matrices).sum():
+        return matrices
+    warn(f"{name}: the translations are in the last row, so the matrices were read transposed")
+    return matrices.mT.copy()
+
+
+def _folder(folder: Path, options: ReadOptions) -> Floats:
+    """A 4x4 in each file of the commonest type, in the natural order of their names."""
+    files = sorted(
+        (path for path in folder.iterdir() if path.is_file() and not path.name.startswith(".")),
+        key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(30), path.name),
+    )
+    if not files:
+        raise InputError(f"{folder} holds no files")
+    suffix = Counter(path.suffix for path in files).most_common(1)[0][0]
+    if others := [path.name for path in files if path.suffix != suffix]:
+        warn(f"{folder}: read the {suffix} files, and ignored {some_of(others)}")
+    matrices = []
+    for path in (path for path in files if path.suffix == suffix):
+        table = table_of(data := read_bytes(path), str(path), options)
+        columns = [column for column in range(len(table.headings)) if table.is_filled(column)]
+        if len(table) * len(columns) != 16:
+            raise InputError(
+                f"{path}: expected one 4x4 matrix, not {counted(len(table), 'row')} of "
+                f"{len(columns)}; is it truncated, or no pose?"
+            )
+        refuse_cut_row(table, data, columns[-1])
+        matrices.append(numbers_of(table, columns).reshape(4, 4))
+    return np.array(matrices)

@@ -1,0 +1,38 @@
+"""A rigid transform as 4x4 text, or for ITK and 3D Slicer."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import RigidTransform
+
+from locant.errors import InputError
+from locant.formats.files import FilePath, write_text
+from locant.formats.points import LPS_TO_RAS
+
+
+def write_transform(transform: RigidTransform, path: FilePath, *, ras: bool = False) -> None:
+    """Four rows of four numbers; or, if `path` ends in `.tfm`, ITK's text format.
+
+    ITK stores the inverse, which takes fixed points to moving ones, and always in LPS. Say `ras`
+    if the transform is between RAS coordinates.
+    """
+    if not transform.single:
+        raise InputError(f"a transform file holds one transform, not {len(transform)}")
+    if Path(path).suffix.lower() != ".tfm":
+        write_text(path, "".join(f"{_numbers(row)}\n" for row in transform.as_matrix()))
+        return
+    signs = np.append(LPS_TO_RAS, 1) if ras else np.ones(4)
+    inverse = transform.inv().as_matrix() * np.outer(signs, signs)
+    write_text(
+        path,
+        "#Insight Transform File V1.0\n"
+        "#Transform 0\n"
+        "Transform: AffineTransform_double_3_3\n"
+        f"Parameters: {_numbers([*inverse[:3, :3].ravel(), *inverse[:3, 3]])}\n"
+        "FixedParameters: 0 0 0\n",
+    )
+
+
+def _numbers(values: Iterable[float]) -> str:
+    return " ".join(repr(float(value) + 0.0) for value in values)
