@@ -1,0 +1,106 @@
+"""`locant distortion`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from locant.cli import options, output, tooling
+from locant.cli.options import Group, Json
+from locant.cli.tooling import vector
+from locant.errors import InputError
+
+app = Typer()
+commands = Typer(no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(commands, name="distortion", help="Fit and apply a tracker's distortion correction.")
+
+
+@commands.command()
+@tooling.reading
+def fit(
+    measured_path: Annotated[
+        Path, Argument(metavar="MEASURED", help="[frame,]x,y,z; or alone, a course set's PREFIX.")
+    ],
+    true_path: Annotated[
+        Path | None, Argument(metavar="[TRUE]", help="Where they were, in the same axes.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option("-o", "--output", metavar="TOML", help="Save the correction.")
+    ] = None,
+    degree: Annotated[
+        int | None, Option(metavar="N", help="Along each axis; by default cross-validated.")
+    ] = None,
+    ridge: Annotated[
+        float | None, Option(metavar="X", help="The penalty; by default cross-validated.")
+    ] = None,
+    json: Json = False,
+    *,
+    reading: Group,
+) -> None:
+    """Fit a correction to measured and true points."""
+    from locant.formats.course import read_course
+    from locant.formats.distortion import write_distortion
+    from locant.formats.points import read_points
+    from locant.rigid import fit_distortion
+    from locant.rigid.course import expected_markers
+
+    paths = [path for path in (measured_path, true_path) if path]
+    options.refuse_overwriting([*paths], [out])
+    if true_path:
+        measured, true = (read_points(path, framed=True, **reading) for path in paths)
+        if measured.ndim > true.ndim and measured.size == true.size:
+            true = true.reshape(measured.shape)
+    elif measured_path.is_file():
+        raise InputError(f"give the true points after {measured_path}, or a course set's prefix")
+    else:
+        course = read_course(measured_path)
+        measured, true = course.em_readings, expected_markers(course)
+    with tooling.naming(*paths):
+        result = fit_distortion(measured, true, degree=degree, ridge=ridge)
+    if out:
+        write_distortion(result, out)
+    if json:
+        names = ("degree", "ridge", "raw_rms", "held_out_rms", "volume")
+        output.print_json({name: getattr(result, name) for name in names})
+        return
+    output.print_figures(
+        {
+            "degree": str(result.degree),
+            "ridge": f"{result.ridge:.2g}",
+            "RMS error, uncorrected": f"{result.raw_rms:.4g}",
+            "RMS error, held-out frames": f"{result.held_out_rms:.4g}",
+            "calibrated volume from": vector(result.volume[0], 3),
+            "to": vector(result.volume[1], 3),
+        }
+    )
+
+
+@commands.command()
+@tooling.reading
+def apply(
+    correction: Annotated[Path, Argument(metavar="CORRECTION", help="As saved by fit.")],
+    points_path: Annotated[Path, Argument(metavar="POINTS", help="As the tracker measured them.")],
+    out: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="OUT", help="CSV or Parquet; else standard output."),
+    ] = None,
+    *,
+    reading: Group,
+) -> None:
+    """Correct measured points, and write [frame,]x,y,z."""
+    from locant.formats.distortion import read_distortion
+    from locant.formats.points import point_columns, read_points
+    from locant.formats.writing import stream_csv, write_table
+
+    options.refuse_overwriting([correction, points_path], [out])
+    distortion, points = (
+        read_distortion(correction),
+        read_points(points_path, framed=True, **reading),
+    )
+    with tooling.naming(points_path):
+        columns = point_columns(distortion.correct(points))
+    if out:
+        write_table(out, [columns])
+    else:
+        stream_csv(sys.stdout.buffer, [columns])

@@ -1,0 +1,78 @@
+"""`locant register`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from locant.cli import options, output, tooling
+from locant.cli.options import Group, Json
+from locant.cli.tooling import TransformOut, vector
+
+app = Typer()
+
+
+@app.command()
+@tooling.reading
+def register(
+    moving_path: Annotated[
+        Path, Argument(metavar="MOVING", help="Points: a table, .mps, .mrk.json or .fcsv.")
+    ],
+    fixed_path: Annotated[Path, Argument(metavar="FIXED", help="Their partners, likewise.")],
+    unordered: Annotated[
+        bool, Option("--unordered", help="Find which point belongs to which.")
+    ] = False,
+    weights: Annotated[
+        str | None, Option(metavar="W,W,...", help="For each moving point: 1 / its variance.")
+    ] = None,
+    target: Annotated[
+        list[str] | None,
+        Option(metavar="X,Y,Z", help="Predict the error here, in FIXED; may be repeated."),
+    ] = None,
+    fle: Annotated[
+        float | None,
+        Option(metavar="RMS", min=0, help="The error of locating a fiducial, if it is known."),
+    ] = None,
+    ras: Annotated[
+        bool, Option("--ras", help="Work in 3D Slicer's RAS coordinates instead of LPS.")
+    ] = False,
+    out: TransformOut = None,
+    json: Json = False,
+    *,
+    reading: Group,
+) -> None:
+    """Find the rigid transform from MOVING points to FIXED."""
+    from locant.formats.points import read_points
+    from locant.formats.transforms import write_transform
+    from locant.rigid.fiducials import register_fiducials
+
+    options.refuse_overwriting([moving_path, fixed_path], [out])
+    moving, fixed = (read_points(path, ras=ras, **reading) for path in (moving_path, fixed_path))
+    shares = options.numbers_in(weights, "--weights", len(moving)) if weights else None
+    targets = [options.numbers_in(text, "--target", fixed.shape[1]) for text in target or ()]
+    with tooling.naming(moving_path, fixed_path):
+        result, order = register_fiducials(moving, fixed, shares, unordered=unordered)
+    errors = [result.target_error(place, fle) for place in targets]
+    if out:
+        write_transform(result.transform, out, ras=ras)
+    matrix = result.transform.as_matrix()
+    if json:
+        output.print_json(
+            {
+                "matrix": matrix,
+                "fre": result.fre,
+                "residuals": result.residuals,
+                "order": order,
+                "targets": [{"target": t, "tre": e} for t, e in zip(targets, errors, strict=True)],
+                "warnings": output.warned,
+            }
+        )
+        return
+    print(*(vector(row, 6) for row in matrix), "", sep="\n")
+    figures = {"fiducial error (FRE)": f"{result.fre:.4g}"}
+    for text, error in zip(target or (), errors, strict=True):
+        figures[f"expected error at {text}"] = f"{error:.4g}"
+    for point, (partner, residual) in enumerate(zip(order, result.residuals, strict=True)):
+        label = f"residual of point {point}" + f", paired with {partner}" * unordered
+        figures[label] = f"{residual:.4g}".replace("nan", "missing")
+    output.print_figures(figures)

@@ -1,0 +1,25 @@
+"""`locant study navigation`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Typer
+
+from locant.cli.options import Json, Report
+from locant.cli.studying import present
+
+app = Typer()
+
+
+@app.command()
+def navigation(
+    folder: Annotated[
+        Path, Argument(metavar="FOLDER", help="With the course's files for assignment 1.")
+    ],
+    report: Report = None,
+    json: Json = False,
+) -> None:
+    """Tables 1 to 3 of the navigation calibration report."""
+    from locant.studies.navigation import navigation_study
+
+    present(navigation_study(folder), report, json)
