@@ -28,6 +28,7 @@ class Frame:
         """The site's ids, then those of sensors whose places are in the log."""
         self.unknown: Counter[str] = Counter()
         self.unusable: Counter[str] = Counter()
+        self._only_bearings = True
         self._inline: dict[str, int] = {}
 
         points = site.positions
@@ -86,6 +87,7 @@ class Frame:
         usable = (np.abs(log.value) < LONGEST_RANGE) & ((log.value != 0) | (kind != Kind.RANGE))
         observations["value"], observations["std"] = value, std
         observations["kind"] = np.where(usable, kind, TICK)
+        self._only_bearings = self._only_bearings and bool(is_bearing.all())
         _count(self.unknown, log, ~known)
         _count(self.unusable, log, known & ~usable)
         return observations, known
@@ -99,6 +101,8 @@ class Frame:
             messages.append(
                 f"left out {_tally(self.unusable)}: the value is zero, NaN or absurdly large"
             )
+        if self.space.dimensions == 3 and self._only_bearings:
+            messages.append("bearings say nothing of the height; give the tag's own with --height")
         return messages
 
     def _local(self, points: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from locant.filters.base import Fix, Sighted
 from locant.filters.frame import Frame
 from locant.filters.particles import ParticleFilter, aligned
 from locant.filters.settings import Settings
@@ -12,6 +13,7 @@ from locant.kernels.particles.links import LINK_STATE
 from locant.kernels.particles.roaming import MOMENTUM
 from locant.kernels.particles.run_links import NEWS, Network, run_links
 from locant.model.arrays import Floats
+from locant.model.motion import Prior
 
 # The limits of each trait, from radio links to light barriers, from a stroll to a run.
 RANGES = {
@@ -24,7 +26,7 @@ RANGES = {
 ROOM = 5.0
 """Metres across. In a smaller site the tag is taken to be smaller and slower in proportion."""
 MARGIN = 0.5
-"""Metres round the links in which the tag may be, unless the site states its bounds."""
+"""Metres round the sensors in which the tag may be, unless the site states its bounds."""
 
 
 class LinkFilter(ParticleFilter):
@@ -56,6 +58,15 @@ class LinkFilter(ParticleFilter):
         position[:] = generator.uniform(low, high, position.shape)
         velocity[:] = generator.normal(0, network.traits.values[traits.PACE], velocity.shape)
         self.cloud.earlier_covariance[:] = np.cov(self.cloud.offsets)
+
+    def start_from_fix(self, fix: Fix) -> None:
+        super().start_from_fix(fix)
+        self._network.news["has_anchors"], self._network.news["time"] = True, fix.search.time
+
+    def start_from_prior(self, prior: Prior, time: float) -> None:
+        super().start_from_prior(prior, time)
+        self._network.news["has_anchors"] |= isinstance(prior, Sighted)
+        self._network.news["time"] = time
 
     def run(self, observations: Records, rows: Rows) -> None:
         run_links(self.cloud, self._network, self.model, self.threshold, observations, rows)

@@ -37,7 +37,7 @@ class Network(NamedTuple):
     first_link: int  # its number among the site's sensors
     traits: Traits
     wanders: bool  # at a learned pace, and not with a stated acceleration noise
-    surroundings: Floats  # (2, 3): the corners of the box round the links
+    surroundings: Floats  # (2, 3): the corners of the box round the sensors
     bounds: Floats  # (2, 3): those that the site states, or infinite
     news: Records  # (1,)
     scratch: Singles  # (particles,)
@@ -105,6 +105,7 @@ def _take_link(cloud: Cloud, network: Network, observation: Observation) -> None
         area = (box[1, 0] - box[0, 0]) * (box[1, 1] - box[0, 1])
         chance = min((observation.time - news.time) / STAYS_KNOWN, 1.0)
         scout(cloud, network.traits, link, chance, area)
+        confine(cloud, network.bounds)
     news.time = observation.time
     weigh_edge(cloud, network.traits, link)
     cloud.status[0].summarised = False
