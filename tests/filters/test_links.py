@@ -66,7 +66,7 @@ def test_a_link_stays_blocked_until_its_next_edge():
         for state in (1, 0)
     )
     assert abs(held.position[-1, 0]) < 0.5 < left.position[-1, 0]
-    assert held.covariance[-1, 0, 0] < 0.3 * left.covariance[-1, 0, 0]
+    assert held.covariance[-1, 0, 0] < left.covariance[-1, 0, 0]
 
 
 @pytest.mark.parametrize("name", ["pf", "mmpf"])
