@@ -129,12 +129,12 @@ def _overlap_in_pixels(ends: Floats, centres: Floats, radius: float, pixel: floa
     length = int(np.abs(end - start).max())
     if length * len(centres) > MOST_STATES:
         raise InputError(f"pixels of {pixel:g} m are too fine for this site and period")
-    line: Floats = np.floor(np.linspace(start, end, length + 1) + 0.5)
+    whole = np.floor(np.linspace(start, end, length + 1) + 0.5)
     middles, reach = np.floor(centres / pixel + 0.5), math.floor(radius / pixel + 0.5)
     box = (
         middles.min(axis=0, initial=math.inf) - reach,
         middles.max(axis=0, initial=-math.inf) + reach,
     )
-    line = line[((line >= box[0]) & (line <= box[1])).all(axis=1)]
+    line = whole[((whole >= box[0]) & (whole <= box[1])).all(axis=1)]
     squares = (middles[:, :1] - line[:, 0]) ** 2 + (middles[:, 1:] - line[:, 1]) ** 2
     return np.asarray((squares <= reach**2).any(axis=1))
