@@ -32,7 +32,7 @@ SLOTS = 20
 WINDOW = 0.1
 ALLOWED = 0.1
 SETTLING = 5
-"""Seconds after which memory is first read: by then each tag has its filter."""
+"""Seconds in which all tags, switched on at once, are found and have their noise learned."""
 
 
 class Outcome(NamedTuple):
@@ -47,10 +47,20 @@ class Outcome(NamedTuple):
 
     def described(self):
         delays = (f"{1000 * delay:.0f}" for delay in np.percentile(self.delays, [50, 99, 100]))
+        settled = np.percentile(self.delays[SETTLING * ROUNDS_A_SECOND * self.tags :], 99)
         memory = " / ".join(f"{self.memory[i]:.0f}" for i in (0, len(self.memory) // 2, -1))
         ranges = f"{self.tags * ROUNDS_A_SECOND * len(SITE.ids):,}"
         verdict = "yes" if self.holds() else "no"
-        return self.tags, ranges, self.lost, *delays, memory, f"{self.cpu:.0%}", verdict
+        return (
+            self.tags,
+            ranges,
+            self.lost,
+            *delays,
+            f"{1000 * settled:.0f}",
+            memory,
+            f"{self.cpu:.0%}",
+            verdict,
+        )
 
 
 def play(board, tags, seconds):
@@ -105,7 +115,7 @@ def measure(tags, seconds, folder):
                 player.start()
                 while player.is_alive():
                     fetch(f"{url}api/state")
-                    if time.monotonic() - began > min(SETTLING, seconds / 2):
+                    if time.monotonic() - began > SETTLING:
                         memory.append(process.memory_info().rss / 2**20)
                     player.join(0.1 + tags / 1000)  # as the page does
                 cpu = (sum(process.cpu_times()[:2]) - cpu) / (time.monotonic() - began)
@@ -133,7 +143,7 @@ def main():
         f"{arguments.seconds} s at {ROUNDS_A_SECOND} rounds a second; delays are beyond the window",
         (
             *("tags", "ranges/s", "rows lost", "median ms", "99% ms", "most ms"),
-            *("MiB early / midway / end", "CPU", "holds"),
+            *(f"99% after {SETTLING} s", "MiB early / midway / end", "CPU", "holds"),
         ),
         [outcome.described() for outcome in outcomes],
     )

@@ -3,8 +3,8 @@
 import math
 import statistics
 import threading
-from collections import Counter, deque
-from collections.abc import Sequence
+from collections import Counter, defaultdict, deque
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any
@@ -15,7 +15,7 @@ from locant.model.track import Track, state_names
 
 TRAIL_SECONDS, TRAIL_STEP = 20.0, 0.2
 RATE_SECONDS = 5
-RESIDUALS_KEPT = 50
+RESIDUALS_KEPT, RESIDUALS_OF_A_BATCH = 50, 5
 SHORTEST_SILENCE = 3.0
 """Seconds without a range from which the feed counts as lost, unless such gaps are its habit."""
 
@@ -66,6 +66,9 @@ class Overview:
         assert rows.covariance is not None
         columns = rows.time.tolist(), rows.mean.tolist(), rows.covariance[:, :2, :2].tolist()
         dimensions, positions = rows.dimensions, {}
+        by_anchor = defaultdict(list)
+        for reading in readings:
+            by_anchor[reading.range.anchor].append(reading)
         with self._lock:
             self._revision += 1
             if self._heard is not None:
@@ -78,19 +81,8 @@ class Overview:
                 if not tag.trail or time - tag.trail[-1][0] >= 0.99 * TRAIL_STEP:
                     tag.trail.append((time, round(mean[0], 3), round(mean[1], 3), self._revision))
                 positions[name, time] = (*mean[:dimensions], self._height)
-            for time, name, measured in readings:
-                state = self._anchors.get(measured.anchor)
-                if state is None:
-                    anchor = Anchor(measured.anchor, measured.place or ())
-                    state = self._anchors[anchor.id] = _AnchorState(anchor)
-                self._count(state, now)
-                if position := positions.get((name, time)):
-                    anchor = state.anchor
-                    place = measured.place or anchor.position
-                    distance = math.dist(place, position[: len(place)])
-                    state.residuals.append(
-                        (measured.metres - anchor.offset) / anchor.scale - distance
-                    )
+            for own in by_anchor.values():
+                self._hear(own, positions, now)
 
     def forget(self, tag: str) -> None:
         with self._lock:
@@ -106,13 +98,23 @@ class Overview:
                 "anchors": [self._anchor(state, now) for state in self._anchors.values()],
             }
 
-    def _count(self, state: _AnchorState, now: float) -> None:
-        second = int(now - (self._first or 0))
-        if second not in state.counts:
-            for old in [old for old in state.counts if old < second - RATE_SECONDS]:
-                del state.counts[old]
-        state.counts[second] += 1
-        state.heard = now
+    def _hear(
+        self, own: list[Reading], positions: Mapping[tuple[str, float], Sequence[float]], now: float
+    ) -> None:
+        """One anchor's readings; `positions` are the tags', by name and time."""
+        first = own[0].range
+        if first.anchor not in self._anchors:
+            self._anchors[first.anchor] = _AnchorState(Anchor(first.anchor, first.place or ()))
+        state, second = self._anchors[first.anchor], int(now - (self._first or 0))
+        for old in [old for old in state.counts if old < second - RATE_SECONDS]:
+            del state.counts[old]
+        state.counts[second] += len(own)
+        state.heard, anchor = now, state.anchor
+        for time, tag, measured in own[-RESIDUALS_OF_A_BATCH:]:
+            if position := positions.get((tag, time)):
+                place = measured.place or anchor.position
+                distance = math.dist(place, position[: len(place)])
+                state.residuals.append((measured.metres - anchor.offset) / anchor.scale - distance)
 
     def _anchor(self, state: _AnchorState, now: float) -> dict[str, Any]:
         second = 0 if self._first is None else int(now - self._first)

@@ -238,3 +238,14 @@ def test_any_bytes_cut_anywhere_give_the_same_ranges(device, pieces, shares):
 def test_a_byte_at_a_time_gives_the_same_ranges():
     for _, data, _, expected in SAMPLES:
         assert ranges_of(decode(*(bytes([b]) for b in data))[0]) == pytest.approx(expected)
+
+
+@given(
+    st.from_regex(
+        r"[0-9]{1,13}\.[0-9]*,[a1.:-]{1,3},[A1.]{1,3},-?[0-9]{1,8}\.[0-9]*", fullmatch=True
+    )
+)
+def test_the_quick_way_with_common_rows_agrees_with_the_general_one(row):
+    for header in (b"", b"time,tag,anchor,range\n"):
+        spaced = row.replace(",", " , ")
+        assert decode(header, f"{row}\n".encode())[0] == decode(header, f"{spaced}\n".encode())[0]

@@ -85,7 +85,7 @@ class Feed:
             decoder.interrupt()
             return []
         readings = []
-        for report in decoder.feed(_as_lines(chunk)):
+        for report in _joined(decoder.feed(_as_lines(chunk))):
             self.device = decoder.device
             tag = report.tag or chunk.sender or DEFAULT_TAG
             if _is_name(tag):
@@ -211,6 +211,17 @@ def _as_lines(chunk: Chunk) -> bytes:
     if chunk.data.startswith((b"{\n", b"{\r\n")):  # one object, laid out over several lines
         return chunk.data.translate(None, b"\r\n") + b"\n"
     return chunk.data + b"\n"
+
+
+def _joined(reports: list[Round]) -> list[Round]:
+    """Neighbouring lines of one tag and time as one round, which is less work."""
+    joined: list[Round] = []
+    for report in reports:
+        if joined and report.clock is not None and report[1:] == joined[-1][1:]:
+            joined[-1] = Round(joined[-1].ranges + report.ranges, *report[1:])
+        else:
+            joined.append(report)
+    return joined
 
 
 def _recall(kept: OrderedDict[Key, Value], key: Key, make: Callable[[], Value], most: int) -> Value:

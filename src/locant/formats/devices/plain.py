@@ -21,6 +21,7 @@ _USUAL_COLUMNS = {
 }
 _USUAL_NAME = re.compile(r"(?![-+]?\d*\.\d*$).+")
 """Anything but a decimal fraction, which gives away a row of some other layout."""
+_COMMONEST_ROW = re.compile(r"(\d{1,10}(?:\.\d*)?),([\w:-]+),([\w:-]+),(\d{1,7}\.\d*)", re.ASCII)
 _FAILED = (None, "", "nan", "NaN", "null")
 _LATEST_TIME = 1e11
 
@@ -58,6 +59,8 @@ class Layout:
         taken = (self.columns.get("time"), self.columns.get("tag"))
         self.anchors = {i: h.name for i, h in enumerate(headings) if i not in taken and h.key}
         """The columns of a wide row."""
+        in_order = self.columns == {"time": 0, "tag": 1, "sensor": 2, "range": 3}
+        self.is_commonest = in_order and self._metres[3:] == [1] and self._seconds in (None, 1)
 
     def decode(self, cells: Sequence[Any]) -> Decoded:
         if self.is_position:
@@ -120,6 +123,10 @@ class CsvDecoder:
         self._layout = None if columns is None else stated_layout(columns, units)
 
     def __call__(self, line: str) -> Decoded:
+        # A large site sends thousands of these a second, and a pattern reads them much faster.
+        is_commonest = self._layout.is_commonest if self._layout else self._units == (None, None)
+        if is_commonest and (row := _COMMONEST_ROW.fullmatch(line)):
+            return Round((Range(row[3], float(row[4])),), row[2], float(row[1]), None, True)
         if "\ufffd" in line or not line.replace("\t", "").isprintable():
             return None
         cells = _cells(line)
