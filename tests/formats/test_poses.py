@@ -89,6 +89,12 @@ def test_the_quaternion_order_can_be_stated(saved):
     assert read_poses(path, columns="x,y,z,qw,qx,qy,qz") == pytest.approx(POSES, abs=1e-6)
 
 
+def test_headings_outrank_a_stated_order(saved):
+    with pytest.warns(LocantWarning, match="xyzw was ignored"):
+        poses = read_poses(saved(TABLES["headed"]), quaternion="xyzw")
+    assert poses == pytest.approx(POSES, abs=1e-6)
+
+
 def test_column_major_matrices_are_turned_upright(saved):
     with pytest.warns(LocantWarning, match="transposed"):
         assert read_poses(saved(lines(POSES.mT.reshape(-1, 16)))) == pytest.approx(POSES, abs=1e-6)
@@ -139,6 +145,7 @@ def test_marker_frames_wide_long_and_in_the_course_format(saved):
 
 CUT = {
     **{name: TABLES[name][:-30] for name in ("bare", "headed", "4x4 a line", "stacked")},
+    "in the last number": TABLES["bare"][:-4],
     "at a separator": TABLES["headed"].rpartition(",")[0] + ",",
     "between rows of a matrix": lines(POSES.reshape(-1, 4)[:-2]),
     "ndi": ndi(",")[:-45],

@@ -45,14 +45,28 @@ def numeric_columns(table: Table) -> list[int]:
 
 
 def refuse_cut_row(table: Table, data: bytes, needed: int) -> None:
-    """Refuse a last row that stops before the column `needed`, as opposed to leaving it empty."""
-    labels = table.labels(needed)
-    if len(table) < 2 or labels.names[labels.codes[-1]] or data.startswith(_BINARY_TABLES):
+    """Refuse a last row that stops before the column `needed` ends.
+
+    A row with all its cells, but empty, is a missing frame and passes.
+    """
+    if not table.is_filled(needed):
+        raise InputError(f"{table.name}: column {needed + 1} is empty; is the file truncated?")
+    if len(table) < 2 or data.startswith(_BINARY_TABLES):
         return
-    last = data.replace(b"\0", b"").rstrip(b"\r\n").rsplit(b"\n", 1)[-1]
-    separators = max(last.count(mark) for mark in (b",", b";", b"\t", b"|"))
-    if separators < needed or re.search(rb"\d[,;\t|] *$", last):
-        raise cut_short(table.where(len(table) - 1), "this row is incomplete")
+    where, labels = table.where(len(table) - 1), table.labels(needed)
+    cells = [labels.names[code] for code in labels.codes[-20:]]
+    data = data[-(2**20) :].replace(b"\0", b"")
+    if cells[-1]:
+        # A program writes every number alike, and ends its last line.
+        *usual, last = (len(cell.partition(".")[2]) for cell in cells)
+        unended = data.endswith(cells[-1].encode()) and len(usual) > 1
+        if unended and last < min(usual) == max(usual) > 1:
+            raise cut_short(where, f"{cells[-1]!r} lacks its last digits and its line end")
+        return
+    row = data.rstrip(b"\r\n").rsplit(b"\n", 1)[-1]
+    separators = max(row.count(mark) for mark in (b",", b";", b"\t", b"|"))
+    if separators < needed or re.search(rb"\d[,;\t|] *$", row):
+        raise cut_short(where, "this row is incomplete")
 
 
 def cut_short(where: str, sign: str) -> InputError:

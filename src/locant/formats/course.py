@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from locant.errors import InputError, some_of
-from locant.formats.coordinates import cut_short, table_of
+from locant.formats.coordinates import cut_short, refuse_cut_row, table_of
 from locant.formats.files import FilePath, read_text
 from locant.formats.table import ReadOptions
 from locant.model.arrays import Floats
 from locant.model.course import CourseAnswers, CourseSet, Navigation
 from locant.model.poses import Markers, Recording
 
-_HEADER = re.compile(r"\s*((?:\d{1,9} *, *){1,4})[^,\n]*[a-z][^,\n]*\.txt[ ,]*(?=\n|$)", re.I)
+_HEADER = re.compile(r"\s*((?:\d{1,9}[ \t]*,[ \t]*){1,4})[^\n]*[a-z][^\n]*", re.I)
 _FIRST = ("calbody", "calreadings", "empivot", "optpivot")
 _SECOND = ("ct-fiducials", "em-fiducials", "em-nav")
 _KIND = re.compile(rf"-({'|'.join(_FIRST + _SECOND)})s?\.txt$", re.I)
@@ -44,23 +44,20 @@ class CourseFile(NamedTuple):
 
 
 def is_course_file(text: str) -> bool:
-    return bool(_HEADER.match(text[:1000]))
+    header = _HEADER.match(text[:1000])
+    return header is not None and ".txt" in header[0].lower()
 
 
 def parse_course_file(text: str, name: str) -> CourseFile:
     if not (header := _HEADER.match(text[:1000])):
         raise InputError(f"{name}, line 1: expected counts and a file name, as `6, 12, NAME.txt`")
     body = "\n" * header[0].count("\n") + text[header.end() :]
-    first, last = (body.strip().split("\n")[row].strip(" ,").split(",") for row in (0, -1))
-    decimals = [len(cell.partition(".")[2]) for cell in last]
-    if len(last) < max(len(first), 2) or (
-        not body.endswith("\n") and decimals[-1] < min(decimals[:-1])
-    ):
-        line = body.rstrip().count("\n") + 1
-        raise cut_short(f"{name}, line {line}", "the last row is incomplete")
+    if not body.strip():
+        raise cut_short(name, "no rows follow the counts")
     table = table_of(body.encode(), name, ReadOptions(decimal="."))
     if len(table.headings) < 3:
-        raise InputError(f"{table.where(0)}: expected x, y, z")
+        raise InputError(f"{table.where(0)}: expected x, y, z; is the file truncated?")
+    refuse_cut_row(table, body.encode(), 2)
     rows = np.column_stack([table.require_complete(c, table.numbers(c)) for c in range(3)])
     return CourseFile(name, [int(count) for count in re.findall(r"\d+", header[1])], rows)
 
@@ -70,6 +67,8 @@ def course_recording(text: str, path: FilePath) -> Recording:
     file = parse_course_file(text, str(path))
     if len(file.counts) != 3:
         return Recording({"probe": Markers(*file.groups(1))})
+    if len(file.rows) == sum(file.counts):
+        raise InputError(f"{path} describes a body; a pivot needs an empivot or optpivot file")
     base, probe = file.groups(2)
     calbody = _files_of(path).get("calbody") if _KIND.search(str(path)) else None
     body = _read(calbody).groups(3, framed=False)[0] if calbody else base[0]
@@ -82,8 +81,12 @@ def read_course(prefix: FilePath) -> CourseSet:
     navigating = any(kind in files for kind in _SECOND)
     if absent := [kind for kind in _FIRST + _SECOND * navigating if kind not in files]:
         others = course_prefixes(prefix if Path(prefix).is_dir() else stem.parent)
-        hint = f"; the sets there are {some_of(others, 3)}" if others and not files else ""
-        raise InputError(f"there is no {some_of(f'{stem}-{k}.txt' for k in absent[:1])}{hint}")
+        hint = (
+            f"; the sets there are {some_of(other.name for other in others)}"
+            if others and not files
+            else ""
+        )
+        raise InputError(f"there is no {stem}-{absent[0]}.txt{hint}")
 
     def alike(kind: str, points: Floats, source: str, count: int) -> Floats:
         if points.shape[-2] != count:

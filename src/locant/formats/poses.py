@@ -66,7 +66,9 @@ def read_recording(
         return course_recording(text, path)
     else:
         table = table_of(data, name, reading)
-        tools = {**_ndi_tools(table, data)} or {"tool": _from_table(table, data, quaternion)}
+        tools = {**_ndi_tools(table, data, quaternion)} or {
+            "tool": _from_table(table, data, quaternion)
+        }
     for poses in tools.values():
         if transpose and not isinstance(poses, Markers):
             poses[:, :3, :3] = poses[:, :3, :3].mT.copy()
@@ -83,7 +85,7 @@ def find_tool(names: list[str], wanted: str, source: str) -> str:
     raise InputError(f"{source} {problem}; choose from {some_of(map(repr, names), 10)}")
 
 
-def _ndi_tools(table: Table, data: bytes) -> dict[str, Floats]:
+def _ndi_tools(table: Table, data: bytes, order: str | None) -> dict[str, Floats]:
     """An NDI ToolBox export has a run of columns for each tool, led by its port."""
     keys = [heading.key for heading in table.headings]
     tools: dict[str, Floats] = {}
@@ -95,7 +97,9 @@ def _ndi_tools(table: Table, data: bytes) -> dict[str, Floats]:
         values[np.char.upper(states.names)[states.codes] != "OK"] = np.nan
         name += f" #{len(tools) + 1}" * (name in tools)
         tools[name] = _matrices(values[:, 4:], values[:, [1, 2, 3, 0]])
-    if not tools and keys[0] == "tools":
+    if tools:
+        _prefer_headings(table, "wxyz", order)
+    elif keys[0] == "tools":
         raise InputError(f"{table.name}: no State, Q0 ... Tz columns; export it with quaternions")
     return tools
 
@@ -109,6 +113,7 @@ def _from_table(table: Table, data: bytes, order: str | None) -> Floats | Marker
     if not turn and (turn := first_named([["q0", "q1", "q2", "q3"]])) and order != "xyzw":
         turn = [*turn[1:], turn[0]]
     if position and turn:
+        _prefer_headings(table, "wxyz" if turn[3] < turn[0] else "xyzw", order)
         refuse_cut_row(table, data, max(position + turn))
         return _matrices(numbers_of(table, position), numbers_of(table, turn))
     columns = numeric_columns(table)
@@ -126,6 +131,14 @@ def _from_table(table: Table, data: bytes, order: str | None) -> Floats | Marker
         "a position and a unit quaternion, 4x4 matrices, or x, y, z for each marker; name the "
         "columns as in --columns _,x,y,z,qx,qy,qz,qw"
     )
+
+
+def _prefer_headings(table: Table, headed: str, asked: str | None) -> None:
+    if asked not in (None, headed):
+        warn(
+            f"{table.name}: its headings give the quaternion order {headed}, so {asked} was "
+            "ignored; if they are wrong, rename them with --columns"
+        )
 
 
 def _by_content(values: Floats, table: Table, order: str | None) -> Floats | Markers | None:
