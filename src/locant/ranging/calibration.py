@@ -19,6 +19,8 @@ from locant.ranging.flight import DECAWAVE_RATE, LIGHT_IN_AIR
 
 MOST_STATIONS = 40
 FOLDS = 5
+CAUCHY = 2.385
+"""Deviations at which a weight halves; 95% efficient on Gaussian errors."""
 LEAST_SPAN = 0.5
 """Metres between the nearest and the farthest station, below which no scale is fitted."""
 LOOSEST_SCALE = 0.02
@@ -172,9 +174,12 @@ def _reweighted(
     spread = max(1.4826 * float(np.median(np.abs(y - design @ start))), least, 1e-9)
     spread *= (len(y) / spare) ** 0.5
     for _ in range(20):
-        weighted = design.T / (1 + ((y - design @ solution) / (2.385 * spread)) ** 2)
-        solution = np.linalg.solve(weighted @ design, weighted @ y)
-    deviations = spread * np.sqrt(np.diag(np.linalg.inv(weighted @ design)))
+        weights = 1 / (1 + ((y - design @ solution) / (CAUCHY * spread)) ** 2)
+        solution = np.linalg.solve(design.T * weights @ design, design.T * weights @ y)
+    # Huber's variance of an M-estimate: the pulls' mean square over their mean slope, squared.
+    pulls, slope = weights * (y - design @ solution), np.mean(weights * (2 * weights - 1))
+    spread = max(float(np.sqrt(pulls @ pulls / spare) / max(slope, 0.2)), least)
+    deviations = spread * np.sqrt(np.diag(np.linalg.inv(design.T @ design)))
     return solution.tolist(), deviations.tolist()
 
 

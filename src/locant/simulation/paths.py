@@ -17,6 +17,8 @@ Path = Callable[[Floats], Floats]
 STEERING_STEP = 0.25
 """Seconds between a wandering tag's decisions."""
 TIGHTEST_TURN = math.pi
+MARGIN = 0.05
+"""The share of the box's width that a wandering tag keeps from its sides."""
 
 
 def through(waypoints: ArrayLike, speed: float, *, smooth: bool = False, lead: float = 0.0) -> Path:
@@ -90,7 +92,7 @@ def wandering(
     pushes = generator.normal(0, accel_noise, (count, 2))[(np.arange(count) * step).astype(int)]
 
     # In the complex plane a turn is a product.
-    low, high = (complex(*corner) for corner in box)
+    low, high = (complex(*corner) for corner in box + MARGIN * (box[::-1] - box))
     position, velocity = complex(*start[:2]), complex(*start[size : size + 2])
     cruise, side = abs(velocity), min((high - low).real, (high - low).imag)
     for index in range(count):

@@ -10,16 +10,6 @@ from locant.model.arrays import Floats, Indices, Mask
 _ZERO = 1e-8
 
 
-def rigidity_matrix(points: Floats, pairs: Indices) -> Floats:
-    """How each pair's distance changes with each coordinate: (..., pairs, points * dimensions)."""
-    apart = points[..., pairs[:, 0], :] - points[..., pairs[:, 1], :]
-    directions = apart / np.linalg.norm(apart, axis=-1, keepdims=True).clip(1e-12)
-    matrix = np.zeros((*apart.shape[:-1], *points.shape[-2:]))
-    rows = np.arange(len(pairs))
-    matrix[..., rows, pairs[:, 0], :], matrix[..., rows, pairs[:, 1], :] = directions, -directions
-    return matrix.reshape(*apart.shape[:-1], -1)
-
-
 def loose_points(count: int, pairs: Indices, dimensions: int) -> Mask:
     """Those outside the largest part that can neither bend nor fold over.
 
@@ -46,9 +36,17 @@ def loose_points(count: int, pairs: Indices, dimensions: int) -> Mask:
     return ~firm
 
 
+def _rigidity_matrix(points: Floats, pairs: Indices) -> Floats:
+    """How half the square of each pair's distance changes with each coordinate."""
+    apart, rows = points[pairs[:, 0]] - points[pairs[:, 1]], np.arange(len(pairs))
+    matrix = np.zeros((len(pairs), *points.shape))
+    matrix[rows, pairs[:, 0]], matrix[rows, pairs[:, 1]] = apart, -apart
+    return matrix.reshape(len(pairs), -1)
+
+
 def _stress_kernel(count: int, pairs: Indices, dimensions: int) -> Floats:
     generator = np.random.default_rng(0)
-    stretches = orth(rigidity_matrix(generator.normal(size=(count, dimensions)), pairs), _ZERO)
+    stretches = orth(_rigidity_matrix(generator.normal(size=(count, dimensions)), pairs), _ZERO)
     if stretches.shape[1] == len(pairs):
         return np.eye(count)
     matrices = np.zeros((3, count, count))

@@ -2,7 +2,8 @@
 
 Many robust fits run side by side, each from its own start and with its own idea of the noise.
 Each then drops its outliers, and they are ranked by their Bayesian evidence, which weighs a
-dropped range, a larger noise and a further dimension on one scale.
+dropped range, a larger noise and a further dimension on one scale. The best is then varied, one
+point at a time, for as long as that helps: a fit cannot unfold a point by itself.
 """
 
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ SHORT_SHARE = 0.15
 """Of the outliers, those that are too short; a blocked path only ever adds."""
 USUAL_NOISE = 0.1
 """Metres. Unless it is stated, the noise is log-normal about this, within a factor of e."""
+MOST_GENERATIONS = 5
 NOISES = np.geomspace(1e-3, 100, 120)
 
 
@@ -46,24 +48,28 @@ class Graph:
     def shapes(self, dimensions: int, noise: float | None) -> list[Shape]:
         """The fits, the best first."""
         generator = np.random.default_rng(0)
-        starts = int(np.clip(20_000 // len(self.pairs), 8, 96))
+        starts = int(np.clip(10_000 // len(self.pairs), 6, 64))
         # Each start does without some ranges, so that a few are free of the worst outliers.
         trusted = generator.random((starts, len(self.pairs))) > np.linspace(0, 0.3, starts)[:, None]
         points = np.array([self._unfolded(kept, dimensions) for kept in trusted])
         points += generator.normal(0, self.size / 50, points.shape)
         widths = generator.permutation(np.geomspace(0.02, max(self.size / 10, 0.02), starts))
-        widths = (widths if noise is None else np.full(starts, 1.5 * noise))[:, None]
+        widths = widths if noise is None else np.full(starts, 1.5 * noise)
+        found = self._fits(points, trusted, widths, self.size / 10, noise)
 
-        for _ in range(10):
-            points = self._step(points, np.where(trusted, 1.0, 0.01))
-        for share in np.linspace(1, -0.5, 30).clip(0):
-            width = widths ** (1 - share) * (self.size / 10) ** share
-            points = self._step(points, 1 / (1 + (self.residuals(points) / width) ** 2))
-        for _ in range(15):
-            inliers = np.abs(self.residuals(points)) < 3 * widths
-            points = self._step(points, inliers.astype(float))
-        judged = (self._judged(*fit, noise) for fit in zip(points, inliers, strict=True))
-        return sorted(judged, key=lambda shape: -shape.evidence)
+        for _ in range(MOST_GENERATIONS):
+            best = found[0]
+            points, trusted = map(
+                np.array, zip(*(self._varied(best, generator) for _ in widths), strict=True)
+            )
+            widths = best.noise * generator.uniform(
+                *((0.4, 2) if noise is None else (1, 2)), starts
+            )
+            found += self._fits(points, trusted, widths.clip(0.02), 4 * best.noise, noise)
+            found.sort(key=lambda shape: -shape.evidence)
+            if found[0].evidence < best.evidence + 0.1:
+                break
+        return found
 
     def residuals(self, points: Floats) -> Floats:
         return np.asarray(self.distances - np.linalg.norm(self._apart(points), axis=-1))
@@ -78,6 +84,37 @@ class Graph:
         matrix[:, first, second] = matrix[:, second, first] = -blocks
         matrix[:, np.arange(count), np.arange(count)] = -matrix.sum(axis=2)
         return matrix.swapaxes(2, 3).reshape(fits, count * size, count * size)
+
+    def _fits(
+        self, points: Floats, trusted: Mask, widths: Floats, widest: float, noise: float | None
+    ) -> list[Shape]:
+        """Fit the trusted ranges, then all with Cauchy weights that narrow, then the inliers."""
+        for _ in range(8):
+            points = self._step(points, np.where(trusted, 1.0, 1e-4))
+        for share in np.linspace(1, -0.3, 20).clip(0):
+            width = widths[:, None] ** (1 - share) * widest**share
+            points = self._step(points, 1 / (1 + (self.residuals(points) / width) ** 2))
+        for _ in range(10):
+            inliers = np.abs(self.residuals(points)) < 3 * widths[:, None]
+            points = self._step(points, inliers.astype(float))
+        distinct = np.unique(self.residuals(points).round(3), axis=0, return_index=True)[1]
+        judged = (self._judged(points[fit], inliers[fit], noise) for fit in distinct)
+        return sorted(judged, key=lambda shape: -shape.evidence)
+
+    def _varied(self, shape: Shape, generator: np.random.Generator) -> tuple[Floats, Mask]:
+        """A start with one ill-fitting point placed anew, from a few of its ranges."""
+        misfit = np.abs(self._incidence) @ np.minimum(np.abs(shape.residuals) / shape.noise, 5) ** 2
+        point = generator.choice(self.count, p=(misfit + 1) / (misfit + 1).sum())
+        own, size = np.flatnonzero(self._incidence[point]), shape.points.shape[1]
+        chosen = generator.choice(own, min(size + 1, len(own)), replace=False)
+        neighbours = shape.points[self.pairs[chosen].sum(axis=1) - point]
+        # Differences of the squared distances are linear in the place.
+        squares = np.sum(neighbours**2, axis=1) - self.distances[chosen] ** 2
+        centred = neighbours - neighbours.mean(axis=0)
+        points, trusted = shape.points.copy(), shape.inliers.copy()
+        points[point] = np.linalg.lstsq(2 * centred, squares - squares.mean())[0]
+        trusted[own] = np.isin(own, chosen)
+        return points, trusted
 
     def _step(self, points: Floats, weights: Floats) -> Floats:
         """One Gauss-Newton step for each fit, shortened wherever it would not help."""

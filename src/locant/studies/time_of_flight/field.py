@@ -37,6 +37,8 @@ ESTIMATORS: dict[str, dict[str, Any]] = {
     "mmpf": {"filter": "mmpf"},
     "pf": {"filter": "pf"},
     "mmpf, smoothed": {"filter": "mmpf", "smooth": True},
+    "auto": {"filter": "auto"},
+    "auto, told no noise": {"filter": "auto", "range_noise": None, "accel_noise": None},
 }
 
 
@@ -62,7 +64,7 @@ def field_study(
     rounds = np.concatenate([outcome.round_times for outcome in outcomes])
     over, comparisons = Comparison.over_runs, []
     for name, metres, speeds in zip(ESTIMATORS, position, velocity, strict=True):
-        published = (2.5, 1.89) if name == "mmpf" else (None, None)
+        published = (2.5, 1.89) if name in ("mmpf", "auto") else (None, None)
         comparisons.append(over(f"{name}: position RMSE (m)", published[0], metres))
         comparisons.append(over(f"{name}: velocity RMSE (m/s)", published[1], speeds))
     comparisons += [
@@ -86,7 +88,8 @@ def field_study(
             ),
         },
         (
-            "The paper's paths are only in its pictures; these are of the kinds that it names.",
+            "The paper's paths are only in its pictures; these are of the kinds that it names. "
+            "mmpf is its own filter, and auto is Locant's default, given the same noise figures.",
             "The network rows repeat each walk message by message, beside the paper's outdoor "
             "trials. Its packet loss is not published, and was set to give rounds like its own.",
         ),
@@ -160,7 +163,7 @@ def _plot_paths(outcomes: list[Outcome]) -> "Figure":
             axes.scatter(*SITE.positions.T, marker="^", color=INK)
             axes.plot(*outcome.true[:, :2].T, "--", color=INK, label="truth")
             for index, name in enumerate(ESTIMATORS):
-                if name != "pf":
+                if name.startswith("mmpf"):
                     axes.plot(*outcome.found[index, :, :2].T, color=colour(index), label=name)
             axes.set(title=walk, aspect="equal", xlabel="x (m)")
         grid[0].set_ylabel("y (m)")
@@ -180,5 +183,5 @@ def _plot_spread(position: Floats, rounds: Floats) -> "Figure":
         errors.set(xlabel="position RMSE (m)", ylabel="runs")
         times.hist(rounds, 30, color=MUTED)
         times.set(xlabel="time of a round (s)", ylabel="rounds")
-        figure.legend(loc="outside lower center", ncols=4)
+        figure.legend(loc="outside lower center", ncols=6)
     return figure
