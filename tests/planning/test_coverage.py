@@ -75,6 +75,14 @@ def test_a_proposal_fills_the_empty_corner_and_ends_a_mirror():
     assert after["p95"] < before["p95"] / 2
 
 
+def test_a_proposal_for_anchors_at_one_height_leaves_their_plane():
+    level = Site.from_positions(np.column_stack([SQUARE.positions, np.full(4, 1.6)]))
+    assert (
+        map_coverage(Sensing(add_anchors(Sensing(level), 2)), cells=20).figures()["mirror_likely"]
+        < 0.05
+    )
+
+
 def test_the_command_maps_proposes_and_saves(cli, tmp_path):
     locant.write_site(WALL, "site.csv")
     assert "mmm" in cli("plan", "site.csv", "-o", "cells.csv").out

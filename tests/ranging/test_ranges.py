@@ -69,6 +69,13 @@ def test_bad_stamps_are_refused_or_doubted():
         exchange_ranges(good, clock=Clock(unit=1e-7))
 
 
+@pytest.mark.parametrize("fault", [5.0, 1e6])
+def test_a_faulty_row_is_not_taken_for_a_narrow_counter(fault):
+    rows = stamps([5.0] * 300, "single-sided", start_a=1e9, ppm=0)
+    rows[0, 3] = rows[0, 0] - fault
+    assert exchange_ranges(rows)[1:] == pytest.approx(5, abs=1e-3)
+
+
 def test_a_burst_drops_counts_beyond_one_deviation():
     cycle = 62.5e-9 / 2 * 299_792_458 / 1.0003
     bursts = [[101, 102, 103, 102, 190], [104] * 5]

@@ -16,6 +16,8 @@ from locant.planning.sensing import Readings, Sensing
 
 LIKELY = 0.05
 """A mirror solution counts as likely if it fits this share of rounds better than the truth."""
+LEAST_RIDGE = 0.1
+"""In standard deviations."""
 USUAL_HEIGHT = 1.0
 READINGS_AT_A_TIME = 200_000
 
@@ -97,7 +99,7 @@ def map_coverage(
         # No motion model makes up for a direction that the sensors never see.
         unseen = np.diagonal(once, 0, 1, 2) > size**2
         variances.append(np.where(unseen, np.inf, np.diagonal(bound, 0, 1, 2)))
-        mirror.append(rivals(sensing, part, size).chance)
+        mirror.append(rivals(sensing, part, size).chance * ~unseen[:, :2].any(axis=1))
     each = np.concatenate(variances).reshape(len(y), len(x), -1)
     vertical = np.sqrt(each[..., 2]) if sensing.dimensions == 3 else None
     chance = np.concatenate(mirror).reshape(len(y), len(x))
@@ -162,7 +164,7 @@ def rivals(sensing: Sensing, points: Floats, size: float) -> Rivals:
     # Without a ridge between the two, the image lies in the true position's own error ellipse.
     ridge = np.linalg.norm(_compare(sensing, (images + points) / 2, true)[1], axis=1)
     across = np.sum((images - centre) * normal, axis=1) * np.sum((points - centre) * normal, axis=1)
-    distinct = (across < 0) & (ridge > np.maximum(separation, 1.0))
+    distinct = (across < 0) & (ridge > separation + LEAST_RIDGE)
     distinct &= true.heard.sum(axis=1) >= sensing.dimensions
     if bounds := sensing.site.bounds:
         width = min(len(bounds.low), sensing.dimensions)

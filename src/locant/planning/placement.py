@@ -9,7 +9,7 @@ import numpy as np
 
 from locant.errors import InputError
 from locant.model.area import area_of
-from locant.model.arrays import Floats
+from locant.model.arrays import Floats, Mask
 from locant.model.site import Anchor, Bounds, Site
 from locant.planning.coverage import diagonal, grid, level_of, rivals, vague
 from locant.planning.sensing import Sensing
@@ -17,10 +17,10 @@ from locant.planning.sensing import Sensing
 MOST_ADDED = 50
 JUDGING_CELLS = 20
 CANDIDATES_A_SIDE = 13
-SHORTLIST = 16
-"""The candidates with the best bound, which are then judged by their mirror images too."""
-CEILING = 3.0
-"""Metres above the floor, or above anchors that all stand at the tags' level."""
+SHORTLIST = 8
+"""So many with the best bound, and as many off the anchors' plane, are judged by mirrors too."""
+HEADROOM = 2.0
+"""Metres above the tags at which an anchor can be mounted, if the site's bounds do not say."""
 
 
 def add_anchors(
@@ -62,7 +62,9 @@ def add_anchors(
         # Capped for each direction, so that a point gains from a first anchor that gives no fix.
         errors = np.sqrt(np.minimum(variances, size**2)) + size * variances / (100 * size) ** 2
         errors[others] = np.inf
-        shortlist = np.argsort(errors.mean(axis=1), kind="stable")[:SHORTLIST].tolist()
+        ranked = np.argsort(errors.mean(axis=1), kind="stable")
+        outside = ranked[_far_off_the_plane(sensing, offers.places, others)[ranked]]
+        shortlist = dict.fromkeys([*ranked[:SHORTLIST].tolist(), *outside[:SHORTLIST].tolist()])
 
         def with_mirrors(index: int) -> float:
             rival = rivals(replace(sensing, site=extended([*others, index])), points, size)
@@ -78,15 +80,24 @@ def add_anchors(
     return extended(chosen)
 
 
+def _far_off_the_plane(sensing: Sensing, offered: Floats, chosen: list[int]) -> Mask:
+    """The offered places that lie well away from the anchors' line, or in 3D their plane."""
+    places = np.vstack([sensing.places, offered[chosen]])[:, : sensing.dimensions]
+    centre = places.mean(axis=0)
+    normal = np.linalg.eigh((places - centre).T @ (places - centre))[1][:, 0]
+    depth = np.abs((offered[:, : sensing.dimensions] - centre) @ normal)
+    return np.asarray(depth >= 0.7 * depth.max())
+
+
 def _candidates(site: Site, area: Bounds, level: float | None) -> Floats:
     """A grid over the area, edges included; in 3D at a low and a high level."""
     axes = list(np.linspace(area.low, area.high, CANDIDATES_A_SIDE).T)
     if level is not None:
         heights = site.positions[:, 2]
-        low, high = min(heights.min(), level), max(heights.max(), level)
+        low, high = min(heights.min(), level), max(heights.max(), level + HEADROOM)
         if site.bounds and len(site.bounds.low) == 3:
             low, high = np.nan_to_num([site.bounds.low[2], site.bounds.high[2]], True, 0, high, low)
-        axes.append(np.array([low, high if high - low > 0.5 else low + CEILING]))
+        axes.append(np.array([low, high]))
     places = np.column_stack([axis.ravel() for axis in np.meshgrid(*axes)]).round(3)
     # Two anchors on one spot would share their errors.
     apart = np.linalg.norm(places[:, None] - site.positions, axis=2).min(axis=1)

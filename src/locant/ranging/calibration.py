@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats import siegelslopes
 
 from locant.errors import InputError, counted, some_of, warn
 from locant.model.arrays import Floats, Indices, as_floats, robust_spread
@@ -156,7 +155,8 @@ def _fit(distances: Floats, errors: Floats, station: Indices) -> _Line:
     # What a median is good to; it stands in where the stations are too few to show a scatter.
     least = float(np.median([robust_spread(errors[own]) / own.sum() ** 0.5 for own in members]))
     if np.ptp(x) >= LEAST_SPAN:
-        slope, offset = siegelslopes(y, x)
+        slope = _repeated_median_slope(x, y)
+        offset = float(np.median(y - slope * x))
         (offset, slope), (offset_std, slope_std) = _reweighted(
             np.column_stack([np.ones(len(x)), x]), y, np.array([offset, slope]), least
         )
@@ -164,6 +164,13 @@ def _fit(distances: Floats, errors: Floats, station: Indices) -> _Line:
             return _Line(offset, slope, offset_std, slope_std)
     (offset,), (offset_std,) = _reweighted(np.ones((len(x), 1)), y, np.median(y)[None], least)
     return _Line(offset, 0.0, offset_std, None)
+
+
+def _repeated_median_slope(x: Floats, y: Floats) -> float:
+    """Siegel's, which nearly half of the points cannot lead astray. The x are distinct."""
+    others = ~np.eye(len(x), dtype=bool)
+    slopes = (y[:, None] - y)[others] / (x[:, None] - x)[others]
+    return float(np.median(np.median(slopes.reshape(len(x), -1), axis=1)))
 
 
 def _reweighted(

@@ -18,7 +18,7 @@ def convert_stamps(
     offset = timings.clock_offset if clock_offset is None else clock_offset
     ranges = exchange_ranges(timings.values, scheme, clock, 0.0 if offset is None else offset)
     if not (usable := np.isfinite(ranges)).all():
-        warn(f"left out {counted(int((~usable).sum()), 'exchange')} in which no time passes")
+        warn(f"left out {counted(int((~usable).sum()), 'exchange')} with timestamps out of order")
     return timings[usable], ranges[usable]
 
 

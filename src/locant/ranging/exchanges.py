@@ -57,14 +57,20 @@ class Clock:
 
     def fitted_to(self, differences: Floats) -> "Clock":
         """With the bits that these differences show: across a wrap, one is a period short."""
-        backwards = -differences[differences < 0]
-        if self.bits is not None or not len(backwards):
+        backwards, onwards = -differences[differences < 0], differences[differences > 0]
+        if self.bits is not None or not len(backwards) or not len(onwards):
+            return self
+        if np.median(backwards) < np.median(onwards) / 100:  # faulty rows, not wraps
             return self
         ticks = float(np.median(backwards)) * self.seconds * self.rate
         return replace(self, bits=min(max(math.ceil(math.log2(ticks)), 8), 64))
 
     def forwards(self, differences: Floats) -> Floats:
-        return differences if self.period is None else differences % self.period
+        """Intervals from differences of stamps. A guessed width never changes a positive one."""
+        if (period := self.fitted_to(differences).period) is None:
+            return differences
+        wrapped = (differences < 0) | (self.bits is not None)
+        return np.where(wrapped, differences % period, differences)
 
 
 def exchange_ranges(
@@ -91,7 +97,7 @@ def exchange_ranges(
     _require_resolution(times, clock)
 
     differences = (times[:, later] - times[:, earlier]).T
-    intervals = clock.fitted_to(differences).forwards(differences)
+    intervals = clock.forwards(differences)
     intervals[:, (intervals <= 0).any(axis=0)] = np.nan
     if scheme == "single-sided":
         drift = as_finite(clock_offset, "the clock offset") * 1e-6

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import BoundaryNorm
+from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -17,6 +17,8 @@ from locant.report.plots import COLOURS, INK, MUTED, draw_site, new_figure
 Layouts = Mapping[str, tuple[Site, Coverage]]
 """By title. The first is the site as it stands."""
 
+PALETTE = LinearSegmentedColormap.from_list("error", ["#fffde0", "#bfe5b4", "#62c2c4", "#4a86c5"])
+"""Light enough throughout for the anchors' names to show."""
 SHADES = ".:-=+*#"
 TEXT_WIDTH, TEXT_HEIGHT = 64, 20
 
@@ -43,7 +45,7 @@ def coverage_figure(layouts: Layouts) -> Figure:
                     found.y,
                     np.where(np.isinf(errors), np.nan, errors),
                     norm=norm,
-                    cmap="YlGnBu",
+                    cmap=PALETTE,
                 )
                 _draw_layout(axes, site, standing, found, errors)
             figure.colorbar(image, ax=row, label=f"least {name} error (m)", format="%.3g")

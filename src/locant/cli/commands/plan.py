@@ -111,9 +111,11 @@ def _method(sensing: "Sensing", found: "Coverage", rate: float | None) -> str:
     (left, near), (right, far) = found.area.low, found.area.high
     return (
         "The least horizontal RMS error "
-        f"{f'at {rate:g} rounds a second' if rate else 'from one round'}"
-        f", with noise of {' and '.join(noises)}, for x from {left:g} to {right:g} m and y from "
-        f"{near:g} to {far:g} m{'' if found.level is None else f', at z = {found.level:g} m'}."
+        f"{f'of tracking at {rate:g} Hz' if rate else 'from one round'}"
+        f", with noise of {' and '.join(noises)}, for x from {left:.10g} to {right:.10g} m and y "
+        "from "
+        f"{near:.10g} to {far:.10g} "
+        f"m{'' if found.level is None else f', at z = {found.level:g} m'}."
     )
 
 

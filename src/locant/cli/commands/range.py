@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 
 from locant.cli import options, output
 from locant.cli.options import Group
-from locant.errors import InputError
+from locant.errors import InputError, counted
 
 if TYPE_CHECKING:
     from locant.model.timings import Timings
@@ -87,7 +87,7 @@ def range_(
         stream_csv(sys.stdout.buffer, [range_columns(rows, ranges)])
     else:
         write_table(destination, [range_columns(rows, ranges)])
-    output.tell(f"{len(ranges):,} ranges, from {ranges.min():.3f} to {ranges.max():.3f} m")
+    output.tell(f"{counted(len(ranges), 'range')}, from {ranges.min():.3f} to {ranges.max():.3f} m")
 
 
 def _from_stamps(

@@ -25,7 +25,6 @@ class Frame(NamedTuple):
         """Each point's, for unit noise, from J' J at `points`."""
         (count, size), motions = self.points.shape, len(self.held)
         bordered = np.block([[curvature, self.held.T], [self.held, np.zeros((motions, motions))]])
-        bordered[:-motions, :-motions] += 1e-12 * np.eye(count * size)
         whole = np.linalg.inv(bordered)[:-motions, :-motions].reshape(count, size, count, size)
         return np.asarray(whole[np.arange(count), :, np.arange(count)])
 
@@ -70,16 +69,16 @@ def pinned_frame(frame: Frame, names: Sequence[str], known: Site, noise: float) 
     same, other = (register(image[rows], fixed) for image in images)
     best = min(same.fre, other.fre)
     decided = len(rows) * abs(same.fre**2 - other.fre**2) > 9 * max(noise, best) ** 2
-    if not decided:
-        warn(
-            f"the known anchors lie {'on a line' if size == 2 else 'in a plane'}, so the survey "
-            "may be their mirror image; check one other anchor, and if so switch --mirror"
-        )
     fit, image = (other, images[1]) if decided and other.fre < same.fre else (same, images[0])
     if fit.fre > max(5 * noise, 0.05):
         worst = names[rows[int(np.argmax(fit.residuals))]]
         warn(
             f"the known places disagree with the ranges, at {worst} by {fit.residuals.max():.2f} m"
+        )
+    elif not decided:
+        warn(
+            f"the known anchors lie {'on a line' if size == 2 else 'in a plane'}, so the survey "
+            "may be their mirror image; check one other anchor, and if so switch --mirror"
         )
     matrix = fit.transform.as_matrix()
     points = image @ matrix[:size, :size].T + matrix[:size, 3]

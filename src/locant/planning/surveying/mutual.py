@@ -68,7 +68,13 @@ def survey(
     if known is not None:
         frame = pinned_frame(frame, names, known, best.noise)
     curvature = graph.curvature(frame.points[None], best.inliers[None])[0]
+    curvature += np.eye(len(curvature)) * (best.noise / graph.size) ** 2  # none is off the site
     points, covariance = frame.points, best.noise**2 * frame.covariance(curvature)
+    if len(flat := np.flatnonzero(np.trace(covariance, 0, 1, 2) > (graph.size / 3) ** 2)):
+        cure = "a line" if points.shape[1] == 2 else "a plane, so give their --heights"
+        warn(
+            f"the ranges hardly fix {some_of(names[n] for n in flat)}: the anchors lie near {cure}"
+        )
     if z is not None:
         points, covariance = (
             np.column_stack([points, z]),
@@ -120,6 +126,7 @@ def _require_rigid(names: Sequence[str], pairs: Indices, dimensions: int, lead: 
         raise GeometryError(
             f"{lead} {listed}: the graph is not rigid, so these can swing or fold over. In "
             f"{dimensions}D, measure from each to at least {dimensions + 1} of the other anchors"
+            + (", or give --heights" if dimensions == 3 else "")
         )
 
 

@@ -70,7 +70,7 @@ def field_study(
     comparisons += [
         over("network, mmpf: position RMSE (m)", 2.62, network[:, 0]),
         over("network, mmpf: velocity RMSE (m/s)", 1.9, network[:, 1]),
-        Comparison("network: shortest round (s)", 0.8, float(rounds.min())),
+        Comparison("network: 1st percentile of a round (s)", 0.8, float(np.percentile(rounds, 1))),
         over("network: mean round (s)", None, rounds),
         Comparison(
             "network: 99th percentile of a round (s)", 2.2, float(np.percentile(rounds, 99))
@@ -176,11 +176,10 @@ def _plot_spread(position: Floats, rounds: Floats) -> "Figure":
 
     with new_figure(height=3.4) as figure:
         errors, times = figure.subplots(1, 2)
-        edges = np.histogram_bin_edges(position, 24).tolist()
         for name, own in zip(ESTIMATORS, position, strict=True):
-            errors.hist(own, edges, histtype="step", linewidth=1.4, label=name)
+            errors.ecdf(own, label=name)
         errors.axvline(2.5, color=INK, linestyle="--", label="published mean")
-        errors.set(xlabel="position RMSE (m)", ylabel="runs")
+        errors.set(xlabel="position RMSE (m)", ylabel="share of runs at or under it")
         times.hist(rounds, 30, color=MUTED)
         times.set(xlabel="time of a round (s)", ylabel="rounds")
         figure.legend(loc="outside lower center", ncols=6)

@@ -54,6 +54,7 @@ def sampling_study(
         (
             "The paper gives these figures only as a picture, and not its set-up. It finds that "
             "the error grows with the interval and falls with the particles.",
+            "Where the spread exceeds the mean, some runs have lost the tag for good.",
             f"From 2 s to 7 s the error changes by {slower[0]:+.0%} for pf and {slower[1]:+.0%} "
             "for "
             f"mmpf. From 500 to 4,000 particles it changes by {larger[0]:+.0%} and "

@@ -64,8 +64,7 @@ def timing_study(
             "The paper gives no model of its radios. Their jitter and settling were set from its "
             "first two figures, so only the last row is a test. Where it gives a span, the middle "
             "is shown.",
-            "On counts without outliers the one-deviation trim costs accuracy: it keeps three or "
-            "four whole values, and so partly rounds the mean.",
+            "These counts have no outliers, and on such the one-deviation trim costs accuracy.",
         ),
     )
 
