@@ -165,3 +165,10 @@ def test_unix_times_and_map_coordinates_cost_no_accuracy():
     site = site_of(*(ends.ravel() + shift for ends in chamber().link_ends))
     mover = replace(THESIS, x=shift[0], y=shift[1] + 0.4, time=1.7e9)
     assert errors(only_crossing(site, mover), mover) == pytest.approx(0, abs=1e-6)
+
+
+def test_a_second_path_close_by_widens_the_uncertainty():
+    site, mover = random_crossing(311, fewest=3)  # it grazes the end of one of three links
+    crossing = only_crossing(site, mover, 0.005)
+    assert (np.abs(errors(crossing, mover)) < 2 * np.sqrt(np.diag(crossing.covariance))).all()
+    assert crossing.std["vx"] > 0.03

@@ -263,3 +263,17 @@ def test_an_object_that_changes_speed_is_one_rough_crossing():
     (crossing,) = find_crossings(replace(log, time=log.time + 0.01 * (log.time - 12) ** 2), SITE)
     assert crossing.flags == ("rough",)
     assert crossing.vx == pytest.approx(0.04, rel=0.05)
+
+
+def test_a_stuck_link_of_two_does_not_turn_the_polarity():
+    site = Site(links=[Link("a", (0.2, 0), (0.2, 1)), Link("b", (0.8, 0), (0.8, 1))])
+    log = simulate_states(site, MOVERS[:1], 0.05)
+    with pytest.warns(LocantWarning) as caught:
+        found = find_crossings(replace(log, value=np.where(of_link(log, "a"), 1, log.value)), site)
+    assert "stuck blocked" in str(caught[0].message)
+    assert [each.link for each in found.stuck] == ["a"]
+
+
+def test_a_log_of_one_rising_edge_ends_in_mid_crossing():
+    with pytest.warns(LocantWarning, match="in mid-crossing"):
+        assert find_crossings(EDGES[:1], SITE)[0].flags == ("incomplete",)

@@ -169,7 +169,15 @@ def _sampling_step(states: _States) -> float | None:
 
 
 def _polarity(states: _States, sampled: bool) -> Polarity:
-    """Links are clear most of the time, and when the log ends."""
+    """Links are clear most of the time, and when the log ends.
+
+    One that never changes may be stuck.
+    """
+    if states.changed.any():
+        lively = np.isin(states.link, states.link[states.changed])
+        states = _States(*(column[lively] for column in states))
+    elif not sampled:
+        return "high"
     held = np.where(states.last, states.time.max(), np.roll(states.time, -1)) - states.time
     resting = states.high[states.last | (states.first & sampled)].mean()
     share = np.average(states.high, weights=held) if held.any() else resting

@@ -53,5 +53,5 @@ def _figure(crossing: Crossing, name: str) -> str:
         return "-"
     if std < 5e-6:
         return f"{value:z.4f}"
-    digits = min(max(1 - math.floor(math.log10(std)), 0), 6)
+    digits = min(max(-math.floor(math.log10(std / 3)), 0), 6)
     return f"{value:z.{digits}f} ± {std:.{digits}f}"

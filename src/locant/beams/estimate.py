@@ -17,6 +17,8 @@ from locant.model.site import Site
 
 TIE = 3.0
 """A second path whose evidence comes this close to the best is not ruled out."""
+ALIKE = 0.2
+"""If it differs by less than this share of each scale, it only widens the covariance."""
 NEGLIGIBLE = 0.02
 """The share of a quantity's scale that may be left to guessing."""
 SURVEY = 1e-3
@@ -57,17 +59,20 @@ def estimate(scene: Scene, claim: Claim, site: Site, lag_std: float) -> tuple[Cr
     # An edge at a link's very end could stand in for any error, so it decides nothing.
     hidden = _left_open(endless / max(noise, SURVEY * duration), bounds, slopes, values, links)
     root = _covariance_root((endless if hidden.any() else exact) / noise, bounds)
-    lag = np.array([disc.vx, disc.vy, 0, 0, 0]) * lag_std
-    covariance = root @ root.T + np.outer(lag, lag)
-    std = np.hypot(np.linalg.norm(slopes @ root, axis=1), slopes @ lag)
+    root = np.column_stack([root, np.array([disc.vx, disc.vy, 0, 0, 0]) * lag_std])
 
     reason = TWO_LINKS if (rank, len(members)) == (4, 2) else REASONS[rank]
     undetermined = {name: reason for name, lost in zip(QUANTITIES, hidden, strict=True) if lost}
     for other in others:
         apart = _quantities(other, links[0])[0] - values
         apart[_HEADING] = (apart[_HEADING] + 180) % 360 - 180
-        for index in np.flatnonzero(np.abs(apart) > 4 * std + 1e-4 * _scales(values, links)):
-            undetermined.setdefault(QUANTITIES[index], AMBIGUOUS)
+        std, scales = np.linalg.norm(slopes @ root, axis=1), _scales(values, links)
+        differs = ~hidden & (np.abs(apart) > 3 * std + 1e-4 * scales)
+        if (np.abs(apart) > ALIKE * scales)[differs].any():
+            undetermined |= {QUANTITIES[index]: AMBIGUOUS for index in np.flatnonzero(differs)}
+        elif differs.any():
+            root = np.column_stack([root, apart[:5] / 1.5])
+    covariance, std = root @ root.T, np.linalg.norm(slopes @ root, axis=1)
     lost = [name in undetermined for name in STATE]
     covariance[lost, :] = covariance[:, lost] = math.nan
     known = [(i, name) for i, name in enumerate(QUANTITIES) if name not in undetermined]

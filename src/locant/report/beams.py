@@ -33,7 +33,8 @@ def beams_report(title: str, found: Crossings, site: Site, warnings: Iterable[st
     page.plot(overview(found, site), "When each link was blocked, and the paths on a map")
     numbered = list(enumerate(found, 1))
     if numbered:
-        page.table(COLUMNS, (described(*each) for each in numbered))
+        rows = (described(*each) for each in numbered)
+        page.table(COLUMNS, ([cell.partition(" ±")[0] for cell in row] for row in rows))
     if len(numbered) > MOST_DRAWN:
         page.paragraph(f"{MOST_DRAWN} crossings are drawn below; flagged ones take precedence.")
         urgent = sorted(numbered, key=lambda each: not each[1].flags)[:MOST_DRAWN]
@@ -41,6 +42,8 @@ def beams_report(title: str, found: Crossings, site: Site, warnings: Iterable[st
     for number, crossing in numbered:
         flags = f" ({', '.join(crossing.flags)})" if crossing.flags else ""
         page.heading(f"Crossing {number} at {crossing.time:.2f} s{flags}")
+        figures = zip(COLUMNS[2:-2], described(number, crossing)[2:-2], strict=True)
+        page.paragraph(" · ".join(f"{name}: {text}" for name, text in figures if text != "-"))
         for line in caveats(crossing):
             page.paragraph(line)
         figure = detail(crossing, found, site, colour(number - 1))

@@ -114,7 +114,7 @@ def _intervals(site: Site, movers: Sequence[Mover], margin: float = 0.0) -> tupl
     links, found = segments(site.link_ends), []
     for mover in movers:
         state = (mover.time, mover.x, mover.y, mover.vx, mover.vy, mover.radius + margin)
-        times = np.empty((len(links), 2))
+        times: Floats = np.empty((len(links), 2))
         passages(Disc(*map(float, state)), links, times)
         times = times.clip(mover.time, mover.time + mover.duration)
         hit = np.flatnonzero(times[:, 0] < times[:, 1])
