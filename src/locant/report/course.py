@@ -25,6 +25,6 @@ def marker_errors_plot(name: str, answers: CourseAnswers) -> Figure:
         counts.set(
             xlabel="distance (mm)",
             ylabel="readings",
-            title=f"mean {norms.mean():.2f} mm, largest {norms.max():.2f} mm",
+            title=f"mean {norms.mean():.2f}, largest {norms.max():.2f}",
         )
     return figure
