@@ -167,6 +167,8 @@ def test_ranges_in_another_unit_are_refused(factor):
         {"filter": "kalman"},
         {"particles": 10**9},
         {"range_noise": 0},
+        {"range_interval": (5, 5)},
+        {"partikles": 100},
         {"height": np.nan},
         {"accel_noise": 1, "accel_density": 1},
     ],

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -63,7 +63,7 @@ class Tracker:
         self.settings = _suited_to(self.site, options)
         self._frame: Frame | None = None
         self._pursuits: dict[str, Pursuit] = {}
-        self._latest: dict[str, Track] = {}
+        self._latest: dict[str, tuple[Track, int]] = {}
         self._diagnosis = Diagnosis(self.settings)
         self._units = UnitCheck()
         self._late = 0
@@ -111,7 +111,10 @@ class Tracker:
 
     def latest(self, tag: str) -> Track | None:
         """A tag's newest row, or None before its first fix."""
-        return self._latest.get(tag)
+        if tag not in self._latest:
+            return None
+        newest, row = self._latest[tag]
+        return newest[np.array([row])]
 
     def forget(self, tag: str) -> None:
         """Free a tag's memory. If it is heard again, it starts afresh."""
@@ -177,17 +180,23 @@ class Tracker:
         if self._frame is None:
             return Track.empty()
         origin = self._frame.origin
-        tracks = [Track.empty(len(origin))]
-        for tag, times, observations, rows in legs:
-            if len(rows.mean):
-                mean = rows.mean + np.append(origin, 0 * origin)
-                regimes = rows.regimes if rows.regimes.shape[1] > 1 else None
-                tags = Labels(np.zeros(len(mean), np.int32), (tag,))
-                tracks.append(
-                    Track(times[observations["ends_row"]], tags, mean, rows.covariance, regimes)
-                )
-                self._latest[tag] = tracks[-1][np.array([-1])]
-        return Track.concatenate(tracks)
+        legs = sorted((leg for leg in legs if len(leg.rows.mean)), key=lambda leg: leg.tag)
+        if not legs:
+            return Track.empty(len(origin))
+        # All tags at once: a live feed brings many, with a row or two each.
+        counts = [len(leg.rows.mean) for leg in legs]
+        codes = np.repeat(np.arange(len(legs), dtype=np.int32), counts)
+        regimes = np.concatenate([leg.rows.regimes for leg in legs])
+        track = Track(
+            np.concatenate([leg.times[leg.observations["ends_row"]] for leg in legs]),
+            Labels(codes, tuple(leg.tag for leg in legs)),
+            np.concatenate([leg.rows.mean for leg in legs]) + np.append(origin, 0 * origin),
+            np.concatenate([leg.rows.covariance for leg in legs]),
+            regimes if regimes.shape[1] > 1 else None,
+        )
+        newest = track[np.cumsum(counts) - 1]
+        self._latest.update((leg.tag, (newest, row)) for row, leg in enumerate(legs))
+        return track if len(legs) == 1 else track[np.argsort(track.time, kind="stable")]
 
     def _new_frame(self, first: Measurements) -> Frame:
         height, prior = self.settings.height, self.settings.prior
@@ -235,6 +244,8 @@ class Tracker:
 
 
 def _suited_to(site: Site, options: dict[str, Any]) -> Settings:
+    if unknown := sorted(options.keys() - {field.name for field in fields(Settings)}):
+        raise InputError(f"a tracker has no option {some_of(unknown)}")
     settings = Settings(**options)
     if site.links and "particles" not in options:
         settings = replace(settings, particles=LINK_PARTICLES)
