@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from locant.filters.auto_bank import new_bank, run_bank
+from locant.filters.auto_bank import expect_far, new_bank, run_bank
 from locant.filters.auto_smoothing import Pass, smooth
-from locant.filters.base import Fix, new_rows, rest_of
+from locant.filters.base import Fix, Sighted, new_rows, rest_of
 from locant.filters.settings import Settings
 from locant.kernels.auto import tuning
 from locant.kernels.auto.bank import LEADER
@@ -47,6 +47,8 @@ class AutoFilter:
 
     def start_from_prior(self, prior: Prior, time: float) -> None:
         bank, size = self._bank, len(prior.mean)
+        if isinstance(prior, Sighted) and not bank.status["measurements"][0]:
+            expect_far(bank, prior.distance)
         bank.status["time"], bank.status["typical_range"] = (
             time,
             1 + np.linalg.norm(prior.mean[: size // 2]),

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from locant.filters.acquisition import new_fixes
+from locant.filters.base import START_SPEED
 from locant.filters.settings import Settings
+from locant.filters.sighting import RANGE_SHARE, likely_speed
 from locant.kernels.auto import tuning
 from locant.kernels.auto.bank import FIRST_PROBE, LEADER, LESSON, PUPIL, STATUS, Bank
 from locant.kernels.auto.learning import retune
@@ -22,6 +24,24 @@ def run_bank(bank: Bank, observations: Records, rows: Rows) -> tuple[Records, Fl
     tunings = np.empty((len(observations), len(bank.lessons)))
     run(bank, observations, rows, findings, tunings)
     return findings, tunings
+
+
+def expect_far(bank: Bank, distance: float) -> None:
+    """Rescale the guesses, made for people indoors, to a tag that bearings place this far away."""
+    usual, faster = tuning.FIGURES, likely_speed(distance) / START_SPEED
+    guesses = {
+        tuning.NOISE: max(usual[tuning.NOISE].start, RANGE_SHARE * distance),
+        tuning.AGILITY: usual[tuning.AGILITY].start * faster,
+        tuning.MOMENTUM: usual[tuning.MOMENTUM].start * faster**2,
+        # What is far and can still be seen has a clear path.
+        tuning.BLOCKING: usual[tuning.BLOCKING].start / faster**2,
+        tuning.DRIFT: usual[tuning.DRIFT].start / faster,
+    }
+    for index, guess in guesses.items():
+        if bank.lessons["spread"][index]:
+            start = min(max(guess, usual[index].least), usual[index].most)
+            bank.lessons["start"][index] = bank.tunings[PUPIL, index] = start
+    retune(bank)
 
 
 def _figures(settings: Settings, space: Space) -> list[tuning.Figure]:

@@ -8,10 +8,11 @@ from locant.filters.auto_bank import run_bank
 from locant.filters.base import new_rows
 from locant.kernels.auto import smoothing
 from locant.kernels.auto.bank import LEADER, Bank
-from locant.kernels.auto.calibration import bias_time, typical_variance
+from locant.kernels.auto.calibration import bias_time, leans_on_bearings, typical_variance
 from locant.kernels.auto.state import BIAS, Belief
+from locant.kernels.auto.tuning import AGILITY
 from locant.kernels.compiler import Records
-from locant.kernels.observations import Rows
+from locant.kernels.observations import BEARING, Rows
 from locant.model.arrays import Floats, Indices, Mask
 
 ROUNDS = 3
@@ -44,6 +45,10 @@ def smooth(bank: Bank, observations: Records, forward: Pass) -> None:
     rows.covariance[use_backward] = backward.rows.covariance[use_backward]
 
     tunings = np.sqrt(forward.tunings * backward.tunings)
+    if (observations["kind"] == BEARING).any():
+        # The first tuning only sets how fast the tag may be at the start. Bearings would rather
+        # move a fast tag close to the sensor than make it any faster than that.
+        tunings[0, AGILITY] += np.sum(rows.mean[0, dimensions:] ** 2)
     smoother = _new_smoother(bank, findings, tunings, len(rows.mean))
     for _ in range(ROUNDS):
         smoothing.forward(smoother, observations, rows)
@@ -117,7 +122,8 @@ def _new_smoother(bank: Bank, findings: Records, tunings: Floats, rows: int) -> 
     return smoothing.Smoother(
         findings=findings,
         tunings=tunings,
-        priors=priors,
+        # Bearings fit a smaller and calmer path as well, so they would bend the calibration.
+        priors=priors * (1e-8 if leans_on_bearings(bank) else 1.0),
         bias_time=bias_time(priors[BIAS], typical_variance(bank, BIAS)),
         steps=np.zeros(len(findings), smoothing.STEP),
         crosses=np.zeros((len(findings), size)),

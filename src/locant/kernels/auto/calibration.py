@@ -9,6 +9,7 @@ from locant.kernels.auto.bank import BURST, LEADER, Bank, belief_of, centre_and_
 from locant.kernels.auto.state import BIAS, OFFSET, SCALE, change_prior, drift_index, fade
 from locant.kernels.auto.tuning import NOISE
 from locant.kernels.compiler import kernel
+from locant.kernels.observations import RANGE
 
 # Standard deviations in metres, and what each metre of noise adds to them.
 TYPICAL_OFFSET = 0.15
@@ -22,6 +23,7 @@ SMALL_BIAS = 0.025
 LARGE_BIAS = 0.175
 SMALL_SCALE = 0.004
 LARGE_SCALE = 0.044
+NO_SCALE = 1e-5  # without ranges to hold it, the motion model would shrink the scale to nothing
 SHORT_SCALE = 0.2  # the weight of evidence for ranges that are too short, which they seldom are
 
 # How many estimates the typical value outweighs.
@@ -37,6 +39,8 @@ BIAS_TIME = 200.0
 def typical_variance(bank: Bank, entry: int) -> float:
     _, radius = centre_and_radius(bank.heard[: bank.status[0].slots])
     largeness = radius**2 / (radius**2 + MIDDLING_RADIUS**2)
+    if entry == SCALE and leans_on_bearings(bank):
+        return NO_SCALE**2
     if entry == SCALE:
         return (SMALL_SCALE + largeness * (LARGE_SCALE - SMALL_SCALE)) ** 2
     typical = (
@@ -44,6 +48,15 @@ def typical_variance(bank: Bank, entry: int) -> float:
     )
     noise: float = bank.tunings[LEADER, NOISE]
     return typical**2 + (PER_NOISE * noise) ** 2
+
+
+@kernel
+def leans_on_bearings(bank: Bank) -> bool:
+    """Whether there are bearings, and too few ranges to place the tag without them."""
+    ranges = 0
+    for slot in range(bank.status[0].slots):
+        ranges += bank.heard[slot].kind == RANGE
+    return bool(ranges < bank.status[0].slots and ranges <= bank.space.dimensions)
 
 
 @kernel
