@@ -26,7 +26,7 @@ class Run:
         self.truth = locant.read_track(FOLDER / self.name / "truth.csv")
 
     def score(self, smooth=False):
-        """The horizontal RMSE at every range's time, its ratio to the tuned one, the share inside."""
+        """The RMSE at every range's time, its ratio to the tuned one, and the share inside."""
         track = locant.track(self.log, self.site, height=self.height, smooth=smooth)
         times = self.log.time[self.log.time >= self.log.time[0] + WARM_UP]
         score = locant.evaluate(track[np.searchsorted(track.time, times)], self.truth)

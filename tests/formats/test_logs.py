@@ -215,11 +215,21 @@ def test_what_is_unclear_names_the_option_that_settles_it(content, message, cure
             "note\n\n" + text([*ROWS[:9], (), ("", "007", 1), *ROWS[9:]]),
             "line 13: no value for time",
         ),
+        (text([*ROWS, ("#N/A", "007", 1)]), "line 26: cannot read '#N/A' as time"),
         (text([*ROWS, (9, "007", "NaN")]), "line 26: no value; left out 1"),
         (text([*ROWS, (9, "007", 2, 5)]), r"more than 3 cells \(line 26"),
         (FORMS["JSON lines"] + '{"time": 9, "anc', r"broken JSON \(line 25"),
     ],
-    ids=["code page", "repeat", "bad value", "no time", "NaN", "extra cell", "cut JSON"],
+    ids=[
+        "code page",
+        "repeat",
+        "bad value",
+        "no time",
+        "error cell",
+        "NaN",
+        "extra cell",
+        "cut JSON",
+    ],
 )
 def test_what_is_guessed_or_left_out_is_said(content, message):
     with pytest.warns(LocantWarning, match=message):

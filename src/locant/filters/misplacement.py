@@ -77,7 +77,7 @@ def _refit(ranges: Ranges, used: Mask, dimensions: int) -> tuple[Floats, Floats]
         np.add.at(normal, ranges.run[used], directions[used, :, None] * directions[used, None])
         np.add.at(pull, ranges.run[used], directions[used] * values[used, None])
         steps = np.linalg.solve(normal + 0.02 * np.eye(dimensions), pull[..., None])
-        return steps[ranges.run, :, 0]
+        return np.asarray(steps[ranges.run, :, 0])
 
     for _ in range(5):
         distance = np.linalg.norm(arm, axis=1).clip(1e-6)

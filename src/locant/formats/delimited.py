@@ -132,6 +132,6 @@ def _without_comments(
     def blank(match: re.Match[bytes]) -> bytes:
         row = _split(match[0].decode(), separator)
         is_data = not starts_with_values and len(row) == layout.width and any(map(is_value, row))
-        return match[0] if is_data else b""
+        return match[0] if is_data or not is_comment(row) else b""
 
     return re.sub(rb'(?m)^[ \t]*"?(?:#|//|%|```).*', blank, body)

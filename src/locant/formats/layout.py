@@ -13,6 +13,7 @@ COMMENT_MARKS = ("#", "//", "%", "```")
 _VALUE = re.compile(
     r"[-+\u2212]?[.,]?\d[\d.,:/ TZ+'\u00a0\u202f-]*([eE][-+]?\d+|[AP]M|UTC)?|[-+]?(nan|inf)", re.I
 )
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])(\W|$)")
 
 Row = Sequence[str]
 
@@ -29,7 +30,8 @@ def is_value(cell: str) -> bool:
 
 
 def is_comment(row: Row) -> bool:
-    return bool(row) and row[0].lstrip().startswith(COMMENT_MARKS)
+    first = row[0].lstrip() if row else ""
+    return first.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(first)
 
 
 def find_layout(rows: Sequence[Row]) -> Layout:

@@ -32,7 +32,7 @@ class Comparison:
         """A row under `COLUMNS`."""
         published = "-" if self.published is None else f"{self.published:g}"
         spread = "" if self.spread is None else f"{self.spread:.2g}"
-        return self.name, published, f"{self.measured:.4g}", spread
+        return self.name, published, f"{self.measured:.5g}", spread
 
 
 @dataclass(frozen=True)
