@@ -48,6 +48,9 @@ class _States(NamedTuple):
     time: Floats
     high: Mask
 
+    def only(self, rows: Mask) -> "_States":
+        return _States(self.link[rows], self.time[rows], self.high[rows])
+
     @property
     def last(self) -> Mask:
         return ends_of_runs(self.link.astype(np.float64))
@@ -151,7 +154,7 @@ def _states(log: Measurements, site: Site) -> _States:
     keep = ~(second | np.roll(second, -1))
     if not keep.any():
         raise InputError("every link is both blocked and clear at the same time; use finer times")
-    return _States(*(column[keep] for column in states))
+    return states.only(keep)
 
 
 def _sampling_step(states: _States) -> float | None:
@@ -175,7 +178,7 @@ def _polarity(states: _States, sampled: bool) -> Polarity:
     """
     if states.changed.any():
         lively = np.isin(states.link, states.link[states.changed])
-        states = _States(*(column[lively] for column in states))
+        states = states.only(lively)
     elif not sampled:
         return "high"
     held = np.where(states.last, states.time.max(), np.roll(states.time, -1)) - states.time

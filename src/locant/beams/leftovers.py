@@ -19,8 +19,9 @@ def stuck_breaks(breaks: Breaks, unexplained: Mask) -> Mask:
     duration = breaks.end - breaks.start
     usual = duration[breaks.whole if unexplained.all() else ~unexplained]
     throughout = (breaks.start <= breaks.span[0]) & (breaks.end >= breaks.span[1]) & ~breaks.whole
-    too_long = duration > STUCK * np.median(usual) if len(usual) else False
-    return np.asarray(unexplained & (throughout | too_long))
+    typical = np.median(usual) if len(usual) else 0.0
+    too_long = (duration > STUCK * typical) & (typical > 0)
+    return np.asarray(unexplained & (too_long | (throughout & (duration > 3 * typical))))
 
 
 def is_close(scene: Scene, index: int, others: Indices | list[int]) -> bool:
