@@ -95,8 +95,9 @@ class Frame:
     def warnings(self) -> list[str]:
         messages = []
         if self.unknown:
-            listed = f"; the site has {some_of(self.site.ids)}" if self.site.ids else ""
-            messages.append(f"left out {_tally(self.unknown)}: no such sensor of that kind{listed}")
+            listed = f"no such sensor of that kind; the site has {some_of(self.site.ids)}"
+            reason = listed if self.site.ids else "the log does not say where the sensor was"
+            messages.append(f"left out {_tally(self.unknown)}: {reason}")
         if self.unusable:
             messages.append(
                 f"left out {_tally(self.unusable)}: the value is zero, NaN or absurdly large"
