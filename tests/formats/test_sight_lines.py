@@ -29,6 +29,7 @@ def test_anchors_that_are_all_receivers_stay_anchors():
     [
         ("s.csv", TABLE.replace("receiver,B", "receiver,C"), "s.csv: receiver Q sees C"),
         ("s.csv", TABLE.replace("receiver,B", "mirror,"), "line 5: the role"),
+        ("s.csv", TABLE.replace("role", "part"), "no column 'role'"),
         ("s.csv", TABLE.replace("B,1", "A,1"), "A repeats"),
         ("s.toml", TOML.split("receivers")[0], "s.toml: links need both"),
     ],

@@ -112,11 +112,12 @@ def _ids(table: Table) -> list[str]:
 
 
 def _roles(table: Table) -> list[str]:
-    """Each row's role, if the table lists both transmitters and receivers."""
-    column = table.find("role", "type", "kind")
+    """Each row's role, if the table lists both transmitters and receivers or what they see."""
+    has_sight_lines = table.find("sees") is not None
+    column = (table.require if has_sight_lines else table.find)("role", "type", "kind")
     words = [] if column is None else list(table.labels(column))
     roles = [ROLES.get(word.casefold(), "") for word in words]
-    if not {"transmitter", "receiver"} <= set(roles):
+    if not (has_sight_lines or {"transmitter", "receiver"} <= set(roles)):
         return []
     if "" in roles:
         row = roles.index("")
