@@ -35,7 +35,7 @@ def test_the_error_grows_with_the_interval(study):
 
 
 def test_the_filters_come_close_to_the_bound(study):
-    figures = study("tof-bounds", 100)
+    figures = study("tof-bounds", 150)  # run 146 drags the posterior far into its tail
     assert 0.9 < figures["constant velocity: ekf over the bound"] <= 1.1
     assert 0.9 < figures["constant velocity: pf over the bound"] <= 1.3
     assert figures["enumerated regimes: mmpf over the bound"] > 1

@@ -107,7 +107,7 @@ def _locate(points: Floats, ranges: Floats) -> _Fit:
     if len(centre) == 3:
         # In the plane of a flat path a range changes only with the square of the height.
         information[:3, :3] += np.outer(normal, normal) / (2 * out * noise)
-    covariance = np.linalg.inv(information)
+    covariance = np.asarray(np.linalg.inv(information))
     gap = (upper[0] - lower[0])[:-2]
     same = gap @ np.linalg.solve(covariance[:-2, :-2], gap) < 9
     return _Fit(best + np.append(centre, [0, 0]), covariance, noise, np.inf if same else abs(lead))
