@@ -108,6 +108,8 @@ class Overview:
         state, second = self._anchors[first.anchor], int(now - (self._first or 0))
         for old in [old for old in state.counts if old < second - RATE_SECONDS]:
             del state.counts[old]
+        if first.place and first.place != state.anchor.position:
+            state.anchor = Anchor(first.anchor, first.place)
         state.counts[second] += len(own)
         state.heard, anchor = now, state.anchor
         for time, tag, measured in own[-RESIDUALS_OF_A_BATCH:]:

@@ -160,10 +160,10 @@ def test_a_splice_anywhere_leaves_the_second_line_and_no_wrong_range(whole):
         assert ranges_of(decode(whole[:cut] + whole)[0]) == expected
 
 
-def test_a_line_cut_short_gives_no_wrong_range():
+def test_a_line_cut_in_two_gives_no_wrong_range():
     for whole in (LES, LEC):
         for cut in range(len(whole)):
-            assert ranges_of(decode(LES, whole[:cut] + b"\n")[0]) == DWM
+            assert ranges_of(decode(LES * 3, whole[:cut] + b"\n" + whole[cut:] + b"\n")[0]) == DWM
 
 
 def test_noise_and_an_endless_line_are_counted_and_passed_over():
@@ -172,6 +172,18 @@ def test_noise_and_an_endless_line_are_counted_and_passed_over():
     assert len(rounds) == 2
     assert decoder.counts == {"unreadable_lines": 1, "overlong_lines": 1, "damaged_lines": 1}
     assert len(decoder._lines._pending) <= LONGEST_LINE
+
+
+@pytest.mark.parametrize("header", [b"", b"time,tag,anchor,range\n"])
+@pytest.mark.parametrize(
+    "stray", [LES, b"time,tag,anch\n", b"anchor,range\n", b"time,x,y\n", b"A,9\n"]
+)
+def test_a_stray_line_does_not_change_how_the_others_are_read(header, stray):
+    row = b"1.5,cart,A,3.17\n"
+    for before in (0, 5):
+        rounds, decoder = decode(stray, header, row * before, stray, row * 5)
+        assert [r.tag for r in rounds].count("cart") == before + 5
+        assert decoder.device == "csv"
 
 
 def test_a_broken_connection_does_not_join_two_half_lines():
@@ -246,6 +258,6 @@ def test_a_byte_at_a_time_gives_the_same_ranges():
     )
 )
 def test_the_quick_way_with_common_rows_agrees_with_the_general_one(row):
-    for header in (b"", b"time,tag,anchor,range\n"):
+    for header in (b"1,t,A,2\n" * 4, b"time,tag,anchor,range\n1,t,A,2\n"):
         spaced = row.replace(",", " , ")
         assert decode(header, f"{row}\n".encode())[0] == decode(header, f"{spaced}\n".encode())[0]

@@ -38,6 +38,7 @@ POSITIONS_ONLY = (
     "the device sends positions but no ranges, and Locant tracks from ranges; on a DWM1001, "
     "connect to the tag itself, not to a listener or a gateway, and use les or lec, not lep"
 )
+_ROUNDS_TO_BE_SURE = 3
 # What serial monitors put in front of a line, such as `12:00:01.250 -> `.
 _MONITOR_STAMP = re.compile(r"\d\d:\d\d:\d\d\.\d+ -?> |\[[-\d :.]{8,30}\] ")
 
@@ -77,7 +78,8 @@ class Decoder:
     def __init__(self, wire: Wire | None = None, counts: Counter[str] | None = None) -> None:
         wire = wire or Wire()
         self.device = wire.device
-        """The one that was named, or else the one that last gave ranges."""
+        """The one that was named, or else the one that has given the most rounds."""
+        self._rounds: Counter[str] = Counter()
         self.counts: Counter[str] = Counter() if counts is None else counts
         self._lines = LineSplitter()
         units = Units(wire.time_unit, wire.length_unit)
@@ -118,13 +120,16 @@ class Decoder:
 
     def _decode(self, line: str) -> Decoded:
         if self.device and (decoded := self._decoders[self.device](line)) is not None:
+            self._rounds[self.device] += isinstance(decoded, Round)
             return decoded
+        # A scrap of a board's line can pass for a row of CSV, and its JSON for plain JSON.
+        is_board = self.device in USUAL_RATES and self._rounds[self.device] >= _ROUNDS_TO_BE_SURE
         for device, decode in self._decoders.items():
-            # A scrap of a board's line can pass for a row of CSV, and its JSON for plain JSON.
-            if device == self.device or (self.device in USUAL_RATES and device not in USUAL_RATES):
+            if device == self.device or (is_board and device not in USUAL_RATES):
                 continue
             if (decoded := decode(line)) is not None:
                 if isinstance(decoded, Round):
-                    self.device = device
+                    self._rounds[device] += 1
+                    self.device = self._rounds.most_common(1)[0][0]
                 return decoded
         return None

@@ -3,6 +3,7 @@
 import csv
 import functools
 import re
+from collections import deque
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -64,7 +65,7 @@ class Layout:
 
     def decode(self, cells: Sequence[Any]) -> Decoded:
         if self.is_position:
-            return Aside.POSITION
+            return None if number(cells[self.columns["x"]]) is None else Aside.POSITION
         try:
             time, tag = self.columns.get("time"), self.columns.get("tag")
             return Round(
@@ -115,32 +116,44 @@ _layout = functools.lru_cache(maxsize=256)(Layout)
 
 
 class CsvDecoder:
-    """Goes by the latest header. Before one, rows are `[time,[tag,]]anchor,range`."""
+    """Goes by the latest header that a row has borne out.
+
+    Without one, rows are `[time,[tag,]]anchor,range`, and a few of one width settle which.
+    """
 
     def __init__(self, units: Units, columns: str | None = None) -> None:
         self._units = units
         self._fixed = columns is not None
         self._layout = None if columns is None else stated_layout(columns, units)
+        self._announced: Layout | None = None
+        self._widths: deque[int] = deque(maxlen=4)
 
     def __call__(self, line: str) -> Decoded:
         # A large site sends thousands of these a second, and a pattern reads them much faster.
-        is_commonest = self._layout.is_commonest if self._layout else self._units == (None, None)
+        is_commonest = self._layout and self._layout.is_commonest and not self._announced
         if is_commonest and (row := _COMMONEST_ROW.fullmatch(line)):
             return Round((Range(row[3], float(row[4])),), row[2], float(row[1]), None, True)
         if "\ufffd" in line or not line.replace("\t", "").isprintable():
             return None
         cells = _cells(line)
-        layout = self._layout or self._usual_layout(cells)
-        if layout and len(cells) == layout.width and not line.startswith("#"):
-            decoded = layout.decode(cells)
-            if isinstance(decoded, Round):
-                return decoded
-        else:
-            decoded = None
+        if not line.startswith("#") and (decoded := self._row(cells)) is not None:
+            return decoded
         if header := self._header(cells):
-            self._layout = self._layout if self._fixed else header
-            return Aside.CHATTER
-        return Aside.CHATTER if line.startswith("#") else decoded
+            self._announced = None if self._fixed else header
+        return Aside.CHATTER if header or line.startswith("#") else None
+
+    def _row(self, cells: list[str]) -> Decoded:
+        for layout in (self._announced, self._layout):
+            if layout and layout.width == len(cells) and (decoded := layout.decode(cells)):
+                self._layout, self._announced = layout, None
+                return decoded
+        if self._layout or not (layout := self._usual_layout(cells)):
+            return None
+        if decoded := layout.decode(cells):
+            self._widths.append(layout.width)
+            if self._widths.count(layout.width) == self._widths.maxlen:
+                self._layout, self._announced = layout, None
+        return decoded
 
     def _usual_layout(self, cells: list[str]) -> Layout | None:
         names = _USUAL_COLUMNS.get(len(cells))
