@@ -4,7 +4,7 @@ export const TRAIL_SECONDS = 20;
 export const SILENT_SECONDS = 3;
 const CHI_SQUARED_95 = 5.991; // with two degrees of freedom
 const TRAIL_SHADES = 12;
-const CROWD = 40; // tags, from which trails are shorter and labels few
+const CROWD = 40; // tags, from which trails are shorter and names show only when zoomed in
 
 // The half-axes in metres, and the long one's angle anticlockwise from +x.
 export function ellipse({ var_x, cov_xy, var_y }) {
@@ -57,7 +57,8 @@ export function draw(view, theme, { anchors, tags, plan, isLive }) {
   for (const tag of all) scene.trail(tag, seconds, isLive);
   for (const anchor of anchors) scene.anchor(anchor);
   for (const tag of all) scene.tag(tag, isLive);
-  for (const tag of all) scene.label(tag, all.length > CROWD);
+  const inSight = all.filter((tag) => view.contains(...tag.shown));
+  for (const tag of inSight) if (inSight.length <= CROWD || tag.tag === view.following) scene.label(tag);
 }
 
 class Scene {
@@ -117,6 +118,8 @@ class Scene {
     pen.lineWidth = 3;
     pen.strokeStyle = theme.ground;
     pen.fillStyle = colour;
+    const width = pen.measureText(shortened(anchor.id)).width + 18;
+    this.#labels.push([side > 0 ? x - 7 : x + 7 - width, y - 10, width]);
     pen.strokeText(shortened(anchor.id), x + 11 * side, y + 0.5);
     pen.fillText(shortened(anchor.id), x + 11 * side, y + 0.5);
   }
@@ -159,12 +162,10 @@ class Scene {
   }
 
   // In the first corner that no other label has taken.
-  label(tag, isCrowded) {
+  label(tag) {
     const { pen, view, theme } = this;
     const isFollowed = view.following === tag.tag;
     const [x, y] = view.toPixels(...tag.shown);
-    if (x < 0 || y < 0 || x > view.width || y > view.height) return;
-    if (isCrowded && !isFollowed && this.#labels.length >= CROWD / 2) return;
     const text = shortened(tag.tag);
     pen.font = `600 11.5px ${theme.font}`;
     const [width, height] = [pen.measureText(text).width + 14, 20];
@@ -172,8 +173,7 @@ class Scene {
     const corners = [-gap - height, gap].flatMap((dy) => [gap, -gap - width].map((dx) => [x + dx, y + dy]));
     const corner = corners.find(([left, top]) => left + width < view.width && top > 0 && this.#labels.every(
       (other) => left > other[0] + other[2] || left + width < other[0] || Math.abs(top - other[1]) > height,
-    ));
-    if (!corner) return;
+    )) ?? corners[0];
     this.#labels.push([...corner, width]);
     const colour = this.#colour(tag, true);
     pen.beginPath();

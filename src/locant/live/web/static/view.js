@@ -33,6 +33,11 @@ export class View {
     return [this.x + (left - this.width / 2) / this.scale, this.y - (top - this.height / 2) / this.scale];
   }
 
+  contains(x, y) {
+    const [left, top] = this.toPixels(x, y);
+    return left >= 0 && top >= 0 && left <= this.width && top <= this.height;
+  }
+
   show([left, bottom, right, top]) {
     const across = (this.width - 2 * MARGIN) / Math.max(right - left, 1);
     const up = (this.height - 2 * MARGIN - LEGEND) / Math.max(top - bottom, 1);
