@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from locant import InputError, Measurements, Prior, Site, Track, Tracker, evaluate
+from locant import InputError, LocantWarning, Measurements, Prior, Site, Track, Tracker, evaluate
 from locant.model.motion import process_noise, transition
 from locant.model.sensor import Sensor
 from locant.planning.planner import Planner
@@ -102,6 +102,12 @@ def test_a_long_budget_is_spread_over_its_whole_duration():
     assert set(np.diff(pings)[2:-2]) <= {11, 12, 13}
 
 
+def test_very_rare_uses_are_spaced_evenly():
+    planner, tracker = Planner(SONAR, period=0.01, budget=2, duration=86400), Tracker(prior=PRIOR)
+    hours = [hour for hour in range(24) if planner.choose(tracker, 3600 * hour).active]
+    assert hours == [6, 18]
+
+
 @pytest.mark.parametrize(("variances", "wanted"), [((9, 1), "east"), ((1, 9), "north")])
 def test_it_polls_along_the_direction_of_doubt(variances, wanted):
     site = Site.from_positions([(10, 0), (0, 10), (7, 7)], ["east", "north", "between"])
@@ -194,10 +200,19 @@ def test_bad_goals_are_named(options, message):
         Planner(SONAR, **options)
 
 
+def test_a_planner_for_another_tag_says_so():
+    with pytest.warns(
+        LocantWarning, match="for the tag 'cart', but the tracker has heard only tag"
+    ):
+        poll(Planner(CORRIDOR, period=0.2, tag="cart"), Tracker(CORRIDOR), true_ranges())
+
+
 def test_a_wrong_clock_and_a_missing_height_are_named():
     tracker = Tracker(filter="ekf", prior=PRIOR)
     tracker.update(Measurements.from_arrays(9, "ping", 400, sensor_position=(0, 0)))
     with pytest.raises(InputError, match="the track is at 9"):
         Planner(SONAR, period=1).choose(tracker, 3)
+    with pytest.raises(InputError, match="time must be finite"):
+        Planner(SONAR, period=1).choose(tracker, np.nan)
     with pytest.raises(InputError, match="needs x, y and z"):
         Planner(SONAR, period=1).choose(Tracker(prior=Prior(np.ones(6), np.ones(6))), 0)

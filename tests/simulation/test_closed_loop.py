@@ -61,10 +61,10 @@ def test_one_seed_gives_every_scheduler_the_same_luck():
 
 
 def test_the_log_is_in_the_sites_terms_and_gives_the_same_track_again():
-    anchors = Anchor("a", (0, 0, 5), 0.5, 1.1), Anchor("b", (3, -4, 2), measures="bearing")
+    anchors = Anchor("a", (0.5, 0, 5), 0.5, 1.1), Anchor("b", (3.5, -4, 2), measures="bearing")
     site = Site(anchors, height=1, angles=Angles("radians", "math"))
-    options = {"filter": "ekf", "prior": Prior([3, 0, 0, 0], [1, 1, 1, 1])}
-    path = Track.from_arrays([0], [(3, 0)])
+    options = {"filter": "ekf", "prior": Prior([3.5, 0, 0, 0], [1, 1, 1, 1])}
+    path = Track.from_arrays([0], [(3.5, 0)])
     loop = simulate_closed_loop(Tracker(site, **options), RoundRobin(site), path, range(4))
     assert loop.log.value == pytest.approx([6, np.pi / 2] * 2)
     assert loop.track.position == pytest.approx(loop.truth.position)
@@ -88,6 +88,7 @@ def test_a_sensor_out_of_reach_is_used_but_silent():
             lambda: simulate_closed_loop(Tracker(), [RoundRobin([PING])] * 2, STILL, [0]),
             "tag of its own",
         ),
+        (lambda: many(PING, [(0, 0)], [0], 1), "a Target or a Track"),
         (lambda: Target((0, 0), (0, 0, 0)), "both in 2D"),
         (lambda: Target((0, 0), (0, 0), scatter=(1, -1)), "two deviations"),
         (lambda: Evasion(hearing=0, acceleration=1, duration=1), "evasion's hearing"),

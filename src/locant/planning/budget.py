@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from locant.errors import InputError
+from locant.model.arrays import as_finite
 from locant.model.sensor import require_positive
 
 SLACK = 1e-3
@@ -28,12 +29,18 @@ class Budget:
 
     def move_to(self, time: float) -> None:
         """The first time given starts the first duration."""
+        time = float(as_finite(time, "the time"))
         if self._end is None:
             self._end = time + self._duration
         if (overdue := time - self._end + SLACK * self._period) >= 0:
             self._end += self._duration * (1 + overdue // self._duration)
             self.left = self.uses
         self.steps_left = max(math.ceil((self._end - time) / self._period - SLACK), 1)
+
+    @property
+    def is_due(self) -> bool:
+        """Whether it is time for a use, if each is to lie amid an equal share of the duration."""
+        return self.left > 0 and (self.left - 0.5) * self.steps >= (self.steps_left - 1) * self.uses
 
     def spend(self) -> None:
         self.left -= 1

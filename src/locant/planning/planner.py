@@ -1,16 +1,15 @@
 """The scheduler that looks ahead."""
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
 
-from locant.errors import InputError
+from locant.errors import InputError, some_of, warn
 from locant.filters.tracker import Tracker
 from locant.kernels import lookahead
 from locant.kernels.compiler import Integers
 from locant.kernels.lookahead import Belief, Options
-from locant.model.arrays import Floats, Indices
+from locant.model.arrays import Floats, Indices, as_finite
 from locant.model.measurements import DEFAULT_TAG, Kind
 from locant.model.sensor import Sensor, require_positive, sensors_of
 from locant.model.site import Site
@@ -23,6 +22,10 @@ HORIZON = 8
 """Steps to look ahead without a budget."""
 MOST_USES, MOST_STEPS = 20, 400
 """Of a long budget, only a stretch of about this size is planned at a time."""
+LONGEST_GAP = 1000
+"""Steps between uses beyond which planning is too slow, and they are spaced evenly."""
+PATIENCE = 20
+"""Steps without a fix after which a tag that was never heard is worth a warning."""
 MOST_CANDIDATES = 32
 """Of a large site, only the sensors nearest to the tag are weighed."""
 
@@ -49,7 +52,7 @@ class Planner:
             raise InputError("give the planner an accuracy or a budget, not both")
         if duration is not None and budget is None:
             raise InputError("a duration needs the budget of active uses that has to last so long")
-        self.tag = tag
+        self.tag = str(tag)
         self._sensors = sensors_of(sensors)
         self._period = require_positive(period, "the period")
         self._accuracy = None if accuracy is None else require_positive(accuracy, "the accuracy")
@@ -58,11 +61,11 @@ class Planner:
         self._turns = Turns(self._sensors)
         self._assumptions: Assumptions | None = None
         self._asked: Sensor | None = None
+        self._blind_steps = 0
         self._plan: Integers = np.zeros(0, np.int64)
 
     def choose(self, tracker: Tracker, time: float) -> Sensor | None:
-        if not math.isfinite(time):
-            raise InputError(f"the time must be a finite number of seconds, not {time}")
+        time = float(as_finite(time, "the time"))
         latest, budget = tracker.latest(self.tag), self._budget
         self._assumptions = self._assumptions or Assumptions(self._sensors, tracker)
         self._assumptions.revise(tracker, latest, self._asked)
@@ -72,6 +75,12 @@ class Planner:
             sensor = self._look_ahead(tracker, time, belief, self._assumptions)
         else:
             sensor = self._turns.next(active=budget is None or budget.left > 0)
+            self._blind_steps += 1
+            if self._blind_steps == PATIENCE and tracker.tags and self.tag not in tracker.tags:
+                warn(
+                    f"the planner is for the tag {self.tag!r}, but the tracker has heard only "
+                    f"{some_of(tracker.tags)}; is its tag= right?"
+                )
         if budget and sensor and sensor.active:
             budget.spend()
         self._asked = sensor
@@ -96,6 +105,9 @@ class Planner:
         """Carry the last plan on by a step, or else space its uses evenly; return its length."""
         left = min(budget.left, budget.steps_left)
         gap = budget.steps_left / max(left, 1)
+        if gap > LONGEST_GAP:
+            self._plan = np.zeros(int(budget.is_due), np.int64)
+            return HORIZON
         uses = min(left, MOST_USES, max(int(MOST_STEPS / gap), 2))
         steps = round(uses * gap) if uses else min(budget.steps_left, HORIZON)
         self._plan = self._plan[(self._plan > 0) & (self._plan <= steps)] - 1

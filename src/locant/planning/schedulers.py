@@ -19,7 +19,7 @@ class RoundRobin:
     """Every sensor in turn."""
 
     def __init__(self, sensors: Site | Iterable[Sensor], *, tag: str = DEFAULT_TAG) -> None:
-        self.tag = tag
+        self.tag = str(tag)
         self._turns = cycle(sensors_of(sensors))
 
     def choose(self, tracker: Tracker, time: float) -> Sensor:
@@ -41,7 +41,7 @@ class EvenlySpaced:
         duration: float,
         tag: str = DEFAULT_TAG,
     ) -> None:
-        self.tag = tag
+        self.tag = str(tag)
         self._turns = Turns(sensors_of(sensors))
         self._budget = Budget(budget, duration, period)
 
@@ -49,8 +49,7 @@ class EvenlySpaced:
         budget = self._budget
         budget.move_to(time)
         unplaced = tracker.latest(self.tag) is None and tracker.settings.prior is None
-        due = (budget.left - 0.5) * budget.steps >= (budget.steps_left - 1) * budget.uses
-        sensor = self._turns.next(active=budget.left > 0 and (due or unplaced))
+        sensor = self._turns.next(active=budget.is_due or (unplaced and budget.left > 0))
         if sensor and sensor.active:
             budget.spend()
         return sensor
@@ -70,7 +69,7 @@ class CovarianceControl:
         delta: float,
         tag: str = DEFAULT_TAG,
     ) -> None:
-        self.tag = tag
+        self.tag = str(tag)
         self._turns = Turns(sensors_of(sensors))
         self._delta = require_positive(delta, "delta", or_zero=True)
         matrix = as_finite(desired, "the desired covariance")

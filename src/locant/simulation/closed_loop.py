@@ -54,6 +54,8 @@ def simulate_closed_loop(
         raise InputError("give one or more schedulers, each with a tag of its own")
     if steps.ndim != 1 or not len(steps) or (np.diff(steps) <= 0).any():
         raise InputError("times must be a list of one or more times that increase")
+    if not isinstance(target, Target | Track):
+        raise InputError(f"the target must be a Target or a Track, not a {type(target).__name__}")
     noise = np.zeros(2)
     noise[Kind.RANGE] = require_positive(range_noise, "range_noise", or_zero=True)
     noise[Kind.BEARING] = np.radians(require_positive(bearing_noise, "bearing_noise", or_zero=True))
@@ -92,7 +94,7 @@ def _sense(
     """What each tag's sensor measures, and the vector from it to the tag."""
     site, time = tracker.site, float(truth.time[0])
     height = site.height if tracker.settings.height is None else tracker.settings.height
-    tags = np.full((len(sensors), 3), height or 0.0)
+    tags = np.full((len(sensors), 3), height or 0, dtype=np.float64)
     tags[:, : truth.dimensions] = truth.position
     places, reach, answers = tags.copy(), np.zeros(len(sensors)), np.zeros(errors.shape, bool)
     used = [sensor for sensor in dict.fromkeys(sensors) if sensor is not None]
