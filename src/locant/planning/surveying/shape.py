@@ -62,9 +62,7 @@ class Graph:
             points, trusted = map(
                 np.array, zip(*(self._varied(best, generator) for _ in widths), strict=True)
             )
-            widths = best.noise * generator.uniform(
-                *((0.4, 2) if noise is None else (1, 2)), starts
-            )
+            widths = best.noise * generator.uniform(0.4 if noise is None else 1.0, 2.0, starts)
             found += self._fits(points, trusted, widths.clip(0.02), 4 * best.noise, noise)
             found.sort(key=lambda shape: -shape.evidence)
             if found[0].evidence < best.evidence + 0.1:
