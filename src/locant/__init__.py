@@ -1,7 +1,8 @@
 """Tracks with honest uncertainty from ranges, bearings, beam breaks and marker positions."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from locant.exports import load_on_use
 
 __version__ = "0.1.0"
 
@@ -9,6 +10,7 @@ __all__ = [
     "Anchor",
     "Angles",
     "Bounds",
+    "GeometryError",
     "InputError",
     "Kind",
     "Link",
@@ -20,46 +22,54 @@ __all__ = [
     "Track",
     "Tracker",
     "evaluate",
+    "read_distortion",
     "read_log",
+    "read_points",
+    "read_poses",
     "read_site",
     "read_track",
     "track",
+    "write_distortion",
     "write_log",
     "write_site",
     "write_track",
+    "write_transform",
 ]
 
 if TYPE_CHECKING:
-    from locant.api import (
-        Anchor,
-        Angles,
-        Bounds,
-        InputError,
-        Kind,
-        Link,
-        LocantError,
-        LocantWarning,
-        Measurements,
-        Prior,
-        Site,
-        Track,
-        Tracker,
-        evaluate,
-        read_log,
-        read_site,
-        read_track,
-        track,
-        write_log,
-        write_site,
-        write_track,
-    )
+    from locant.api import evaluate, track
+    from locant.errors import GeometryError, InputError, LocantError, LocantWarning
+    from locant.filters.tracker import Tracker
+    from locant.formats.distortion import read_distortion, write_distortion
+    from locant.formats.logs import read_log, write_log
+    from locant.formats.points import read_points
+    from locant.formats.poses import read_poses
+    from locant.formats.sites import read_site, write_site
+    from locant.formats.tracks import read_track, write_track
+    from locant.formats.transforms import write_transform
+    from locant.model.measurements import Kind, Measurements
+    from locant.model.motion import Prior
+    from locant.model.site import Anchor, Angles, Bounds, Link, Site
+    from locant.model.track import Track
 else:
-
-    def __getattr__(name: str) -> object:
-        # On first use, so that `locant --help` loads neither NumPy nor Numba.
-        if name in __all__:
-            return getattr(import_module("locant.api"), name)
-        raise AttributeError(f"module 'locant' has no attribute {name!r}")
+    _HOMES = {
+        "api": ("evaluate", "track"),
+        "errors": ("GeometryError", "InputError", "LocantError", "LocantWarning"),
+        "filters.tracker": ("Tracker",),
+        "formats.distortion": ("read_distortion", "write_distortion"),
+        "formats.logs": ("read_log", "write_log"),
+        "formats.points": ("read_points",),
+        "formats.poses": ("read_poses",),
+        "formats.sites": ("read_site", "write_site"),
+        "formats.tracks": ("read_track", "write_track"),
+        "formats.transforms": ("write_transform",),
+        "model.measurements": ("Kind", "Measurements"),
+        "model.motion": ("Prior",),
+        "model.site": ("Anchor", "Angles", "Bounds", "Link", "Site"),
+        "model.track": ("Track",),
+    }
+    _PACKAGES = ("beams", "live", "planning", "ranging", "rigid", "simulation")
+    __getattr__ = load_on_use(__name__, _HOMES, _PACKAGES)
 
     def __dir__() -> list[str]:
-        return __all__
+        return [*__all__, *_PACKAGES]

@@ -1,44 +1,19 @@
-"""The names that `import locant` offers, and the calls that take files, frames or arrays."""
+"""The calls that join files and filters: they take paths, frames or arrays."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from locant.errors import InputError, LocantError, LocantWarning, warn
+from locant.errors import InputError, warn
 from locant.filters.tracker import Tracker
-from locant.formats.logs import read_log, write_log
-from locant.formats.sites import read_site, write_site
+from locant.formats.logs import read_log
+from locant.formats.sites import read_site
 from locant.formats.table import Source
-from locant.formats.tracks import read_track, write_track
+from locant.formats.tracks import read_track
 from locant.model import metrics
-from locant.model.measurements import Kind, Measurements
-from locant.model.motion import Prior
-from locant.model.site import Anchor, Angles, Bounds, Link, Site
+from locant.model.measurements import Measurements
+from locant.model.site import Site
 from locant.model.track import Track
-
-__all__ = [
-    "Anchor",
-    "Angles",
-    "Bounds",
-    "InputError",
-    "Kind",
-    "Link",
-    "LocantError",
-    "LocantWarning",
-    "Measurements",
-    "Prior",
-    "Site",
-    "Track",
-    "Tracker",
-    "evaluate",
-    "read_log",
-    "read_site",
-    "read_track",
-    "track",
-    "write_log",
-    "write_site",
-    "write_track",
-]
 
 Progress = Callable[[float], None]
 

@@ -15,8 +15,6 @@ from locant.kernels.observations import BEARING, LINK, RANGE
 from locant.model.arrays import Floats
 from locant.model.motion import Prior
 
-__all__ = ["Acquisition", "LastSeen", "new_fixes"]
-
 MOST_HEARD = 16
 PATIENCE = 3.0
 """Seconds to wait for enough sensors before making do with fewer."""

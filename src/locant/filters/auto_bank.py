@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from locant.filters.acquisition import new_fixes
-from locant.filters.base import START_SPEED
+from locant.filters.base import START_SPEED, new_fixes
 from locant.filters.settings import Settings
 from locant.filters.sighting import RANGE_SHARE, likely_speed
 from locant.kernels.auto import tuning

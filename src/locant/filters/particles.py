@@ -18,7 +18,9 @@ class ParticleFilter(StatedModelFilter):
     def __init__(self, settings: Settings, dimensions: int, seed: np.random.SeedSequence) -> None:
         super().__init__(settings.model())
         count, size = settings.particles, 2 * dimensions
-        self.threshold = float(settings.resample_below * count)
+        # Without process noise only the move after resampling renews the cloud, so do that often.
+        is_rigid = not (self.model.accel_noise or self.model.accel_density)
+        self.threshold = float((settings.resample_below or (0.9 if is_rigid else 0.5)) * count)
         self.cloud = Cloud(
             centre=np.zeros(size),
             offsets=aligned(size, count),

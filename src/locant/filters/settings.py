@@ -43,8 +43,11 @@ class Settings:
     """The least and the most metres from the sensor at which a tag can be, for bearings alone."""
     seed: int = 0
     particles: int = 1500
-    resample_below: float = 0.5
-    """Resample when the effective sample size is under this share of the particles."""
+    resample_below: float | None = None
+    """Resample when the effective sample size is under this share of the particles.
+
+    By default 0.5, or 0.9 if there is no process noise.
+    """
     turn_rate: float = 45.0
     """Degrees a second, of the two turning regimes of `imm` and `mmpf`."""
     stay: float = 0.8
@@ -111,7 +114,7 @@ _LIMITS: dict[str, tuple[float, float]] = {
     "accel_density": (0.0, 1e8),
     "seed": (0, 2**64),
     "particles": (10, MOST_PARTICLES),
-    "resample_below": (0.0, 1.0),
+    "resample_below": (1e-9, 1.0),
     "turn_rate": (1e-3, 3600.0),
     "stay": (0.34, 1.0),
     "link_detection": (1e-4, 0.9999),

@@ -220,8 +220,7 @@ class Tracker:
         if settings.filter == "auto":
             from locant.filters.auto import MOST_SLOTS, AutoFilter
 
-            # Each sensor may give a range and a bearing; logs may place sensors that the site
-            # lacks.
+            # A sensor may give a range and a bearing, and a log may place further sensors.
             slots = max(2 * len(self.site.anchors), 8) if self.site.anchors else MOST_SLOTS
             return AutoFilter(settings, frame.space, slots, keep_notes=self._smoothing)
         if settings.filter in ("ekf", "imm"):

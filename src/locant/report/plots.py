@@ -98,7 +98,7 @@ def draw_ellipses(axes: Axes, centres: Floats, covariances: Floats, shade: str) 
         units="xy",
         offsets=centres[:, :2],
         offset_transform=axes.transData,
-        facecolors=[(shade, 0.10)],
+        facecolors="none",
         edgecolors=[(shade, 0.45)],
         linewidths=0.6,
     )

@@ -35,14 +35,14 @@ class TrackFile:
     reading: Group
 
     def __call__(self, paths: tuple[Path, Path]) -> Outcome:
-        from locant import api
+        import locant
 
         try:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", LocantWarning)
-                log = api.read_log(paths[0], site=self.site, **self.reading)
-                track = api.track(log, self.site, smooth=self.smooth, **self.tracking)
-                api.write_track(track, paths[1])
+                log = locant.read_log(paths[0], site=self.site, **self.reading)
+                track = locant.track(log, self.site, smooth=self.smooth, **self.tracking)
+                locant.write_track(track, paths[1])
         except LocantError as error:
             return Outcome(0, [], str(error))
         return Outcome(
@@ -70,7 +70,7 @@ def batch(
 
     A log that fails does not stop the others. A cluster's workers must see the same files.
     """
-    from locant import api
+    import locant
     from locant.simulation.batch import map_jobs, open_executor
 
     logs = list(dict.fromkeys(logs))
@@ -79,7 +79,7 @@ def batch(
     tracks = [folder / _track_name(source.relative_to(common)) for source in sources]
     options.refuse_overwriting([*logs, site_path], [*tracks])
     site = options.load_site(site_path, bounds, reading)
-    api.Tracker(site, **tracking)  # a bad option should fail once, not for every log
+    locant.Tracker(site, **tracking)  # a bad option should fail once, not for every log
     jobs = list(zip(sources, (track.absolute() for track in tracks), strict=True))
     with open_executor(workers, cluster) as executor, output.progress_bar("tracking") as progress:
         outcomes = map_jobs(TrackFile(site, smooth, tracking, reading), jobs, executor, progress)

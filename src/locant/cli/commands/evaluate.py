@@ -36,7 +36,7 @@ def evaluate(
     *,
     reading: Group,
 ) -> None:
-    """Score a track against the truth: errors, and whether its covariance is honest."""
+    """Score a track and its covariance against the truth."""
     from locant.formats.tracks import read_track
     from locant.model import metrics
 

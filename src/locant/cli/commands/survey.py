@@ -52,7 +52,8 @@ def survey(
 
     The ranges lie between the anchors, or run from a tag on a known path.
     """
-    from locant import api, planning
+    import locant
+    from locant import planning
     from locant.formats.distances import read_anchor_ranges, read_heights
     from locant.formats.table import ReadOptions
 
@@ -63,12 +64,12 @@ def survey(
             raise InputError(
                 "--path fixes the frame and the noise; it takes only --height and --dimensions"
             )
-        walk = api.read_track(path, **shared)
+        walk = locant.read_track(path, **shared)
         if dimensions == 2:
-            walk = api.Track.from_arrays(walk.time, walk.position[:, :2], tag=walk.tag)
+            walk = locant.Track.from_arrays(walk.time, walk.position[:, :2], tag=walk.tag)
         if dimensions not in (None, walk.dimensions if height is None else 3):
             raise InputError("a survey in 3D needs a z in the path, or --height; one in 2D neither")
-        found = planning.survey_from_path(api.read_log(log, **reading), walk, height=height)
+        found = planning.survey_from_path(locant.read_log(log, **reading), walk, height=height)
     elif height is not None:
         raise InputError("--height goes with --path; for the anchors' heights, give --heights")
     else:
@@ -76,17 +77,19 @@ def survey(
             *read_anchor_ranges(log, ReadOptions(**reading)),
             dimensions=dimensions,
             heights=read_heights(heights, ReadOptions(**shared)) if heights else None,
-            known=api.read_site(pin, **shared) if pin else None,
+            known=locant.read_site(pin, **shared) if pin else None,
             mirror=mirror,
             range_noise=range_noise,
         )
     if destination:
         site = found.site
         if destination.suffix.lower() != ".toml":
-            site = replace(site, anchors=tuple(api.Anchor(a.id, a.position) for a in site.anchors))
+            site = replace(
+                site, anchors=tuple(locant.Anchor(a.id, a.position) for a in site.anchors)
+            )
         if site != found.site:
             output.tell("The table holds the places only; a .toml site keeps the calibration too.")
-        api.write_site(site, destination)
+        locant.write_site(site, destination)
     _present(found, json, with_calibration=path is not None)
 
 

@@ -54,7 +54,8 @@ def track(
 
     A log is a table, a saved capture of what a board printed, or a recording of `locant live`.
     """
-    from locant import api
+    import locant
+    from locant.api import track_in_pieces
     from locant.formats.captures import read_logs_and_captures, recorded_setup
     from locant.formats.tracks import track_parts
     from locant.formats.writing import stream_csv, write_table
@@ -64,14 +65,16 @@ def track(
         options.load_site(site_path, bounds, reading), tracking
     )
     site = setup.site
-    tracker = api.Tracker(site, **setup.tracking)
-    truth = api.read_track(truth_path, **options.for_other_files(reading)) if truth_path else None
+    tracker = locant.Tracker(site, **setup.tracking)
+    truth = (
+        locant.read_track(truth_path, **options.for_other_files(reading)) if truth_path else None
+    )
     wire = {
         name: value for name, value in (("device", device), ("rate", rate)) if value is not None
     }
     log = read_logs_and_captures(logs, site, **reading, **wire)
     with output.progress_bar("tracking") as progress:
-        pieces = api.track_in_pieces(tracker, log, smooth, progress)
+        pieces = track_in_pieces(tracker, log, smooth, progress)
         kept = list(pieces) if report or truth else None
         parts = (part for piece in kept or pieces for part in track_parts(piece))
         if destination is None or str(destination) == "-":
@@ -82,8 +85,8 @@ def track(
     _list_sensors(diagnostics)
     if kept is None:
         return
-    result = replace(api.Track.concatenate(kept), diagnostics=diagnostics)
-    evaluation = api.evaluate(result, truth) if truth else None
+    result = replace(locant.Track.concatenate(kept), diagnostics=diagnostics)
+    evaluation = locant.evaluate(result, truth) if truth else None
     if evaluation:
         output.print_table((), evaluation.described().items(), sys.stderr)
     if report:

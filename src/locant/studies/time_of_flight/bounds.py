@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 SITE = Site.from_positions([(10, 0), (50, 0), (10, 25), (50, 25)])
 TURN_RATE = 60.0
 STAY = 0.95
-RESAMPLE_BELOW = 0.9
-"""The paper gives none. Without process noise only the move after resampling renews the tails."""
 QUOTED_STEPS = (1, 10, 100, 400)
 
 
@@ -83,7 +81,7 @@ def bounds_study(
             "The paper shows these only as pictures (Fig. 9 and 10), and says that the error "
             "follows the bound. Its particle filter as printed collapses without process noise; "
             "these move their particles after resampling, and "
-            f"resample below {RESAMPLE_BELOW:.0%} of their number. Below the usual 50%, a few "
+            "then resample below 90% of their number. Below the usual 50%, a few "
             "runs in a thousand are still lost.",
             "Both bounds for turning tags are told the regimes, which no filter is. They are "
             "therefore loose, and over a long sequence the error does not follow them down.",
@@ -107,7 +105,6 @@ def _run(cases: tuple[Case, ...], seed: np.random.SeedSequence) -> list[Floats]:
             common.estimate,
             prior=common.unit_prior(case.start + generator.normal(size=4)),
             accel_noise=0.0,
-            resample_below=RESAMPLE_BELOW,
             turn_rate=TURN_RATE,
             stay=STAY,
         )
