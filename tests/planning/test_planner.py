@@ -102,6 +102,13 @@ def test_a_long_budget_is_spread_over_its_whole_duration():
     assert set(np.diff(pings)[2:-2]) <= {11, 12, 13}
 
 
+def test_a_budget_is_not_spent_early_on_a_guess_at_the_motion():
+    planners = [Planner(SONAR, period=1, budget=10, duration=40, tag=tag) for tag in "abcd"]
+    target = Target(START[:2], START[2:], accel_density=1)
+    loop = simulate_closed_loop(Tracker(), planners, target, np.arange(40), **NOISE)
+    assert loop.active.reshape(2, 20, 4).sum(axis=1).tolist() == [[5] * 4] * 2
+
+
 def test_very_rare_uses_are_spaced_evenly():
     planner, tracker = Planner(SONAR, period=0.01, budget=2, duration=86400), Tracker(prior=PRIOR)
     hours = [hour for hour in range(24) if planner.choose(tracker, 3600 * hour).active]

@@ -36,8 +36,8 @@ class Options(NamedTuple):
     measures: NDArray[np.bool_]  # (sensors, 2): whether a range, and whether a bearing
     active: NDArray[np.bool_]  # (sensors,)
     reach: Floats  # (sensors,)
-    reliability: Floats  # (sensors,): the chance of a usable answer within reach
-    freshness: Floats  # (sensors,): the worth of an answer, lower if it was asked lately
+    reliability: Floats  # (sensors,): the chance of an answer within reach
+    preference: Floats  # (sensors,): the worth of its answer beside those of its like
 
 
 class Outlook(NamedTuple):
@@ -45,7 +45,7 @@ class Outlook(NamedTuple):
 
     start: Floats  # (state, state): the covariance at step 0, before its measurement
     sights: Floats  # (steps, sensors, 2, 3): each measurement's Jacobian over its deviation
-    chances: Floats  # (steps, sensors): of a usable answer
+    chances: Floats  # (steps, sensors): of an answer
     active: NDArray[np.bool_]
     period: float
     noise: Vector  # one axis of Q
@@ -131,13 +131,13 @@ def _cost(outlook: Outlook, plan: Integers) -> float:
 
 @kernel
 def _choose(outlook: Outlook, options: Options, plan: Integers) -> int:
-    """Freshness decides which sensor it is, but not whether it is an active one."""
+    """Preference decides which sensor it is, but not whether it is an active one."""
     active = len(plan) > 0 and plan[0] == 0
     if active:
         active = _best_first(outlook, plan, True)[1] < _best_first(outlook, plan, False)[1]
     for step in range(len(outlook.chances)):
-        for sensor in range(len(options.freshness)):
-            outlook.chances[step, sensor] *= options.freshness[sensor]
+        for sensor in range(len(options.preference)):
+            outlook.chances[step, sensor] *= options.preference[sensor]
     return _best_first(outlook, plan, active)[0]
 
 

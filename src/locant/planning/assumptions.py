@@ -30,7 +30,10 @@ class Assumptions:
     other filters, and then follow the track."""
 
     def __init__(self, sensors: tuple[Sensor, ...], tracker: Tracker) -> None:
-        self.model: Model = tracker.settings.model()
+        settings = tracker.settings
+        self.model: Model = settings.model()
+        unstated = settings.accel_noise is None and settings.accel_density is None
+        self.guesses_motion = settings.filter == "auto" and unstated
         self._indices = {sensor.id: index for index, sensor in enumerate(sensors)}
         self._answering: Floats = np.ones(len(sensors))
         self._accepted: Floats = np.ones(len(sensors))
@@ -41,14 +44,16 @@ class Assumptions:
 
     @property
     def reliability(self) -> Floats:
-        """Each sensor's chance of an answer that the filter accepts."""
-        return self._answering * self._accepted
+        """Each sensor's chance of answering."""
+        return self._answering
 
     @property
-    def freshness(self) -> Floats:
-        """Real errors persist, so asking one sensor again tells less than asking another; and a
+    def preference(self) -> Floats:
+        """Lower for a sensor whose values are often rejected, or that was asked lately.
+
+        Real errors persist, so asking one sensor again tells less than asking another; and a
         filter that hears only a few sensors cannot find out which of them is wrong."""
-        return 1 / (1 + self._recent_uses)
+        return self._accepted / (1 + self._recent_uses)
 
     def revise(self, tracker: Tracker, latest: Track | None, asked: Sensor | None) -> None:
         """Once a step, with the tag's newest row and the sensor chosen at the step before."""
@@ -62,10 +67,9 @@ class Assumptions:
             index = self._indices[asked.id]
             self._recent_uses[index] += 1
             self._answering[index] = 1 if elapsed > 0 else AFTER_SILENCE * self._answering[index]
-        settings = tracker.settings
-        if settings.filter == "auto" and elapsed > 0:
+        if tracker.settings.filter == "auto" and elapsed > 0:
             self._rows += 1
-            if settings.accel_noise is None and settings.accel_density is None:
+            if self.guesses_motion:
                 self._follow_agility(previous, latest, elapsed)
             if self._rows == self._review_at:
                 self._review_at += min(self._rows, LONGEST_REVIEW)

@@ -89,7 +89,7 @@ class Planner:
     def _look_ahead(
         self, tracker: Tracker, time: float, belief: Belief, assumptions: Assumptions
     ) -> Sensor | None:
-        steps = self._draft(self._budget) if self._budget else HORIZON
+        steps = self._draft(self._budget, assumptions) if self._budget else HORIZON
         times = [time + step * self._period for step in range(steps)]
         indices, options = self._menu.options(tracker, times, belief, assumptions)
         given = belief, assumptions.model, options, self._period
@@ -101,13 +101,14 @@ class Planner:
             choice = lookahead.choose_best(*given)
         return None if choice == lookahead.NONE else self._sensors[indices[choice]]
 
-    def _draft(self, budget: Budget) -> int:
+    def _draft(self, budget: Budget, assumptions: Assumptions) -> int:
         """Carry the last plan on by a step, or else space its uses evenly; return its length."""
         left = min(budget.left, budget.steps_left)
         gap = budget.steps_left / max(left, 1)
-        if gap > LONGEST_GAP:
+        # A long plan on a guess at the acceleration spends in bursts, and does worse.
+        if gap > LONGEST_GAP or assumptions.guesses_motion:
             self._plan = np.zeros(int(budget.is_due), np.int64)
-            return HORIZON
+            return 1
         uses = min(left, MOST_USES, max(int(MOST_STEPS / gap), 2))
         steps = round(uses * gap) if uses else min(budget.steps_left, HORIZON)
         self._plan = self._plan[(self._plan > 0) & (self._plan <= steps)] - 1
@@ -154,7 +155,7 @@ class _Menu:
             self._active[indices],
             self._reach[indices],
             reliability[indices],
-            assumptions.freshness[indices],
+            assumptions.preference[indices],
         )
 
     def _nearest(self, position: Floats, reliability: Floats) -> Indices:
