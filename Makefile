@@ -7,7 +7,7 @@ demo: .venv/.core
 	$(BIN)/locant demo
 
 test: .venv/.test
-	$(BIN)/pytest -q -n auto
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/.test .venv/.lint
 	$(BIN)/ruff check .

@@ -25,6 +25,7 @@ from locant.errors import LocantError, LocantWarning
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command, and exit: with 2 for bad input, and with 130 if interrupted."""
     gc.set_threshold(100_000)  # imports and compiling make many objects and little garbage
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # small matrices: threads only contend
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that the locale lacks
     compiler_log, notice = logging.getLogger("locant.compiler"), output.FirstOnly()

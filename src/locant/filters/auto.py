@@ -15,7 +15,7 @@ from locant.kernels.auto.rivals import forget_calibration
 from locant.kernels.auto.run import start
 from locant.kernels.auto.state import SCALE
 from locant.kernels.auto.update import FINDING
-from locant.kernels.compiler import Records
+from locant.kernels.compiler import Records, joined
 from locant.kernels.fixes import find_fixes
 from locant.kernels.observations import RANGE, TICK, Rows, Space
 from locant.model.arrays import Floats
@@ -23,7 +23,7 @@ from locant.model.motion import Prior
 
 MOST_SLOTS = 24
 """The most sensors whose errors are remembered at one time."""
-REPLAYS = (16, 32, 64, 128)
+REPLAYS = (16, 40)
 """After this many measurements the opening is filtered again, with the tuning learned since."""
 
 
@@ -41,18 +41,16 @@ class AutoFilter:
 
     def noise(self) -> tuple[float, float]:
         learned = self._bank.tunings[LEADER]
-        return learned[tuning.NOISE] * math.hypot(1, learned[tuning.DRIFT]), learned[
-            tuning.BEARING_NOISE
-        ]
+        range_noise = learned[tuning.NOISE] * math.hypot(1, learned[tuning.DRIFT])
+        return range_noise, learned[tuning.BEARING_NOISE]
 
     def start_from_prior(self, prior: Prior, time: float) -> None:
         bank, size = self._bank, len(prior.mean)
-        if isinstance(prior, Sighted) and not bank.status["measurements"][0]:
-            expect_far(bank, prior.distance)
-        bank.status["time"], bank.status["typical_range"] = (
-            time,
-            1 + np.linalg.norm(prior.mean[: size // 2]),
-        )
+        # The origin is among the sensors.
+        distance = 1 + float(np.linalg.norm(prior.mean[: size // 2]))
+        if not bank.status["measurements"][0]:
+            expect_far(bank, prior.distance if isinstance(prior, Sighted) else distance)
+        bank.status["time"], bank.status["typical_range"] = time, distance
         forget_calibration(bank, LEADER, False)
         bank.means[LEADER, :size] = prior.mean
         bank.covariances[LEADER, :size, :size] = prior.covariance
@@ -94,7 +92,7 @@ class AutoFilter:
             measured = np.flatnonzero(observations["kind"] != TICK)[:wanted]
             stop = measured[-1] + 1 if len(measured) == wanted else len(observations)
             self._run_and_note(observations[:stop], rows)
-            self._opening = fix, np.concatenate([opening, observations[measured]])
+            self._opening = fix, joined([opening, observations.take(measured)])
             if len(measured) == wanted:
                 self._replay(*self._opening)
             rows = rest_of(rows, np.count_nonzero(observations["ends_row"][:stop]), stop)

@@ -26,7 +26,7 @@ def run_bank(bank: Bank, observations: Records, rows: Rows) -> tuple[Records, Fl
 
 
 def expect_far(bank: Bank, distance: float) -> None:
-    """Rescale the guesses, made for people indoors, to a tag that bearings place this far away."""
+    """Rescale the guesses, made for people indoors, to a tag that is this far away."""
     usual, faster = tuning.FIGURES, likely_speed(distance) / START_SPEED
     guesses = {
         tuning.NOISE: max(usual[tuning.NOISE].start, RANGE_SHARE * distance),

@@ -84,6 +84,8 @@ def new_rows(observations: Records, dimensions: int, regimes: int) -> Rows:
 
 def rest_of(rows: Rows, row: int, observation: int) -> Rows:
     """A view from one row and one observation on."""
+    if not row and not observation:
+        return rows
     return Rows(
         rows.mean[row:],
         rows.covariance[row:],

@@ -7,7 +7,7 @@ import numpy as np
 from locant.filters.frame import Frame
 from locant.filters.misplacement import Ranges, find_misplaced
 from locant.filters.settings import Settings
-from locant.kernels.compiler import Records
+from locant.kernels.compiler import Records, joined
 from locant.kernels.observations import BEARING, RANGE, Rows
 from locant.model.arrays import Floats, robust_spread
 from locant.model.diagnostics import SensorSummary
@@ -47,10 +47,7 @@ class Diagnosis:
         if not legs:
             return
         time = np.concatenate([leg[0] for leg in legs])
-        # As bytes, because joining structured arrays field by field is slow.
-        observations = np.concatenate([leg[1].view(np.uint8) for leg in legs]).view(
-            legs[0][1].dtype
-        )
+        observations = joined([leg[1] for leg in legs])
         mean, doubt, rejected = (
             np.concatenate([getattr(rows, name) for _, _, rows in legs])
             for name in ("mean", "doubt", "rejected")

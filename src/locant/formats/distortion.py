@@ -32,6 +32,7 @@ class _DistortionFile(Document):
 
 
 def read_distortion(path: FilePath) -> Distortion:
+    """A correction that `write_distortion` or `locant distortion fit` saved."""
     file = _DistortionFile.read(path)
     return Distortion(
         np.reshape(file.coefficients, (*[file.degree + 1] * 3, 3)),

@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
@@ -53,6 +53,11 @@ def inline(function: Function) -> Function:
 def record_dtype(fields: type) -> np.dtype[np.void]:
     """The structured dtype with a class's annotations as fields; kernels read them by name."""
     return np.dtype(list(get_type_hints(fields).items()), align=True)
+
+
+def joined(parts: Sequence[Records]) -> Records:
+    """Contiguous record arrays as one: as bytes, because NumPy would go field by field."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
