@@ -1,5 +1,6 @@
 """Finding a tag: at the start of its log, and again after a silence."""
 
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from locant.filters.settings import Settings
 from locant.filters.sighting import RANGE_SHARE, largest_deviation, likely_speed, triangulate
 from locant.kernels.compiler import Records
 from locant.kernels.fixes import LIKELY_SPEED, Search, find_fixes
-from locant.kernels.observations import BEARING, LINK, RANGE
+from locant.kernels.observations import BEARING, LINK, OBSERVATION, RANGE
 from locant.model.arrays import Floats
 from locant.model.motion import Prior
 
@@ -67,7 +68,7 @@ class Acquisition:
             return self._sight(observation, noise)
         if not (self._last_seen or self._is_determined() or self._is_overdue()):
             return None
-        heard = np.array(list(self._heard.values()))
+        heard = np.array(list(self._heard.values()), OBSERVATION)
         search, candidates = self._search(heard, noise), new_fixes()
         find_fixes(heard, search, candidates)
         return self._counted(Fix(candidates, heard, search, repeated=False))
@@ -128,7 +129,7 @@ class Acquisition:
             reach = LIKELY_SPEED * (self._time - self._last_seen.time)
             return Search(self._time, near, reach, *noise, self._space)
         places = np.column_stack([heard["x"], heard["y"], heard["z"]])
-        reach = 3 * float(np.median(np.abs(heard["value"])))
+        reach = 3 * median(np.abs(heard["value"]).tolist())
         reach += float(np.ptp(places, axis=0).max()) + 10 * noise[0]
         x, y, z = places.mean(axis=0).tolist()
         # Between mirror images in 3D, prefer the lower: anchors are mounted high.

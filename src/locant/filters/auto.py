@@ -1,6 +1,7 @@
 """`auto`: a bank of robust Kalman filters that learns its own noise figures."""
 
 import math
+from statistics import median
 
 import numpy as np
 
@@ -79,7 +80,7 @@ class AutoFilter:
             array[:] = found
         ranges = np.abs(fix.heard["value"][fix.heard["kind"] == RANGE])
         bank.status["typical_range"] = (
-            max(np.median(ranges), 0.01) if len(ranges) else fix.search.reach
+            max(median(ranges.tolist()), 0.01) if len(ranges) else fix.search.reach
         )
         first = not bank.status["slots"][0]
         self._opening = (fix, fix.heard[:0]) if first else None

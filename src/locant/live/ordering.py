@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from locant.formats.devices.feed import Reading
 
-TICK = 0.04
+TICK = 0.03
 """Seconds. Ranges leave on a fixed grid of arrival times, so that batches are the same in a replay
 as they were live."""
 _NUDGE = 1e-6

@@ -34,6 +34,6 @@ def robust_spread(values: Floats) -> float:
 
 def ends_of_runs(values: Floats) -> Mask:
     """True at the last of each run of equal values."""
-    ends = np.ones(len(values), dtype=bool)
-    ends[:-1] = values[1:] != values[:-1]
+    ends = np.empty(len(values), dtype=bool)
+    ends[:-1], ends[-1:] = values[1:] != values[:-1], True
     return ends

@@ -43,6 +43,7 @@ class Status(Protocol):
     held_acceleration: float  # m/s^2, if the user states the agility in that way; else 0
     measurements: int
     slots: int  # in use
+    heard_bearing: bool
 
 
 LESSON = record_dtype(Lesson)

@@ -3,7 +3,7 @@
 import math
 
 from locant.kernels.auto.bank import BURST, FIRST_PROBE, LEADER, PUPIL, Bank, copy_member
-from locant.kernels.auto.tuning import AGILITY
+from locant.kernels.auto.tuning import AGILITY, BEARING_NOISE
 from locant.kernels.compiler import kernel
 
 NUDGE = 1e-3  # a probe's relative change to its figure
@@ -26,7 +26,7 @@ def learn(bank: Bank) -> None:
     scores, tuning = bank.scores, bank.tunings[PUPIL]
     for figure in range(len(tuning)):
         lesson, probe = bank.lessons[figure], FIRST_PROBE + figure
-        if not lesson.spread:
+        if scores[probe] == -math.inf:
             continue
         slope = (scores[probe] - scores[PUPIL]) / NUDGE
         scores[probe] = 0.0
@@ -55,10 +55,15 @@ def learn(bank: Bank) -> None:
 
 @kernel
 def renew_followers(bank: Bank) -> None:
+    """Copy the leader to each follower that has something to do."""
     for member in range(BURST, len(bank.scores)):
-        if member < FIRST_PROBE or bank.lessons[member - FIRST_PROBE].spread:
+        figure = member - FIRST_PROBE
+        applies = figure != BEARING_NOISE or bank.status[0].heard_bearing
+        if figure < 0 or (applies and bank.lessons[figure].spread):
             copy_member(bank, LEADER, member)
             bank.scores[member] = -BURST_HANDICAP if member == BURST else 0.0
+        else:
+            bank.scores[member] = -math.inf
 
 
 @kernel

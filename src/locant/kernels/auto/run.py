@@ -31,7 +31,7 @@ from locant.kernels.auto.tuning import AGILITY
 from locant.kernels.auto.update import measure, take_slot
 from locant.kernels.compiler import Floats, Records, kernel
 from locant.kernels.fixes import Search
-from locant.kernels.observations import TICK, Rows
+from locant.kernels.observations import BEARING, TICK, Rows
 
 REVIEW_EVERY = 16  # measurements
 ELSEWHERE = 3.0  # standard deviations between two members that disagree
@@ -74,6 +74,9 @@ def run(bank: Bank, observations: Records, rows: Rows, findings: Records, tuning
         if observation.time > status.time:
             _advance(bank, observation.time)
         if observation.kind != TICK:
+            if observation.kind == BEARING and not status.heard_bearing:
+                status.heard_bearing = True
+                renew_followers(bank)
             measure(bank, observation, findings[index])
             rows.rejected[index] = findings[index].rejected
             learn(bank)
