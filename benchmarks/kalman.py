@@ -6,14 +6,14 @@ import time
 import locant
 from benchmarks.peers.kalman_filters import with_filterpy
 from benchmarks.peers.problem import loop_in_a_field
-from benchmarks.timing import cpu_time, show
+from benchmarks.timing import show, side_by_side
 
 
 def main():
     problem = loop_in_a_field(10_000, step=0.1, noise=0.1, accel_noise=0.2)
     contenders = {"FilterPy EKF": with_filterpy(problem)}
     contenders |= {f"locant {name}": problem.locant(name) for name in ("ekf", "imm", "auto")}
-    results = {name: cpu_time(task) for name, task in contenders.items()}
+    results = side_by_side(contenders)
     peer = results["FilterPy EKF"][0]
     show(
         f"{problem.ranges.size:,} ranges, 4 anchors, 0.1 m noise",

@@ -6,11 +6,11 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.peers import particle_filters as peers
 from benchmarks.peers.problem import loop_in_a_field
-from benchmarks.timing import cpu_time, show
+from benchmarks.timing import show, side_by_side
 
 
 def main():
-    for count, steps in ((1500, 2000), (100_000, 100)):
+    for count, steps in ((1500, 1000), (100_000, 60)):
         problem = loop_in_a_field(steps)
         contenders = {
             "locant pf": problem.locant("pf", particles=count),
@@ -20,7 +20,7 @@ def main():
             "Stone Soup": peers.with_stone_soup(problem, count),
         }
         with threadpool_limits(1):  # idle BLAS threads would add to the peers' CPU time
-            results = {name: cpu_time(task) for name, task in contenders.items()}
+            results = side_by_side(contenders)
         own = results["locant pf"][0]
         show(
             f"{count:,} particles, 4 anchors, 3.7 m noise, {steps} steps",
