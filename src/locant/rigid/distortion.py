@@ -4,7 +4,7 @@ The displacement is a function of the true position, so the noise is in what is 
 in what predicts it, and a ridge shrinks the fit towards no distortion.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ _RIDGES = tuple(10 ** np.arange(3, -11.1, -0.5))
 _LEAST_RIDGE = 1e-12
 _MARGIN = 0.2
 """The domain exceeds the volume by this share a side, so the ridge also tames the fit near it."""
-_TRUSTS = (1.0, 0.3, 0.1, 0.03, 0.01)
+_LOWER_TRUSTS = (0.3, 0.1, 0.03, 0.01)
 """How much a frame's mean counts beside its shape. An error in the pose of the calibration object
 moves all of a frame's points alike, and must not be fitted as distortion."""
 _FEWEST_POINTS = 8
@@ -33,6 +33,9 @@ class _Candidate(NamedTuple):
     trust: float
     held_out_rms: float
     coefficients: Floats
+
+
+_NO_CANDIDATE = _Candidate(np.inf, 0, 0.0, 1.0, np.inf, np.zeros((1, 3)))
 
 
 def fit_distortion(
@@ -56,20 +59,20 @@ def fit_distortion(
     shifts = np.where(present[..., None], measured - true, 0.0)
     ridges = _RIDGES if ridge is None else [max(ridge, _LEAST_RIDGE)]
 
-    def best_of(orders: Iterable[int], trusts: Sequence[float]) -> _Candidate:
-        candidates: list[_Candidate] = []
+    def improved(best: _Candidate, orders: Iterable[int], trusts: Sequence[float]) -> _Candidate:
         for order in orders:
             terms = np.zeros((*present.shape, (order + 1) ** 3))
             terms[present] = bernstein_terms(true[present], domain, order)
             for trust in trusts:
-                candidates += _cross_validate(order, terms, shifts, present, trust, ridges)
-        return min(candidates, key=lambda candidate: candidate.loss)
+                best = _cross_validate(best, order, terms, shifts, present, trust, ridges)
+        return best
 
     orders = _DEGREES if degree is None else [int(degree)]
-    best = best_of(orders, [1.0])
+    best = improved(_NO_CANDIDATE, orders, [1.0])
     if present.shape[1] > 1 and (degree is None or ridge is None):
-        trust = best_of([best.degree], _TRUSTS).trust
-        best = best if trust == 1 else best_of(orders, [trust])
+        best = improved(best, [best.degree], _LOWER_TRUSTS)
+        if best.trust < 1:
+            best = improved(best, [order for order in orders if order != best.degree], [best.trust])
 
     coefficients = best.coefficients
     if best.trust < 1:
@@ -89,12 +92,19 @@ def fit_distortion(
 
 
 def _cross_validate(
-    degree: int, terms: Floats, shifts: Floats, present: Mask, trust: float, ridges: Sequence[float]
-) -> Iterator[_Candidate]:
-    """Hold out each frame in closed form, from its block of the hat matrix.
+    best: _Candidate,
+    degree: int,
+    terms: Floats,
+    shifts: Floats,
+    present: Mask,
+    trust: float,
+    ridges: Sequence[float],
+) -> _Candidate:
+    """The best of `best` and these ridges, which must descend.
 
-    The loss is the held-out frames' negative log likelihood, with the noise level profiled out.
-    Squared error would let the few points that need extrapolating decide alone.
+    Each frame is held out in closed form, from its block of the hat matrix. The loss is the
+    held-out frames' negative log likelihood, with the noise level profiled out. Squared error would
+    let the few points that need extrapolating decide alone.
     """
     count, frames = present.sum(), present.any(axis=1).sum()
     terms, whole = _scale_means(terms, present, trust), _scale_means(shifts, present, trust)
@@ -105,24 +115,30 @@ def _cross_validate(
     unexplained = whole - span @ shifts
     left, values, right = np.linalg.svd(terms.reshape(-1, terms.shape[2]), full_matrices=False)
     projected = left.T @ shifts.reshape(-1, 3)
-    left = left.reshape(*terms.shape[:2], -1)
+    floor = np.sum(unexplained**2) + np.finfo(float).tiny
+
+    def loss(residuals: Floats, covariance: Floats, log_det: float) -> float:
+        misfit = max(np.sum(covariance @ residuals * residuals), 0.0) + floor
+        return float(count * np.log(misfit) + log_det - 2 * frames * np.log(trust))
+
+    identity = np.eye(terms.shape[1])
+    covariance, log_det = identity, 0.0
     for ridge in ridges:
         gains = values / (values**2 + ridge)
-        smoothed = left * (values * gains)
-        residuals = shifts - smoothed @ projected
-        precision = np.eye(terms.shape[1]) - smoothed @ left.mT
-        held_out = np.linalg.solve(precision, residuals)
-        misfit = max(np.sum(held_out * residuals) + np.sum(unexplained**2), np.finfo(float).tiny)
-        sharpness = np.linalg.slogdet(precision).logabsdet.sum() + 2 * frames * np.log(trust)
-        errors = _scale_means(span @ held_out + unexplained, present, 1 / trust)
-        yield _Candidate(
-            count * np.log(misfit) - sharpness,
-            degree,
-            float(ridge),
-            trust,
-            float(np.sqrt(np.sum(errors**2) / count)),
-            right.T @ (gains[:, None] * projected),
-        )
+        shares = values * gains
+        residuals = shifts - (left @ (shares[:, None] * projected)).reshape(shifts.shape)
+        # A frame's precision only falls with the ridge, so the last one bounds the loss from below.
+        if loss(residuals, covariance, log_det) >= best.loss:
+            continue
+        roots = (left * np.sqrt(shares)).reshape(*terms.shape[:2], -1)
+        covariance = np.linalg.inv(identity - roots @ roots.mT)
+        log_det = np.linalg.slogdet(covariance).logabsdet.sum()
+        if (own := loss(residuals, covariance, log_det)) < best.loss:
+            errors = _scale_means(span @ (covariance @ residuals) + unexplained, present, 1 / trust)
+            rms = float(np.sqrt(np.sum(errors**2) / count))
+            coefficients = right.T @ (gains[:, None] * projected)
+            best = _Candidate(own, degree, float(ridge), trust, rms, coefficients)
+    return best
 
 
 def _scale_means(values: Floats, present: Mask, factor: float) -> Floats:
