@@ -79,6 +79,7 @@ def test_a_correction_is_fitted_saved_and_applied(cli):
     assert fit["held_out_rms"] < 1e-3 < 10 < fit["raw_rms"]
     table = cli("distortion", "apply", "fit.toml", "seen.csv").out.splitlines()
     assert table[0] == "frame,marker,x,y,z"
+    assert cli("distortion", "apply", "fit.toml", "seen.csv", "-o", "-").out.splitlines() == table
     assert np.loadtxt(table[1:], delimiter=",")[:, 2:] == pytest.approx(true, abs=1e-3)
     np.savetxt("markers.txt", warped(placed(MARKERS, pivoting(noise=0))).reshape(200, -1))
     result = cli("pivot", "markers.txt", "--correction", "fit.toml", "--json").json

@@ -19,24 +19,8 @@ def lines(rows, mark=" ", header=None):
 def ndi(mark):
     header, rows = ["Tools"], [["2"] for _ in range(12)]
     for port, poses in (("Port 0x01: Base  s/n:1", OTHER), ("Port 0x02: Probe  s/n:2", POSES)):
-        header += [
-            port,
-            *[
-                "Frame",
-                "Face",
-                "State",
-                "Q0",
-                "Qx",
-                "Qy",
-                "Qz",
-                "Tx",
-                "Ty",
-                "Tz",
-                "Error",
-                "Markers",
-            ],
-        ]
-        header += ["State", "Tx", "Ty", "Tz"]
+        header += [port, "Frame", "Face", "State", "Q0", "Qx", "Qy", "Qz", "Tx", "Ty", "Tz"]
+        header += ["Error", "Markers", "State", "Tx", "Ty", "Tz"]
         for frame, values in enumerate(as_rows(poses)[:, [6, 3, 4, 5, 0, 1, 2]]):
             state = {3: "Too Few Markers", 5: "Partially Out of Volume"}.get(frame, "OK")
             cells = ["-3.697314E28" if frame == 3 else f"{value:.7f}" for value in values]
@@ -74,6 +58,10 @@ TABLES = {
     "stacked": lines(POSES.reshape(-1, 4)),
     "stacked apart": "\n".join(map(lines, POSES)),
     "4x4 a line": lines(np.hstack([TIME, POSES.reshape(-1, 16)]), ","),
+    "i, j, k": lines(SCALAR_FIRST, ",", "w,i,j,k,x,y,z"),
+    "only the quaternion headed": lines(SCALAR_FIRST, ",", "qw,qx,qy,qz,first,next,last"),
+    "position, 3x3": lines(np.hstack([TIME, ROWS[:, :3], POSES[:, :3, :3].reshape(-1, 9)])),
+    "3x3, position": lines(np.hstack([POSES[:, :3, :3].reshape(-1, 9), ROWS[:, :3]])),
     "3x4 a line": lines(POSES[:, :3].reshape(-1, 12)),
 }
 
@@ -168,4 +156,10 @@ def test_a_truncated_file_is_refused(saved, text):
 )
 def test_a_table_without_poses_is_refused(saved, text):
     with pytest.raises(InputError, match=r"no poses|with quaternions"):
+        read_poses(saved(text))
+
+
+def test_angles_are_not_taken_for_markers(saved):
+    text = lines(FRAMES.reshape(12, -1)[:, :9], ",", "time,count,error,x,y,z,roll,pitch,yaw")
+    with pytest.raises(InputError, match=r"roll, pitch, yaw .* with quaternions"):
         read_poses(saved(text))

@@ -92,6 +92,28 @@ def test_an_overfitted_choice_is_warned_of():
 MEASURED, TRUE = calibration(6)
 
 
+@pytest.mark.parametrize("measured", [MEASURED[::-1], MEASURED / 1000, MEASURED * [-1, -1, 1]])
+def test_another_order_unit_or_axes_is_warned_of(measured):
+    with pytest.warns(LocantWarning, match="same order, unit and axes"):
+        fit_distortion(measured, TRUE, degree=1)
+
+
+def test_the_search_picks_the_ridge_that_refitting_without_each_point_does():
+    measured, true = (points[:, 0] for points in calibration(60))
+    result = fit_distortion(measured, true, degree=3)
+    terms, shifts = bernstein_terms(true, result.domain, 3), measured - true
+
+    def loss(ridge):
+        kernel, squares, variances = terms @ terms.T / ridge + np.eye(60), [], []
+        for out, rest in enumerate(~np.eye(60, dtype=bool)):
+            weights = np.linalg.solve(kernel[rest][:, rest], kernel[rest, out])
+            squares.append(np.sum((shifts[out] - weights @ shifts[rest]) ** 2))
+            variances.append(kernel[out, out] - weights @ kernel[rest, out])
+        return 60 * np.log(np.sum(np.divide(squares, variances))) + np.log(variances).sum()
+
+    assert result.ridge == pytest.approx(min(10 ** np.arange(3, -9, -0.5), key=loss))
+
+
 @pytest.mark.parametrize(
     ("arguments", "options", "cause"),
     [

@@ -30,7 +30,10 @@ _QUATERNIONS = [
     *([f"{stem}{part}" for part in "xyzw"] for stem in ("q", "quat", "r", "rot", "rotation", "o")),
     *([f"{stem}{part}" for part in "xyzw"] for stem in ("orientation", "poseorientation")),
     ["qx", "qy", "qz", "q0"],
+    ["qi", "qj", "qk", "qw"],
+    ["i", "j", "k", "w"],
 ]
+_ANGLES = (["roll", "pitch", "yaw"], ["rx", "ry", "rz"], ["azimuth", "elevation", "roll"])
 _POSITIONS = [
     [f"{stem}{axis}" for axis in "xyz"] for stem in ("t", "", "translation", "poseposition")
 ]
@@ -112,8 +115,11 @@ def _from_table(table: Table, data: bytes, order: str | None) -> Floats | Marker
     position, turn = first_named(_POSITIONS), first_named(_QUATERNIONS)
     if not turn and (turn := first_named([["q0", "q1", "q2", "q3"]])) and order != "xyzw":
         turn = [*turn[1:], turn[0]]
+    if turn:
+        headed = "wxyz" if turn[3] < turn[0] else "xyzw"
+        _prefer_headings(table, headed, order)
+        order = headed
     if position and turn:
-        _prefer_headings(table, "wxyz" if turn[3] < turn[0] else "xyzw", order)
         refuse_cut_row(table, data, max(position + turn))
         return _matrices(numbers_of(table, position), numbers_of(table, turn))
     columns = numeric_columns(table)
@@ -125,12 +131,24 @@ def _from_table(table: Table, data: bytes, order: str | None) -> Floats | Marker
         values = numbers_of(table, columns)
         if (poses := _by_content(values, table, order)) is not None:
             return poses
+        _refuse_angles(table)
+        if (width := len(columns)) >= 9 and width % 3 < 2:
+            return Markers(values[:, width % 3 :].reshape(len(values), -1, 3))
     raise InputError(
         f"{table.name}: found no poses in its {counted(len(columns), 'column')} of numbers; "
-        "expected "
-        "a position and a unit quaternion, 4x4 matrices, or x, y, z for each marker; name the "
-        "columns as in --columns _,x,y,z,qx,qy,qz,qw"
+        "expected a position and a unit quaternion, 4x4 matrices, or x, y, z for each marker; "
+        "name the columns as in --columns _,x,y,z,qx,qy,qz,qw"
     )
+
+
+def _refuse_angles(table: Table) -> None:
+    keys = {heading.key for heading in table.headings}
+    for names in _ANGLES:
+        if keys.issuperset(names):
+            raise InputError(
+                f"{table.name}: the angles {', '.join(names)} follow one of many conventions; "
+                "export the poses with quaternions, or as matrices"
+            )
 
 
 def _prefer_headings(table: Table, headed: str, asked: str | None) -> None:
@@ -141,7 +159,7 @@ def _prefer_headings(table: Table, headed: str, asked: str | None) -> None:
         )
 
 
-def _by_content(values: Floats, table: Table, order: str | None) -> Floats | Markers | None:
+def _by_content(values: Floats, table: Table, order: str | None) -> Floats | None:
     """Columns before the pose, such as a time, are ignored."""
     width = values.shape[1]
     if width == 4:
@@ -155,14 +173,24 @@ def _by_content(values: Floats, table: Table, order: str | None) -> Floats | Mar
             matrices = _upright(rows[:, -16:].reshape(-1, 4, 4), table.name)
             if are_rigid(matrices).any():
                 return matrices
+    if width >= 12 and (poses := _beside_rotations(values[:, -12:])) is not None:
+        return poses
     if (start := _quaternion_start(values)) is not None:
         before, after = start >= 3, start + 7 <= width
         if before == after:
             return None
         position = values[:, start - 3 : start] if before else values[:, start + 4 : start + 7]
         return _matrices(position, np.roll(values[:, start : start + 4], -(order == "wxyz"), 1))
-    if width >= 9 and width % 3 < 2:
-        return Markers(values[:, width % 3 :].reshape(len(values), -1, 3))
+    return None
+
+
+def _beside_rotations(rows: Floats) -> Floats | None:
+    """From 12 columns: a position, and before or after it a 3x3 rotation, row by row."""
+    matrices = np.tile(np.eye(4), (len(rows), 1, 1))
+    for position, turn in ((rows[:, :3], rows[:, 3:]), (rows[:, 9:], rows[:, :9])):
+        matrices[:, :3, :3], matrices[:, :3, 3] = turn.reshape(-1, 3, 3), position
+        if are_rigid(matrices).any():
+            return matrices
     return None
 
 

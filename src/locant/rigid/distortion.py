@@ -24,6 +24,8 @@ _LOWER_TRUSTS = (0.3, 0.1, 0.03, 0.01)
 """How much a frame's mean counts beside its shape. An error in the pose of the calibration object
 moves all of a frame's points alike, and must not be fitted as distortion."""
 _FEWEST_POINTS = 8
+_GROSS = 0.5
+"""An error of this share of the points' RMS distance from their centre is no tracker's own."""
 
 
 class _Candidate(NamedTuple):
@@ -82,6 +84,11 @@ def fit_distortion(
         coefficients = coefficients + np.mean(shifts[present] - fitted, axis=0)
 
     raw_rms = float(np.sqrt(np.sum(shifts**2) / present.sum()))
+    if raw_rms > _GROSS * np.sqrt(true[present].var(axis=0).sum()):
+        warn(
+            f"the measured points are {raw_rms:.3g} from the true ones, which is too far for a "
+            "distortion; are both in the same order, unit and axes?"
+        )
     if best.held_out_rms > 1.5 * raw_rms:
         warn(
             f"the correction makes frames that it has not seen worse ({best.held_out_rms:.3g} "

@@ -99,8 +99,7 @@ def _require_distinct(points: Floats, name: str) -> None:
         if (first := first_seen.setdefault(tuple(point), number)) != number:
             raise GeometryError(
                 f"repeated points: {name} points {first} and {number} (from 0) are the same; "
-                "give each "
-                "fiducial once"
+                "give each fiducial once"
             )
 
 

@@ -40,6 +40,8 @@ class Registration:
         targets, size = as_finite(target, "the target"), self._fixed.shape[-1]
         if targets.ndim not in (1, 2) or targets.shape[-1] != size:
             raise InputError(f"a target needs {size} coordinates, not the shape {targets.shape}")
+        if fle is not None and not 0 <= fle < _LARGEST:
+            raise InputError(f"the FLE must be a length of zero or more, not {fle}")
         usable = np.atleast_1d(self.usable)
         weights, fre = self._weights[usable], np.atleast_1d(self.fre)[usable]
         count = np.count_nonzero(weights, axis=1)

@@ -94,13 +94,11 @@ def apply(
     from locant.formats.writing import stream_csv, write_table
 
     options.refuse_overwriting([correction, points_path], [out])
-    distortion, points = (
-        read_distortion(correction),
-        read_points(points_path, framed=True, **reading),
-    )
+    distortion = read_distortion(correction)
+    points = read_points(points_path, framed=True, **reading)
     with tooling.naming(points_path):
         columns = point_columns(distortion.correct(points))
-    if out:
-        write_table(out, [columns])
-    else:
+    if out is None or str(out) == "-":
         stream_csv(sys.stdout.buffer, [columns])
+    else:
+        write_table(out, [columns])
