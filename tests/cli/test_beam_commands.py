@@ -80,9 +80,43 @@ def test_from_photodiodes_to_a_crossing(cli):
         ("demodulate movers.csv --tones T1=100", "--rate"),
         ("simulate-beams links.csv --site links.csv", "no column 'x'"),
         ("simulate-beams movers.csv --site links.csv --states", "need a --period"),
+        ("simulate-beams movers.csv --site links.csv --states --period 1e-320", "s or more"),
     ],
 )
 def test_bad_input_exits_2(cli, command, message):
     outcome = cli(*command.split())
     assert outcome.code == 2
     assert message in outcome.err
+
+
+@pytest.mark.usefixtures("files")
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        ("x,y,vx [cm/s],vy [km/h],radius\n0,0.4,4,0.072,0.02\n", []),
+        ("x,y,vx,vy,radius\n0,40,4,2,2\n", ["--length-unit", "cm"]),
+    ],
+)
+def test_a_movers_speed_has_a_unit(cli, table, options):
+    Path("other.csv").write_text(table)
+    Path("links.csv").write_text("id,x1 [m],y1 [m],x2 [m],y2 [m]\na,0,0.5,1,0.5\n")
+    made = cli("simulate-beams", "other.csv", "--site", "links.csv", *options)
+    times = np.loadtxt(made.out.splitlines()[1:], delimiter=",", usecols=0)
+    assert times == pytest.approx([4, 6])
+
+
+@pytest.mark.usefixtures("files")
+def test_times_in_the_wrong_unit_are_warned_of(cli):
+    simulate = "simulate-beams", "movers.csv", "--site", "links.csv"
+    assert "no link is ever blocked" in cli(*simulate, "--period", 1000).err
+    cli(*simulate, "-o", "log.csv")
+    for option in ("--period", "--debounce"):
+        assert "is it in seconds?" in cli("beams", "log.csv", "--site", "links.csv", option, 10).err
+
+
+def test_a_break_may_last_any_time(cli):
+    np.savetxt("samples.csv", np.sin(np.arange(2048)), header="R", comments="")
+    made = cli(
+        "demodulate", "samples.csv", "--rate=6283", "--tones=T=1000", "--longest-break=1e308"
+    )
+    assert [row[-2:] for row in made.out.splitlines()[1:]] == [",0"] * 4

@@ -76,8 +76,10 @@ def find_breaks(
     debounce: float | None = None,
 ) -> Breaks:
     """What is not stated is inferred from the log."""
-    for name, value in (("period", period), ("debounce time", debounce)):
-        if value is not None and not 0 <= value < math.inf:
+    times = {"period": period, "debounce time": debounce}
+    stated = {name: value for name, value in times.items() if value is not None}
+    for name, value in stated.items():
+        if not 0 <= value < math.inf:
             raise InputError(f"the {name} must be zero or more seconds, not {value}")
     if polarity not in ("auto", "high", "low"):
         raise InputError(f"the polarity must be auto, high or low, not {polarity!r}")
@@ -113,6 +115,7 @@ def find_breaks(
         (states.link[i], min(span[0], moment[i]), moment[i], 0) for i in _clearing(states, edge)
     ]
     rows = np.vstack([np.reshape(begun, (-1, 4)), rows])
+    _check_durations(rows[rows[:, 3] > 0, 1:3], stated)
     rows = _debounced(rows[np.argsort(rows[:, 0], kind="stable")], debounce)
     link, start, end, whole = rows[np.lexsort((rows[:, 2], rows[:, 1]))].T.copy()
     whole = (whole > 0) & (end > start)
@@ -211,6 +214,17 @@ def _edge_timing(states: _States, edge: Mask, period: float | None) -> tuple[flo
     if len(times) < 20:  # a few times on a grid may as well be exact
         return period, 0.0, period / 2
     return period, period / 2, 0.0
+
+
+def _check_durations(intervals: Floats, stated: dict[str, float]) -> None:
+    """Stated times that outlast every break were most likely meant in another unit."""
+    longest = np.ptp(intervals, axis=1).max(initial=0.0)
+    for name, value in stated.items():
+        if 0 < longest < value / 2:
+            warn(
+                f"the {name} of {value:g} s is far longer than the longest break "
+                f"({longest:.3g} s); is it in seconds?"
+            )
 
 
 def _debounced(rows: Floats, debounce: float | None) -> Floats:

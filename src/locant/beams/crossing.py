@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from locant.beams.breaks import Breaks
+from locant.beams.breaks import Breaks, Polarity
 from locant.model.arrays import Floats
 
 STATE = ("x", "y", "vx", "vy", "radius")
@@ -85,6 +85,11 @@ class Crossings:
     def period(self) -> float:
         """Of the sampling, stated or inferred; 0 for exact times."""
         return self.breaks.period
+
+    @property
+    def polarity(self) -> Polarity:
+        """Whether a blocked link reads 1 (`high`) or 0 (`low`), stated or inferred."""
+        return self.breaks.polarity
 
     def __getitem__(self, index: int) -> Crossing:
         return self.crossings[index]

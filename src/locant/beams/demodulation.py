@@ -36,7 +36,7 @@ def demodulate(
     its links are given.
     """
     _check(rate, frequencies, block, longest_break)
-    window = 2 * math.ceil(longest_break * rate / block / 2) + 1
+    tones = np.array(list(frequencies.values())) / rate
     parts, dark = [], []
     for receiver, signal in samples.items():
         names = [link_id(transmitter, receiver) for transmitter in frequencies]
@@ -48,9 +48,9 @@ def demodulate(
         values = as_finite(signal, f"the samples of {receiver}")
         if values.ndim != 1 or len(values) < block:
             raise InputError(f"{receiver} needs a row of at least one block of {block} samples")
-        tones = np.array(list(frequencies.values())) / rate
         amplitudes, noise = tone_amplitudes(values, tones, block)
         time = start + (np.arange(len(amplitudes)) * block + (block - 1) / 2) / rate
+        window = 2 * math.ceil(min(longest_break * rate / block / 2, len(amplitudes))) + 1
         for column in wanted:
             blocked, lost = _states(amplitudes[:, column], noise[column], window)
             parts.append(Measurements.from_arrays(time, names[column], blocked, kind=Kind.LINK))
@@ -61,7 +61,10 @@ def demodulate(
             f"and a receiver of {some_of(samples) or 'none'}"
         )
     if dark:
-        warn(f"the signal of {some_of(dark)} is lost in noise for long, and counts as blocked then")
+        warn(
+            f"the signal of {some_of(dark)} is lost in noise for long, and counts as blocked then; "
+            "if it should be there, check the frequencies and the sampling rate"
+        )
     return Measurements.concatenate(parts).in_time_order()
 
 
@@ -91,7 +94,7 @@ def _states(amplitude: Floats, noise: float, window: int) -> tuple[Mask, Mask]:
     """Where the link is blocked, and where that is only for want of any signal."""
     # Closing fills dips shorter than the window, and follows a slope without lag.
     steady = ndimage.median_filter(amplitude, 5, mode="reflect")
-    level = ndimage.grey_closing(steady, min(window, 2 * len(steady) + 1), mode="reflect")
+    level = ndimage.grey_closing(steady, window, mode="reflect")
     lost = level <= FAINTEST * noise
     blocked = lost | (amplitude < BLOCKED_BELOW * level)
     decided = blocked | (amplitude > CLEAR_ABOVE * level)

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from locant.errors import InputError
-from locant.formats.table import ReadOptions, Source, read_table
+from locant.formats.headers import LENGTH_UNITS, TIME_UNITS, unit_named
+from locant.formats.table import ReadOptions, Source, Table, read_table
 from locant.formats.writing import Columns
 from locant.model.arrays import Floats
 from locant.model.measurements import Measurements
@@ -53,9 +54,23 @@ def read_movers(source: Source, **options: Any) -> list[dict[str, float]]:
     for name in ("x", "y", "vx", "vy", "radius", "time", "duration"):
         is_time = name in ("time", "duration")
         if (column := table.find(name) if is_time else table.require(name)) is not None:
-            read = table.times if is_time else table.numbers if "v" in name else table.lengths
-            columns[name] = table.require_complete(column, read(column)).tolist()
+            if name in ("vx", "vy"):
+                values = _speeds(table, column)
+            else:
+                values = table.times(column) if is_time else table.lengths(column)
+            columns[name] = table.require_complete(column, values).tolist()
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _speeds(table: Table, column: int) -> Floats:
+    """In metres a second, by the unit in the heading, or else the options' length a second."""
+    heading = table.headings[column]
+    length, _, time = (heading.unit or f"{table.options.length_unit or 'm'}/s").partition("/")
+    metres = LENGTH_UNITS.get(unit_named(length) or "")
+    seconds = TIME_UNITS.get(unit_named(time) or "")
+    if metres is None or seconds is None:
+        raise InputError(f"{table.name}: {heading.text!r} needs a unit such as m/s, cm/s or km/h")
+    return table.numbers(column) * (metres / seconds)
 
 
 def state_columns(log: Measurements) -> Columns:

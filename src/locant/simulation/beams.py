@@ -16,6 +16,7 @@ from locant.model.site import Site
 __all__ = ["Mover", "simulate_edges", "simulate_states"]
 
 MOST_STATES = 50_000_000
+SHORTEST_PERIOD = 1e-12
 
 
 @dataclass(frozen=True)
@@ -103,8 +104,10 @@ def simulate_states(
 
 
 def _check_sampling(period: float, phase: float) -> None:
-    if not (0 < period < math.inf and math.isfinite(phase)):
-        raise InputError(f"the period must be positive and the phase finite, not {period}, {phase}")
+    if not SHORTEST_PERIOD <= period < math.inf:
+        raise InputError(f"the period must be {SHORTEST_PERIOD:g} s or more, not {period}")
+    if not math.isfinite(phase):
+        raise InputError(f"the phase must be a time in seconds, not {phase}")
 
 
 def _intervals(site: Site, movers: Sequence[Mover], margin: float = 0.0) -> tuple[Indices, Floats]:

@@ -9,7 +9,7 @@ from typer import Argument, Option, Typer
 
 from locant.cli import options, output
 from locant.cli.options import Group, Json, Report
-from locant.errors import InputError
+from locant.errors import InputError, warn
 
 if TYPE_CHECKING:
     from locant.formats.writing import Columns
@@ -76,7 +76,7 @@ def beams(
                 "stray": [asdict(interval) for interval in found.stray],
                 "stuck": [asdict(interval) for interval in found.stuck],
                 "period": found.period,
-                "polarity": found.breaks.polarity,
+                "polarity": found.polarity,
                 "warnings": output.warned,
             }
         )
@@ -161,12 +161,15 @@ def simulate_beams(
         except InputError as error:
             raise InputError(f"{movers_path}, mover {number}: {error}") from None
     if not (states or pixel is not None):
-        columns = edge_columns(simulate_edges(site, movers, period=period, phase=phase))
+        log, as_columns = simulate_edges(site, movers, period=period, phase=phase), edge_columns
     elif period:
-        columns = state_columns(simulate_states(site, movers, period, phase=phase, pixel=pixel))
+        log = simulate_states(site, movers, period, phase=phase, pixel=pixel)
+        as_columns = state_columns
     else:
         raise InputError("--states and --pixel need a --period")
-    _write(columns, destination)
+    if not log.value.any():
+        warn("no link is ever blocked: the movers miss them, or pass between two samples")
+    _write(as_columns(log), destination)
 
 
 def _frequencies(text: str) -> dict[str, float]:
