@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 import locant
 from locant import LocantWarning, Measurements, Site, Track
-from locant.errors import GeometryError
+from locant.errors import GeometryError, InputError
 from locant.planning import survey, survey_from_path
 from locant.planning.surveying.rigidity import loose_points
 
@@ -136,3 +136,34 @@ def test_real_anchors_from_a_real_path(cli, recordings):
     found, true = locant.read_site("s.toml"), locant.read_site(run / "anchors.csv")
     assert found.positions == pytest.approx(true.positions[true.find(found.ids)], abs=0.2)
     assert [anchor.scale for anchor in found.anchors] == pytest.approx([1.07] * 4, abs=0.005)
+
+
+@pytest.mark.parametrize(("factor", "size"), [(100, "large"), (1000, "large"), (0.001, "small")])
+def test_ranges_and_places_in_different_units_are_refused(factor, size):
+    first, second, ranges = measured(HALL[:5])
+    with pytest.raises(InputError, match=f"too {size} for the known anchors"):
+        survey(first, second, ranges, known=Site.from_positions(HALL / factor, range(8)))
+    with pytest.raises(InputError, match=f"too {size} for the path"):
+        survey_from_path(
+            walked(LOOP * 100, HALL * 100), Track.from_arrays(TIME, LOOP * 100 / factor)
+        )
+
+
+def test_heights_in_centimetres_are_refused():
+    heights = {str(number): 100 * z for number, z in enumerate(HEIGHTS)}
+    with pytest.raises(InputError, match="differ by more than their ranges"):
+        survey(*measured(np.column_stack([HALL, HEIGHTS])), heights=heights)
+
+
+@pytest.mark.filterwarnings("ignore:the path is too flat")
+def test_a_path_of_another_walk_gets_a_warning():
+    other = np.column_stack([12 + 9 * np.sin(TIME / 5), 7 + 5 * np.sin(TIME / 3)])
+    with pytest.warns(LocantWarning, match="hardly follow the path"):
+        survey_from_path(walked(LOOP, HALL[:2]), Track.from_arrays(TIME, other))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_long_rest_is_not_taken_for_a_wrong_unit():
+    path = LOOP[np.minimum(3 * np.arange(300), 297)]
+    found = survey_from_path(walked(path, HALL[6:]), Track.from_arrays(TIME, path))
+    assert found.site.positions == pytest.approx(HALL[6:], abs=0.1)

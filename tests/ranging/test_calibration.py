@@ -27,6 +27,7 @@ def test_the_stated_deviations_match_the_errors():
     assert np.std(scores, axis=0) == pytest.approx(1, abs=0.35)
 
 
+@pytest.mark.filterwarnings("ignore:the ranges lie over")
 def test_one_distance_gives_an_offset_only_even_with_no_antenna_delay():
     fit = calibrate([159.01, 159.0, 158.99], 5.0)
     assert (fit.offset, fit.scale, fit.scale_std) == (pytest.approx(154), 1, None)
@@ -67,3 +68,10 @@ def test_real_distances_that_the_fit_did_not_see_err_by_6_cm_at_most(cli, record
         assert 1.003 < fit.scale < 1.006
     fits = cli("calibrate", path, "--by", "condition,anchor_height", "--json").json["anchors"]
     assert [0.03 < fit["held_out_spread"] <= 0.06 for fit in fits] == [True] * 4
+
+
+def test_a_wrong_unit_at_one_distance_does_not_pass_for_an_offset():
+    with pytest.raises(locant.InputError, match="4,995 m from the distances; check their units"):
+        calibrate([4990, 5000, 5010], 5)
+    with pytest.warns(locant.LocantWarning, match="check their units"):
+        calibrate([199, 200, 201], 2)

@@ -15,16 +15,17 @@ from locant.model.site import Site
 from locant.model.timings import UNNAMED_ANCHOR
 from locant.model.track import Track
 from locant.ranging.flight import DECAWAVE_RATE, LIGHT_IN_AIR
+from locant.ranging.robust import CAUCHY, spread_about_zero
 
 MOST_STATIONS = 40
 FOLDS = 5
-CAUCHY = 2.385
-"""Deviations at which a weight halves; 95% efficient on Gaussian errors."""
 LEAST_SPAN = 0.5
 """Metres between the nearest and the farthest station, below which no scale is fitted."""
 LOOSEST_SCALE = 0.02
 """A scale less certain than this would do more harm than good."""
 PLAUSIBLE_SCALES = (0.5, 2.0)
+DOUBTFUL_OFFSET, ABSURD_OFFSET = 20.0, 300.0
+"""Metres. A DW1000 whose antenna delay was never set has an offset of about 154."""
 
 
 @dataclass(frozen=True)
@@ -71,11 +72,7 @@ def calibrate(ranges: ArrayLike, distances: ArrayLike) -> Calibration:
 
     errors, station = measured - true, _stations(true)
     line = _fit(true, errors, station)
-    if not PLAUSIBLE_SCALES[0] < 1 + line.slope < PLAUSIBLE_SCALES[1]:
-        raise InputError(
-            f"the ranges are {1 + line.slope:.3g} times the distances; check their units, and "
-            "that they belong together"
-        )
+    _require_plausible(line)
     return Calibration(
         offset=line.offset,
         scale=1 + line.slope,
@@ -139,6 +136,20 @@ def calibrated(site: Site, calibrations: Mapping[str, Calibration]) -> Site:
     return replace(site, anchors=tuple(anchors))
 
 
+def _require_plausible(line: _Line) -> None:
+    """Where no scale is fitted, a wrong unit or frame shows in the offset."""
+    cure = "check their units, and that they belong together"
+    if not PLAUSIBLE_SCALES[0] < 1 + line.slope < PLAUSIBLE_SCALES[1]:
+        raise InputError(f"the ranges are {1 + line.slope:,.4g} times the distances; {cure}")
+    if abs(line.offset) > ABSURD_OFFSET:
+        raise InputError(f"the ranges lie {abs(line.offset):,.0f} m from the distances; {cure}")
+    if abs(line.offset) > DOUBTFUL_OFFSET:
+        warn(
+            f"the ranges lie over {DOUBTFUL_OFFSET:g} m from the distances; unless the radios' "
+            f"antenna delay was never set, {cure}"
+        )
+
+
 def _stations(distances: Floats) -> Indices:
     """Number the distinct distances in order; on a walk, bands that hold equally many ranges."""
     centimetres = np.round(distances, 2)
@@ -178,7 +189,7 @@ def _reweighted(
 ) -> tuple[list[float], list[float]]:
     """Least squares with Cauchy weights from a robust start: the solution and its deviations."""
     solution, spare = start, max(len(y) - len(start), 1)
-    spread = max(1.4826 * float(np.median(np.abs(y - design @ start))), least, 1e-9)
+    spread = max(spread_about_zero(y - design @ start), least, 1e-9)
     spread *= (len(y) / spare) ** 0.5
     for _ in range(20):
         weights = 1 / (1 + ((y - design @ solution) / (CAUCHY * spread)) ** 2)
@@ -198,5 +209,4 @@ def _held_out_spread(distances: Floats, errors: Floats, station: Indices) -> flo
         held = station % FOLDS == fold
         line = _fit(distances[~held], errors[~held], station[~held])
         left[held] = (errors[held] - line.offset - line.slope * distances[held]) / (1 + line.slope)
-    # About zero, not about the median: a bias that remains is an error too.
-    return float(1.4826 * np.median(np.abs(left)))
+    return spread_about_zero(left)

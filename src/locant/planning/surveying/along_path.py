@@ -12,7 +12,13 @@ from locant.model.measurements import Kind, Measurements
 from locant.model.metrics import truth_at
 from locant.model.site import Anchor, Site
 from locant.model.track import Track
-from locant.planning.surveying.result import Survey, natural_order
+from locant.planning.surveying.result import (
+    CLEAR_LEAD,
+    Survey,
+    natural_order,
+    require_one_unit,
+)
+from locant.ranging.robust import CAUCHY, spread_about_zero
 
 BIAS_PRIOR = np.array([0.3, 0.03])
 """The standard deviations of an uncalibrated anchor's offset, in metres, and of its scale."""
@@ -23,8 +29,8 @@ CHANCE_CORRELATION = 1.6
 MOST_RANGES = 3000
 FEWEST_RANGES = 8
 LEAST_NOISE = 1e-3
-CAUCHY = 2.385
-CLEAR_LEAD = 3.0
+UNEXPLAINED = 0.85
+"""A fit that leaves this share of the ranges' spread as noise has found nothing."""
 
 
 class _Fit(NamedTuple):
@@ -61,7 +67,11 @@ def survey_from_path(log: Measurements, path: Track, *, height: float | None = N
             f"the path does not fix {some_of(loose, 20)}: each anchor needs {FEWEST_RANGES} ranges "
             "or more, from places that do not lie on one line"
         )
+    _require_metres([(points[rows], log.value[rows]) for rows in thinned.values()])
     fits = {name: _locate(points[rows], log.value[rows]) for name, rows in thinned.items()}
+    lost = [fits[name].noise > UNEXPLAINED * log.value[rows].std() for name, rows in groups]
+    if np.mean(lost) > 0.5:
+        warn("the ranges hardly follow the path; check that the two share their clock and unit")
     if doubtful := [name for name, fit in fits.items() if fit.lead < CLEAR_LEAD]:
         choice = "the upper side was taken" if size == 3 else "walk a wider loop"
         warn(f"the path is too flat to tell which side of it holds {some_of(doubtful)}; {choice}")
@@ -82,6 +92,17 @@ def _spans_a_plane(points: Floats) -> bool:
         return False
     extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False) / len(points) ** 0.5
     return bool(extents[1] > max(0.01, extents[0] / 1000))
+
+
+def _require_metres(walks: list[tuple[Floats, Floats]]) -> None:
+    """Each anchor's ranges change about as much as the tag moves.
+
+    Wild ranges inflate their plain spread and a long rest shrinks their robust one, so both must
+    be far off.
+    """
+    moved = float(np.median([np.linalg.norm(points.std(axis=0)) for points, _ in walks]))
+    spreads = np.median([(robust_spread(ranges), ranges.std()) for _, ranges in walks], axis=0)
+    require_one_unit(float(np.clip(moved, spreads.min(), spreads.max())), moved, "the path")
 
 
 def _locate(points: Floats, ranges: Floats) -> _Fit:
@@ -162,7 +183,7 @@ def _cost(unknowns: Floats, points: Floats, ranges: Floats, noise: float) -> flo
 
 
 def _noise(misfit: Floats) -> float:
-    return max(robust_spread(np.append(misfit, -misfit)), LEAST_NOISE)
+    return max(spread_about_zero(misfit), LEAST_NOISE)
 
 
 def _misfit(unknowns: Floats, points: Floats, ranges: Floats) -> Floats:

@@ -5,10 +5,12 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from locant.errors import GeometryError, some_of, warn
 from locant.model.arrays import Floats
 from locant.model.site import Site
+from locant.planning.surveying.result import require_one_unit
 from locant.rigid import register
 
 WELL_APART = 0.25
@@ -65,6 +67,7 @@ def pinned_frame(frame: Frame, names: Sequence[str], known: Site, noise: float) 
             f"has {some_of(names)}, and the known ones are {some_of(known.ids)}"
         )
     rows, fixed = list(found), known.positions[list(found.values()), :size]
+    require_one_unit(pdist(points[rows]).max(), pdist(fixed).max(), "the known anchors")
     images = points, points * ([1] * (size - 1) + [-1])
     same, other = (register(image[rows], fixed) for image in images)
     best = min(same.fre, other.fre)

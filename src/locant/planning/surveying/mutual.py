@@ -12,14 +12,14 @@ from locant.model.arrays import Floats, Indices, as_floats
 from locant.model.labels import Labels
 from locant.model.site import Site
 from locant.planning.surveying.frames import own_frame, pinned_frame
-from locant.planning.surveying.result import Survey, natural_order
+from locant.planning.surveying.result import CLEAR_LEAD, Survey, natural_order
 from locant.planning.surveying.rigidity import loose_points
 from locant.planning.surveying.shape import Graph, Shape
 
 MOST_ANCHORS = 200
-CLEAR_LEAD = 3.0
-"""In the logarithm of the evidence: odds of 20 to 1."""
 FEW_SPARE = 3
+HEIGHT_SLACK = 1.0
+"""Metres by which a range may fall short of the difference of its anchors' heights."""
 
 
 def survey(
@@ -46,8 +46,7 @@ def survey(
     names, pairs, distances = _pair_medians(Labels.of(first), Labels.of(second), ranges)
     z = None if heights is None else _heights_of(names, heights)
     if z is not None:
-        distances = np.sqrt((distances**2 - (z[pairs[:, 0]] - z[pairs[:, 1]]) ** 2).clip(1e-6))
-        dimensions = 2
+        distances, dimensions = _levelled(names, pairs, distances, z), 2
     elif known is not None:
         dimensions = dimensions or known.dimensions
     graph = Graph(len(names), pairs, distances)
@@ -114,6 +113,19 @@ def _heights_of(names: Sequence[str], heights: Mapping[str, float]) -> Floats:
     if missing := [name for name, at in zip(names, found, strict=True) if at < 0]:
         raise InputError(f"no height is given for {some_of(missing)}")
     return given.positions[found, 2]
+
+
+def _levelled(names: Sequence[str], pairs: Indices, distances: Floats, z: Floats) -> Floats:
+    """The distances as seen from above."""
+    rises = np.abs(z[pairs[:, 0]] - z[pairs[:, 1]])
+    # One pair may be an outlier, which the fit leaves out.
+    if len(impossible := pairs[rises > distances + HEIGHT_SLACK]) > 1:
+        listed = some_of(f"{names[a]}-{names[b]}" for a, b in impossible)
+        raise InputError(
+            f"the heights of {listed} differ by more than their ranges; if the heights are not in "
+            "metres, state their unit in the heading, as in 'z [cm]'"
+        )
+    return np.asarray(np.sqrt((distances**2 - rises**2).clip(1e-6)))
 
 
 def _require_rigid(names: Sequence[str], pairs: Indices, dimensions: int, lead: str) -> None:

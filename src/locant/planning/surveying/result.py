@@ -1,12 +1,18 @@
-"""What a survey finds."""
+"""What a survey finds, and what both kinds of survey share."""
 
 import re
 from dataclasses import dataclass
 
 import numpy as np
 
+from locant.errors import InputError
 from locant.model.arrays import Floats
 from locant.model.site import Site
+
+CLEAR_LEAD = 3.0
+"""Of one fit over another, as a logarithm: odds of 20 to 1."""
+OTHER_UNIT = 25.0
+"""Sizes that differ by this factor are in different units."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +31,16 @@ class Survey:
     def std(self) -> Floats:
         """(anchors, dimensions), in metres."""
         return np.asarray(np.sqrt(np.diagonal(self.covariance, 0, 1, 2).clip(0)))
+
+
+def require_one_unit(by_ranges: float, by_places: float, places: str) -> None:
+    """Compare one size as the ranges give it and as known places do; 0 says nothing."""
+    if by_ranges and by_places and not 1 / OTHER_UNIT < by_ranges / by_places < OTHER_UNIT:
+        size = "large" if by_ranges > by_places else "small"
+        raise InputError(
+            f"the ranges are far too {size} for {places}; if either is not in metres, state its "
+            "unit in the heading, as in 'range [mm]' or 'x [cm]'"
+        )
 
 
 def natural_order(name: str) -> tuple[list[str], str]:
