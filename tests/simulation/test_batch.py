@@ -64,3 +64,18 @@ def test_a_batch_tracks_each_log_by_itself_and_outlives_a_bad_one(cli, cluster):
         for day in ("day0", "day1"):
             single = cli("track", f"{day}/log.csv", *given[3:]).out
             assert Path(folder, day, "log-track.csv").read_text() == single
+
+
+def test_a_batch_keeps_logs_of_one_stem_apart_and_checks_its_folder_first(cli):
+    run = simulate("two-turns")
+    locant.write_site(run.site, "site.csv")
+    for name in ("a.csv", "a.parquet", "b.csv"):
+        locant.write_log(run.log, name)
+    given = "a.csv", "a.parquet", "b.csv", Path("b.csv").absolute(), "--site", "site.csv"
+    given += "--filter", "ekf", "--workers", 1
+    assert cli("batch", *given, "-o", "out").code == 0
+    written = sorted(path.name for path in Path("out").iterdir())
+    assert written == ["a.csv-track.csv", "a.parquet-track.csv", "b-track.csv"]
+    Path("file").touch()
+    refused = cli("batch", *given, "-o", "file")
+    assert (refused.code, refused.out, "cannot be made a folder" in refused.err) == (2, "", True)

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
@@ -11,7 +12,7 @@ from typer import Argument, Option, Typer
 from locant.cli import options, output
 from locant.cli.options import BoundsText, Group, Json, SitePath
 from locant.cli.studying import Cluster, Workers
-from locant.errors import LocantError, LocantWarning, warn
+from locant.errors import InputError, LocantError, LocantWarning, warn
 
 if TYPE_CHECKING:
     from locant.model.site import Site
@@ -73,13 +74,13 @@ def batch(
     import locant
     from locant.simulation.batch import map_jobs, open_executor
 
-    logs = list(dict.fromkeys(logs))
-    sources = [Path(os.path.normpath(log.absolute())) for log in logs]
-    common = os.path.commonpath([source.parent for source in sources])
-    tracks = [folder / _track_name(source.relative_to(common)) for source in sources]
+    given = {Path(os.path.normpath(log.absolute())): log for log in logs}
+    sources, logs = list(given), list(given.values())
+    tracks = [folder / name for name in _track_names(sources)]
     options.refuse_overwriting([*logs, site_path], [*tracks])
     site = options.load_site(site_path, bounds, reading)
     locant.Tracker(site, **tracking)  # a bad option should fail once, not for every log
+    _make(folder)
     jobs = list(zip(sources, (track.absolute() for track in tracks), strict=True))
     with open_executor(workers, cluster) as executor, output.progress_bar("tracking") as progress:
         outcomes = map_jobs(TrackFile(site, smooth, tracking, reading), jobs, executor, progress)
@@ -101,5 +102,20 @@ def batch(
         raise LocantError(f"{failed} of {len(logs)} logs could not be tracked")
 
 
-def _track_name(log: Path) -> Path:
-    return log.parent / f"{Path(log.name.removesuffix('.gz')).stem}-track.csv"
+def _track_names(logs: list[Path]) -> list[Path]:
+    """Below the logs' common folder. Logs that differ only in their suffix keep it."""
+    common = os.path.commonpath([log.parent for log in logs])
+    names = [log.relative_to(common) for log in logs]
+    stems = [name.parent / Path(name.name.removesuffix(".gz")).stem for name in names]
+    uses = Counter(stems)
+    return [
+        Path(f"{stem if uses[stem] == 1 else name}-track.csv")
+        for name, stem in zip(names, stems, strict=True)
+    ]
+
+
+def _make(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
