@@ -49,3 +49,10 @@ def test_the_field(study):
     assert figures["mmpf: position RMSE (m)"] == pytest.approx(2.5, abs=0.1)
     assert figures["mmpf: velocity RMSE (m/s)"] <= 1.9
     assert figures["mmpf, smoothed: position RMSE (m)"] < 0.85 * figures["mmpf: position RMSE (m)"]
+
+
+def test_a_report_that_cannot_be_written_does_not_lose_the_figures(cli, tmp_path):
+    (tmp_path / "file").touch()
+    outcome = cli("study", "tof-timing", "--runs", 1, "--workers", 1, "--report", "file/a.html")
+    assert (outcome.code, "cannot be written" in outcome.err) == (2, True)
+    assert "RMS error, 100 exchanges" in outcome.out

@@ -1,5 +1,6 @@
 """What the subcommands of `locant study` share."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     from locant.model.study import Study
 
 Runs = Annotated[
-    int | None, Option(metavar="N", min=1, max=10**6, help="By default as in the paper.")
+    int | None, Option(metavar="N", min=1, max=10**6, help="By default the study's full size.")
 ]
 Seed = Annotated[int, Option(metavar="N", min=0, help="Of the simulation.")]
 Workers = Annotated[
@@ -21,13 +22,36 @@ Workers = Annotated[
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 
 
-def present(study: "Study", report: Path | None, json: bool) -> None:
-    from locant.model.study import COLUMNS
+def run_study(
+    study: Callable[..., "Study"],
+    json: bool,
+    workers: int | None = None,
+    cluster: str | None = None,
+    report: Path | None = None,
+) -> None:
+    """`study` takes an `executor` and a `progress`."""
+    from locant.simulation.batch import open_executor
 
+    with open_executor(workers, cluster) as executor:
+        with output.progress_bar("simulating") as progress:
+            result = study(executor=executor, progress=progress)
+        present(result, report, json)  # a plot may need runs of its own
+
+
+def present(study: "Study", report: Path | None, json: bool) -> None:
+    """The figures come first, so that a report that cannot be written does not lose them."""
+    _print(study, json)
     if report:
         from locant.report.study import study_report
 
         study_report(study).write(report)
+    elif study.plots and not json:
+        output.tell("Add --report FILE.html for the plots.")
+
+
+def _print(study: "Study", json: bool) -> None:
+    from locant.model.study import COLUMNS
+
     if json:
         figures = [asdict(comparison) for comparison in study.comparisons]
         output.print_json(
@@ -43,5 +67,3 @@ def present(study: "Study", report: Path | None, json: bool) -> None:
     output.print_table(COLUMNS, (comparison.described() for comparison in study.comparisons))
     for remark in study.remarks:
         print(f"\n{remark}")
-    if study.plots and not report:
-        output.tell("Add --report FILE.html for the plots.")

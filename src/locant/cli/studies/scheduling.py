@@ -1,22 +1,16 @@
 """The studies of sensor scheduling."""
 
-from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option, Typer
 
-from locant.cli import options, output
+from locant.cli import options
 from locant.cli.options import Group
-from locant.cli.studying import Cluster, Seed, Workers, present
-
-if TYPE_CHECKING:
-    from locant.model.study import Study
+from locant.cli.studying import Cluster, Runs, Seed, Workers, run_study
 
 app = Typer()
 
-Runs = Annotated[int | None, Option(metavar="N", min=1, max=10**6, help="By default 500.")]
 Filter = Annotated[
     str | None, Option(metavar="NAME", help="ekf (default), auto, imm, pf, mmpf or upf.")
 ]
@@ -46,7 +40,7 @@ def scheduling(trial: Group, running: Group, seed: Seed = 0, json: options.Json 
     from locant.studies.observer import Experiment
     from locant.studies.scheduling import over_time
 
-    _run(partial(over_time, Experiment(seed=seed, **trial)), json, **running)
+    run_study(partial(over_time, Experiment(seed=seed, **trial)), json, **running)
 
 
 @app.command()
@@ -62,7 +56,7 @@ def covariance_control(
     from locant.studies.observer import Experiment
     from locant.studies.scheduling import deltas
 
-    _run(partial(deltas, Experiment(seed=seed, **trial)), json, **running)
+    run_study(partial(deltas, Experiment(seed=seed, **trial)), json, **running)
 
 
 @app.command()
@@ -76,7 +70,7 @@ def ping_budget(trial: Group, running: Group, seed: Seed = 0, json: options.Json
     from locant.studies.observer import Experiment
     from locant.studies.scheduling import budgets
 
-    _run(partial(budgets, Experiment(seed=seed, **trial)), json, **running)
+    run_study(partial(budgets, Experiment(seed=seed, **trial)), json, **running)
 
 
 @app.command()
@@ -99,7 +93,8 @@ def smart_target(
     from locant.studies.observer import Experiment
 
     evasion = Evasion(hearing=hearing, acceleration=acceleration, duration=duration)
-    _run(partial(scheduling.smart_target, Experiment(seed=seed, **trial), evasion), json, **running)
+    study = partial(scheduling.smart_target, Experiment(seed=seed, **trial), evasion)
+    run_study(study, json, **running)
 
 
 @app.command()
@@ -117,19 +112,4 @@ def polling(
 
     given: dict[str, Any] = {"runs": runs, "filter": filter}
     stated = {name: value for name, value in given.items() if value is not None}
-    _run(Polling(seed=seed, particles=particles, **stated).study, json, **running)
-
-
-def _run(
-    study: Callable[..., "Study"],
-    json: bool,
-    workers: int | None = None,
-    cluster: str | None = None,
-    report: Path | None = None,
-) -> None:
-    from locant.simulation.batch import open_executor
-
-    with open_executor(workers, cluster) as executor:
-        with output.progress_bar("simulating") as progress:
-            result = study(executor, progress)
-        present(result, report, json)  # a plot may need runs of its own
+    run_study(Polling(seed=seed, particles=particles, **stated).study, json, **running)

@@ -1,12 +1,12 @@
 """`locant study tof-...`: the time-of-flight paper's experiments."""
 
+from functools import partial
 from importlib import import_module
 
 from typer import Typer
 
-from locant.cli import output
 from locant.cli.options import Json, Report
-from locant.cli.studying import Cluster, Runs, Seed, Workers, present
+from locant.cli.studying import Cluster, Runs, Seed, Workers, run_study
 
 STUDIES = {
     "timing": "The timer's counts and the ranging error (3.1).",
@@ -29,13 +29,9 @@ def _add(name: str, summary: str) -> None:
         report: Report = None,
         json: Json = False,
     ) -> None:
-        from locant.simulation.batch import open_executor
-
         study = getattr(import_module(f"locant.studies.time_of_flight.{name}"), f"{name}_study")
         size = {} if runs is None else {"runs": runs}
-        with open_executor(workers, cluster) as executor, output.progress_bar(name) as progress:
-            outcome = study(**size, seed=seed, executor=executor, progress=progress)
-        present(outcome, report, json)
+        run_study(partial(study, **size, seed=seed), json, workers, cluster, report)
 
 
 for _name, _summary in STUDIES.items():

@@ -1,12 +1,12 @@
 """`locant study unscented`."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Option, Typer
 
-from locant.cli import output
 from locant.cli.options import Json, Report
-from locant.cli.studying import Cluster, Seed, Workers, present
+from locant.cli.studying import Cluster, Seed, Workers, run_study
 
 app = Typer()
 
@@ -24,9 +24,6 @@ def unscented(
 
     In the scene of the sensor-scheduling paper.
     """
-    from locant.simulation.batch import open_executor
     from locant.studies.unscented import unscented_study
 
-    with open_executor(workers, cluster) as executor, output.progress_bar("runs") as progress:
-        study = unscented_study(runs, seed, executor, progress)
-    present(study, report, json)
+    run_study(partial(unscented_study, runs, seed), json, workers, cluster, report)
