@@ -46,10 +46,8 @@ class Tag(_Finite):
     def _moves_in_one_way(self) -> Self:
         way, unused = "random regimes", {"smooth"}
         if self.waypoints:
-            way, unused = (
-                "waypoints",
-                {"legs", "start", "heading", "turn_rate", "stay", "accel_noise"},
-            )
+            way = "waypoints"
+            unused = {"legs", "start", "heading", "turn_rate", "stay", "accel_noise"}
         elif self.legs:
             way, unused = "legs", {"smooth", "turn_rate", "stay"}
         if clash := sorted(unused & self.model_fields_set):

@@ -4,6 +4,9 @@ import numpy as np
 
 from locant.model.site import Bounds, Site
 
+USUAL_HEIGHT = 1.0
+"""Metres above the floor, for a tag whose height nothing states."""
+
 
 def area_of(site: Site) -> Bounds:
     """The site's bounds, or else the anchors' box, widened if they stand nearly in a line."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from locant.errors import InputError
-from locant.model.area import area_of
+from locant.model.area import USUAL_HEIGHT, area_of
 from locant.model.arrays import Floats, Mask
 from locant.model.site import Bounds
 from locant.planning.bounds import settled_bound
@@ -18,7 +18,6 @@ LIKELY = 0.05
 """A mirror solution counts as likely if it fits this share of rounds better than the truth."""
 LEAST_RIDGE = 0.1
 """In standard deviations."""
-USUAL_HEIGHT = 1.0
 READINGS_AT_A_TIME = 200_000
 
 

@@ -68,9 +68,8 @@ def rounds(seed: int = 0) -> Iterator[tuple[float, str, dict[str, float]]]:
             distances = np.linalg.norm(places - [*position(tag, time), HEIGHT], axis=1)
             nearest = np.argsort(distances)[:ANCHORS_IN_A_ROUND]
             errors = generator.normal(biases[nearest], route.noise)
-            errors += generator.exponential(1.5, len(nearest)) * (
-                generator.random(len(nearest)) < 0.02
-            )
+            excesses = generator.exponential(1.5, len(nearest))
+            errors += excesses * (generator.random(len(nearest)) < 0.02)
             ranges = (distances[nearest] + errors).round(3).tolist()
             yield time, tag, dict(zip((SITE.ids[i] for i in nearest), ranges, strict=True))
 

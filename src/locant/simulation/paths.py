@@ -114,9 +114,8 @@ def wandering(
 
 def heading_state(position: Sequence[float], speed: float, heading: float) -> Floats:
     """A level motion towards `heading`, in degrees clockwise from +y."""
-    velocity = speed * np.array(
-        [math.sin(math.radians(heading)), math.cos(math.radians(heading)), 0]
-    )
+    angle = math.radians(heading)
+    velocity = speed * np.array([math.sin(angle), math.cos(angle), 0])
     return np.append(position, velocity[: len(position)])
 
 

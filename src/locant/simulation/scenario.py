@@ -12,7 +12,7 @@ import numpy as np
 from locant.errors import InputError, some_of
 from locant.formats.files import FilePath
 from locant.formats.scenario_toml import Scenario, Tag
-from locant.model.area import area_of
+from locant.model.area import USUAL_HEIGHT, area_of
 from locant.model.labels import Labels
 from locant.model.measurements import Measurements
 from locant.model.site import Site
@@ -25,7 +25,6 @@ from locant.simulation.walk import Run, Walk
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("scenarios/*.toml"))}
 MOST_VALUES = 30_000_000
-USUAL_HEIGHT = 1.0
 
 Generator = np.random.Generator
 

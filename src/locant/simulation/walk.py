@@ -19,6 +19,8 @@ from locant.simulation.network import Requester, Timer
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """What a scenario gives."""
+
     site: Site
     log: Measurements
     truth: Track

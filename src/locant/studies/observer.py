@@ -30,6 +30,7 @@ PRIOR = Prior(np.hstack([TARGET.position, TARGET.velocity]), np.repeat(TARGET.sc
 LEGS = ((0, 13), (70, 13), (-20, math.inf))
 """The observer's headings, in degrees from +x, and the seconds for which it holds each."""
 SPEED = 10.0
+PAPERS_PARTICLES = 200
 
 SIDE_BY_SIDE = 50
 """Runs that share a tracker as its tags, which is five times quicker than one each."""
@@ -127,7 +128,7 @@ class Experiment:
     runs: int = 500
     seed: int = 0
     filter: str = "ekf"
-    particles: int = 200
+    particles: int = PAPERS_PARTICLES
     evasion: Evasion | None = None
 
     def __post_init__(self) -> None:

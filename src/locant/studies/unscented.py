@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,9 +15,10 @@ from locant.model.measurements import Kind, Measurements
 from locant.model.motion import Prior
 from locant.model.study import Comparison, Study
 from locant.simulation.batch import Progress, monte_carlo
-from locant.simulation.targets import Swarm, Target
+from locant.simulation.targets import Swarm
 from locant.studies.observer import (
     BEARING_NOISE,
+    PAPERS_PARTICLES,
     RANGE_NOISE,
     SCENE,
     STEPS,
@@ -28,7 +30,6 @@ from locant.studies.observer import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PAPERS_PARTICLES = 200
 ENOUGH_PARTICLES = 2000
 
 
@@ -49,10 +50,7 @@ class Scene(NamedTuple):
     def simulate(self, generator: np.random.Generator) -> tuple[Measurements, Floats]:
         """A log, and the target's true positions."""
         scatter = TARGET.scatter[0] / self.sharpness, TARGET.scatter[1] / self.sharpness
-        target = Target(
-            TARGET.position, TARGET.velocity, accel_density=TARGET.accel_density, scatter=scatter
-        )
-        swarm, path = Swarm(target, 1, generator), np.empty((STEPS, 2))
+        swarm, path = Swarm(replace(TARGET, scatter=scatter), 1, generator), np.empty((STEPS, 2))
         for step, time in enumerate(TIMES):
             swarm.move_to(time)
             path[step] = swarm.position[0]

@@ -109,13 +109,11 @@ def _method(sensing: "Sensing", found: "Coverage", rate: float | None) -> str:
     noises = [f"{sensing.range_noise:g} m"] * (not sensing.is_bearing.all())
     noises += [f"{sensing.bearing_noise:g} degrees"] * bool(sensing.is_bearing.any())
     (left, near), (right, far) = found.area.low, found.area.high
+    source = f"of tracking at {rate:g} Hz" if rate else "from one round"
+    level = "" if found.level is None else f", at z = {found.level:g} m"
     return (
-        "The least horizontal RMS error "
-        f"{f'of tracking at {rate:g} Hz' if rate else 'from one round'}"
-        f", with noise of {' and '.join(noises)}, for x from {left:.10g} to {right:.10g} m and y "
-        "from "
-        f"{near:.10g} to {far:.10g} "
-        f"m{'' if found.level is None else f', at z = {found.level:g} m'}."
+        f"The least horizontal RMS error {source}, with noise of {' and '.join(noises)}, "
+        f"for x from {left:.10g} to {right:.10g} m and y from {near:.10g} to {far:.10g} m{level}."
     )
 
 

@@ -40,6 +40,7 @@ def manoeuvre_study(
     }
     errors = {name: np.sqrt(squares[..., own].mean(axis=2)) for name, own in windows.items()}
     single, multiple = errors["through the turns"].T
+    plot = partial(_plot, example, states, squares)
     return Study(
         "One model against three (time-of-flight paper, 5.1)",
         f"{runs} runs of the scenario two-turns: 4 m/s, two turns of 135 degrees at 45 degrees a "
@@ -53,11 +54,7 @@ def manoeuvre_study(
             ),
             Comparison("share of runs that mmpf wins", None, float(np.mean(multiple < single))),
         ),
-        {
-            "The first run, and the error over all (Fig. 7)": partial(
-                _plot, example, states, squares
-            )
-        },
+        {"The first run, and the error over all (Fig. 7)": plot},
         (
             "The paper gives neither its path nor a figure, only that the single model loses the "
             "target in the second turn and the multiple model does not.",

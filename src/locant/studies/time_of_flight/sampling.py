@@ -43,8 +43,7 @@ def sampling_study(
     return Study(
         "Sampling interval and particle count (time-of-flight paper, 5.2)",
         f"{runs} runs of {STEPS} steps for each case. The tag follows each filter's own model, "
-        "with "
-        "the settings of section 7.1, among four distant anchors.",
+        "with the settings of section 7.1, among four distant anchors.",
         tuple(
             Comparison.over_runs(f"{name}, {step} s, {count:,} particles: RMSE (m)", None, values)
             for index, name in enumerate(FILTERS)
@@ -56,8 +55,7 @@ def sampling_study(
             "the error grows with the interval and falls with the particles.",
             "Where the spread exceeds the mean, some runs have lost the tag for good.",
             f"From 2 s to 7 s the error changes by {slower[0]:+.0%} for pf and {slower[1]:+.0%} "
-            "for "
-            f"mmpf. From 500 to 4,000 particles it changes by {larger[0]:+.0%} and "
+            f"for mmpf. From 500 to 4,000 particles it changes by {larger[0]:+.0%} and "
             f"{larger[1]:+.0%}.",
         ),
     )

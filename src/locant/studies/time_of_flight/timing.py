@@ -41,7 +41,7 @@ def timing_study(
     pairs = monte_carlo(_run, runs, seed, executor, progress)
     counts, errors, untrimmed = map(np.array, zip(*pairs, strict=True))
     thousands = errors.reshape(runs, len(DISTANCES), -1, 1000 // PAPER_BURST).mean(axis=3)
-    over = Comparison.over_runs
+    over, trimmed = Comparison.over_runs, errors.std(axis=2).mean(axis=1) / CYCLE
     return Study(
         "Two-way timing (time-of-flight paper, 3.1)",
         f"{runs} pairs of nodes with 16 MHz timers, simulated message by message and calibrated "
@@ -49,9 +49,7 @@ def timing_study(
         f"distances from {DISTANCES[0]:g} to {DISTANCES[-1]:g} m.",
         (
             over("deviation of a count (cycles; 1.4 to 1.8)", 1.6, counts.std(axis=2).mean(axis=1)),
-            over(
-                "deviation of a trimmed mean (cycles)", 0.4, errors.std(axis=2).mean(axis=1) / CYCLE
-            ),
+            over("deviation of a trimmed mean (cycles)", 0.4, trimmed),
             over("RMS error, 100 exchanges (m)", 3.7, _rms(errors)),
             over("RMS error, 100 exchanges, no trim (m)", None, _rms(untrimmed)),
             over("RMS error, 1,000 exchanges (m; 1 to 3)", 2.0, _rms(thousands)),
@@ -104,9 +102,7 @@ def _error_plot(errors: Floats, untrimmed: Floats, thousands: Floats) -> "Figure
     with new_figure(height=3.4) as figure:
         shape, size = figure.subplots(1, 2)
         for name, own in cases.items():
-            shape.hist(
-                own.ravel(), np.linspace(-14, 14, 57).tolist(), density=True, histtype="step"
-            )
+            shape.hist(own.ravel(), 56, (-14, 14), density=True, histtype="step")
             size.plot(DISTANCES, _rms(own.swapaxes(0, 1)), "o-", label=name)
         shape.set(xlabel="error (m)", ylabel="density (1/m)")
         size.set(xlabel="distance (m)", ylabel="RMS error (m)", ylim=(0, None))
