@@ -176,3 +176,14 @@ def test_ranges_in_another_unit_are_refused(factor):
 def test_bad_options_are_refused_by_name(options):
     with pytest.raises(InputError, match=next(iter(options)).replace("_", "-")):
         Tracker(**options)
+
+
+def test_more_particles_than_memory_are_refused_before_any_tag_starts():
+    site = locant.Site.from_positions(SQUARE)
+    log = Measurements.from_arrays(np.arange(2000.0), site.ids[0], np.ones(2000))
+    log = replace(log, tag=log.tag.of(np.arange(2000)))
+    tracker = Tracker(site, filter="pf", particles=1_000_000)
+    for run in (tracker.update, lambda log: next(tracker.stream(log)), tracker.smooth):
+        with pytest.raises(InputError, match=r"2,000 tags .* lower --particles to 50,000"):
+            run(log)
+        assert not tracker.tags

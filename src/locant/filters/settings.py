@@ -13,6 +13,8 @@ from locant.model.motion import Prior
 FilterName = Literal["auto", "ekf", "imm", "pf", "mmpf", "upf"]
 
 MOST_PARTICLES = 10_000_000
+MOST_PARTICLES_IN_ALL = 100_000_000
+"""Of all tags together: about 4 GB."""
 LINK_PARTICLES = 5000
 """The default on a site with links, which leave the tag's place far more open than ranges do."""
 
@@ -81,6 +83,19 @@ class Settings:
             object.__setattr__(self, "range_interval", _interval(self.range_interval))
         if (self.link_false_alarm or 0) >= (self.link_detection or 1):
             raise InputError("link-detection must be larger than link-false-alarm")
+
+    @property
+    def has_particles(self) -> bool:
+        return self.filter.endswith("pf")
+
+    def require_room(self, tags: int, cure: str) -> None:
+        """Refuse before the particles of so many tags exhaust the memory."""
+        if self.has_particles and tags * self.particles > MOST_PARTICLES_IN_ALL:
+            raise InputError(
+                f"{tags:,} tags with {self.particles:,} particles each are over the limit of "
+                f"{MOST_PARTICLES_IN_ALL:,} in all; {cure}, or lower --particles to "
+                f"{MOST_PARTICLES_IN_ALL // tags:,}"
+            )
 
     def model(self) -> Model:
         """The figures for a filter that does not learn them, in the kernels' units."""

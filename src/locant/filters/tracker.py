@@ -1,7 +1,7 @@
 """The stateful, causal tracker that serves whole logs and live feeds alike."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields, replace
 from typing import Any, NamedTuple, TypeVar
@@ -141,8 +141,9 @@ class Tracker:
 
     def _pieces(self, log: Measurements) -> Iterator[tuple[int, int]]:
         """Slices of a sorted log that never part a round."""
-        has_particles = self.settings.filter.endswith("pf")
-        size = max(CHUNK * 1000 // self.settings.particles, 100) if has_particles else CHUNK
+        self._admit(log.tag.distinct())
+        settings = self.settings
+        size = max(CHUNK * 1000 // settings.particles, 100) if settings.has_particles else CHUNK
         start = 0
         while start < len(log):
             last = log.time[min(start + min(size, CHUNK), len(log)) - 1]
@@ -158,8 +159,9 @@ class Tracker:
         if not known.all():
             log, observations = log[known], observations[known]
         self._units.check(log, observations)
-        work = []
-        for tag, own in log.tag.groups():
+        groups, work = dict(log.tag.groups()), []
+        self._admit(groups)
+        for tag, own in groups.items():
             pursuit = self._pursuits.get(tag) or self._new_pursuit(tag, frame, log.time[own[0]])
             timely = own[np.searchsorted(log.time[own], pursuit.time) :]
             self._late += len(own) - len(timely)
@@ -205,11 +207,16 @@ class Tracker:
             raise InputError(f"the track is in {frame.space.dimensions}D, but the prior is not")
         return frame
 
-    def _new_pursuit(self, tag: str, frame: Frame, first_time: float) -> Pursuit:
-        if len(self._pursuits) >= MOST_TAGS:
+    def _admit(self, tags: Iterable[str]) -> None:
+        """Refuse too many tags before any of them takes memory."""
+        count = len(self._pursuits) + sum(tag not in self._pursuits for tag in tags)
+        if count > MOST_TAGS:
             raise InputError(
                 f"there are more than {MOST_TAGS:,} tags; is the tag column the right one?"
             )
+        self.settings.require_room(count, "track fewer tags at a time")
+
+    def _new_pursuit(self, tag: str, frame: Frame, first_time: float) -> Pursuit:
         pursuit = Pursuit(self._new_filter(tag, frame), frame, self.settings, first_time)
         self._pursuits[tag] = pursuit
         return pursuit

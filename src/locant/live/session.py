@@ -41,6 +41,7 @@ class Session:
         """Rows that each output could not deliver; the outputs count them."""
         source.tell = tell
         self._tracker = Tracker(setup.site, **setup.tracking)
+        self._tracker.settings.require_room(setup.max_tags, "lower --max-tags")
         self._feed = Feed(setup.site, setup.wire, setup.window)
         self._window = Window(setup.window, setup.max_tags, self._feed.counts)
         height = self._tracker.settings.height
