@@ -12,6 +12,14 @@ class InputError(LocantError, ValueError):
     """A file, array or option cannot be used as it is."""
 
 
+class UnclearTableError(InputError):
+    """A table does not say enough. An `option` of its reader settles that, or else an `edit`."""
+
+    def __init__(self, problem: str, option: str, edit: str) -> None:
+        super().__init__(f"{problem}; {option}")
+        self.without_option = f"{problem}; {edit}"
+
+
 class GeometryError(InputError):
     """The layout or the motion cannot determine what was asked for."""
 

@@ -5,15 +5,16 @@ import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Option
 
-from locant.errors import InputError
+from locant.errors import InputError, UnclearTableError
 
 if TYPE_CHECKING:
     from locant.model.site import Site
 
+Content = TypeVar("Content")
 Command = Callable[..., None]
 Group = dict[str, Any]
 """The options of a group that the user gave, by name."""
@@ -151,12 +152,20 @@ def for_other_files(options: Group) -> Group:
     return {key: options[key] for key in ("decimal", "date_order", "encoding") if key in options}
 
 
+def read_other(read: Callable[..., Content], path: Path, options: Group | None = None) -> Content:
+    """Read a file beside the main input, so that no error suggests an option that it ignores."""
+    try:
+        return read(path, **for_other_files(options or {}))
+    except UnclearTableError as error:
+        raise InputError(error.without_option) from None
+
+
 def load_site(path: Path | None, bounds: str | None = None, options: Group | None = None) -> "Site":
     """The site of `--site` and `--bounds`; without them, an empty one."""
     from locant.formats.sites import read_site
     from locant.model.site import Bounds, Site
 
-    site = Site() if path is None else read_site(path, **for_other_files(options or {}))
+    site = Site() if path is None else read_other(read_site, path, options)
     if bounds is None:
         return site
     corners = numbers_in(bounds, "--bounds", 4, 6)

@@ -17,7 +17,7 @@ IMPOSSIBLE = 8.0
 SUSPICIOUS = 50.0
 """Ranges this many times the anchors' spacing are possible, but seldom meant."""
 
-_CURE = "state the log's unit with --length-unit cm or mm, or the site's in its header (x_mm)"
+_CURE = "state the log's unit with --length-unit cm or mm, or the site's in its header (x_mm,y_mm)"
 
 
 class UnitCheck:

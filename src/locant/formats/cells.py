@@ -11,14 +11,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from locant.errors import InputError, counted, some_of, warn
+from locant.errors import InputError, UnclearTableError, counted, some_of, warn
 from locant.formats import files
 from locant.formats.delimited import check_line_lengths, sheet_of_text
-from locant.formats.layout import (
-    SAMPLE_ROWS,
-    find_layout,
-    is_comment,
-)
+from locant.formats.layout import SAMPLE_ROWS, find_layout, is_comment
 from locant.formats.sheet import Sheet, tidy
 
 
@@ -151,11 +147,14 @@ def _workbook(data: bytes, name: str, wanted: str | None) -> Sheet:
     except (zipfile.BadZipFile, fastexcel.FastExcelError) as error:
         raise InputError(f"{name}: not a readable workbook: {str(error).splitlines()[0]}") from None
     tables = {title: cells for title, cells in sheets.items() if cells.width > 1}
-    if len(tables) != 1:
-        problem = (
-            f"has the sheets {some_of(tables)}; choose with --sheet" if tables else "holds no table"
+    if not tables:
+        raise InputError(f"{name} holds no table")
+    if len(tables) > 1:
+        raise UnclearTableError(
+            f"{name} has the sheets {some_of(tables)}",
+            "choose with --sheet",
+            "save the one that is meant as a file of its own",
         )
-        raise InputError(f"{name} {problem}")
     (cells,) = tables.values()
     layout = find_layout(cells.head(SAMPLE_ROWS).fill_null("").rows())
     return tidy(cells[layout.first :], layout, name, None)

@@ -98,6 +98,8 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
             partial.unlink(missing_ok=True)
     except BrokenPipeError:
         raise
+    except FileExistsError as error:
+        raise LocantError(f"{path}: cannot be written: {error.filename} is not a folder") from None
     except OSError as error:
         raise LocantError(f"{path}: cannot be written: {error.strerror or error}") from None
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from locant.errors import InputError, counted, some_of, warn
+from locant.formats.chronology import seconds_and_fraction, warn_of_restart
 from locant.formats.files import FilePath
 from locant.formats.headers import ANGLE_UNITS
 from locant.formats.table import ReadOptions, Source, Table, read_table
@@ -69,9 +70,13 @@ def log_columns(log: Measurements) -> Columns:
 
 def read_times_and_tags(table: Table) -> tuple[Floats, Labels, dict[int, Mask]]:
     """What logs and tracks both have, and the faults for `Table.keep`."""
-    column = table.require("time", "date")
-    time = table.times(column)
-    faults = {column: ~np.isfinite(time)}
+    if split := seconds_and_fraction(table):
+        time = table.times(split[0]) + table.times(split[1])
+        faults = dict.fromkeys(split, ~np.isfinite(time))
+    else:
+        column = table.require("time", "date")
+        time = table.times(column)
+        faults = {column: ~np.isfinite(time)}
     tag = Labels.of(DEFAULT_TAG, len(table))
     if (tag_column := table.find("tag")) is not None and table.is_filled(tag_column):
         tag = table.labels(tag_column)
@@ -106,6 +111,7 @@ def _read_one(source: Source, site: Site, options: ReadOptions) -> Measurements:
         log = _long(table, site, rows, values, faults)
     if not len(log):
         raise InputError(f"{table.name} holds no measurement")
+    warn_of_restart(log, table.name)
     return log
 
 

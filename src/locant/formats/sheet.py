@@ -1,5 +1,6 @@
 """A table's cells before their meaning is known, whichever format they came from."""
 
+import re
 from typing import NamedTuple
 
 import polars as pl
@@ -8,6 +9,10 @@ from locant.errors import InputError, counted, some_of, warn
 from locant.formats.layout import Layout
 
 MOST_COLUMNS = 20_000
+
+_TOTAL = re.compile(
+    r"(?i)((grand )?totals?|sum|summe|gesamt|ergebnis|somme|totale|average|mean|mittelwert):?"
+)
 
 
 class Sheet(NamedTuple):
@@ -18,7 +23,7 @@ class Sheet(NamedTuple):
 
 
 def tidy(cells: pl.DataFrame, layout: Layout, name: str, separator: str | None) -> Sheet:
-    """Trim the cells; leave out empty rows, repeated headers and rows that are too long."""
+    """Trim the cells; leave out empty rows, repeated headers, totals and overlong rows."""
     lines = pl.int_range(
         layout.first + 1, layout.first + 1 + cells.height, dtype=pl.UInt32, eager=True
     )
@@ -48,4 +53,16 @@ def tidy(cells: pl.DataFrame, layout: Layout, name: str, separator: str | None) 
         keep &= ~too_long
     if not keep.all():
         cells, lines = cells.filter(keep), lines.filter(keep)
+    while word := _total_in_last_row(cells):
+        warn(f"{name}, line {lines[-1]}: left out the row {word!r}, which sums up the others")
+        cells, lines = cells[:-1], lines[:-1]
     return Sheet(layout.header, cells, lines, separator)
+
+
+def _total_in_last_row(cells: pl.DataFrame) -> str | None:
+    """The word that starts a spreadsheet's row of totals, unless other rows have it as a name."""
+    if cells.height < 2:
+        return None
+    column, word = next((column, cell) for column, cell in enumerate(cells.row(-1)) if cell)
+    is_total = _TOTAL.fullmatch(word) and (cells.to_series(column) == word).sum() == 1
+    return word if is_total else None

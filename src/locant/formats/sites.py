@@ -141,6 +141,14 @@ def _sight_lines(table: Table, ids: list[str], roles: list[str], places: list[li
 
 
 def _coordinates(table: Table, columns: list[int]) -> Floats:
+    headings = [table.headings[column] for column in columns]
+    stated = next((h for h in headings[:2] if h.unit not in (None, "m")), None)
+    bare = next((h for h in headings if h.unit is None), None)
+    if stated and bare and not table.options.length_unit:
+        raise InputError(
+            f"{table.name}: {stated.text!r} states a unit, but {bare.text!r} does not; "
+            "give one in each heading"
+        )
     return np.column_stack(
         [table.require_complete(column, table.lengths(column)) for column in columns]
     )

@@ -20,6 +20,11 @@ _DATE = r"(?<first>\d{1,4})[-/.](?<second_part>\d\d?)[-/.](?<third>\d{1,4})"
 _STAMP = rf"^(?:{_DATE}(?:[Tt_]|,?\s+|$))?(?:{_CLOCK}{_ZONE})?$"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _BLOCK = 500_000
+# 20240325T120000 and the like. As Unix times, 14 or 17 such digits would be 500 years ahead.
+_COMPACT = (
+    r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-6]\d)"
+    r"(?:[.,_](\d+)|(\d{3}))?(Z|[-+][\d:]+)?$"
+)
 
 
 def unstated_unit(times: Floats, where: str) -> float:
@@ -48,10 +53,24 @@ def from_spreadsheet(seconds: Floats) -> Floats:
     return np.round(seconds - 25569 * DAY * (np.nanmedian(seconds) > 25569 * DAY), 3)
 
 
-def are_stamps(cells: pl.Series) -> bool:
-    """Whether most of the first cells are dates or times of day."""
-    sample = cells.drop_nulls().head(100)
-    return 2 * sample.str.contains(r"\d:\d\d|^\d+[-/.]\d\d?[-/.]\d\d(\d\d)?$").sum() > len(sample)
+def are_stamps(cells: pl.Series, has_unit: bool) -> bool:
+    """Whether most of the first cells are dates or times of day. Digits with a unit are a count."""
+    parted = r"\d:\d\d|^\d+[-/.]\d\d?[-/.]\d\d(\d\d)?$"
+    return _mostly(cells, parted if has_unit else f"{parted}|{_COMPACT}")
+
+
+def refuse_rounded(cells: pl.Series, where: str) -> None:
+    """A spreadsheet saves a Unix time as it shows it, with six digits."""
+    if _mostly(cells, r"^\d([.,]\d{1,5})?E\+(09|1\d)$") and 2 * cells.n_unique() < len(cells):
+        raise InputError(
+            f"{where}: a spreadsheet has rounded the times to {cells.drop_nulls()[0]}; "
+            "use the original file, or format the column as a number before saving"
+        )
+
+
+def _mostly(cells: pl.Series, pattern: str) -> bool:
+    sample = cells.drop_nulls().head(100).cast(pl.String)
+    return 2 * sample.str.contains(pattern).sum() > len(sample)
 
 
 def parse_stamps(cells: pl.Series, order: DateOrder | None, where: str) -> Floats:
@@ -93,6 +112,8 @@ def _parts(cells: pl.Series) -> pl.DataFrame:
     zone = pl.when(pl.col("sign") == "-").then(-zone).otherwise(zone).fill_null(0)
     clock = hour * 3600 + number("minute") * 60 + number("second").fill_null(0) - zone
     midnight = pl.when(pl.col("first").is_not_null()).then(0.0)
+    if _mostly(cells, _COMPACT):
+        cells = cells.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}.${7}${8}0${9}")
     return (
         _with_month_numbers(cells.str.normalize("NFKC"))
         .str.extract_groups(_STAMP)

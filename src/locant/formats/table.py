@@ -9,26 +9,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from locant.errors import InputError, counted, some_of, warn
+from locant.errors import InputError, UnclearTableError, counted, some_of, warn
 from locant.formats import numerals, stamps
 from locant.formats.cells import sheet_of_bytes, sheet_of_object
+from locant.formats.columns import HeadedColumns
 from locant.formats.files import read_bytes
-from locant.formats.headers import (
-    LENGTH_UNITS,
-    SYNONYMS,
-    TIME_UNITS,
-    Heading,
-    parse_heading,
-    unit_named,
-)
-from locant.formats.sheet import MOST_COLUMNS, Sheet
+from locant.formats.headers import LENGTH_UNITS, TIME_UNITS, unit_named
+from locant.formats.sheet import Sheet
 from locant.model.arrays import Floats, Mask
 from locant.model.labels import Labels
 
 Source = Any
 """A path, a Polars or pandas frame, a mapping of columns, or an array of rows."""
-
-_SKIP = ("", "_", "-")
 
 
 @dataclass(frozen=True)
@@ -72,87 +64,17 @@ def read_table(
     return Table(name, sheet_of_object(source, name), options)
 
 
-class Table:
+class Table(HeadedColumns):
     """Columns are addressed by index. Cells that cannot be read become NaN or an empty name.
 
     A reader then calls `require_complete` to refuse such rows, or `keep` to leave them out.
     """
 
     def __init__(self, name: str, sheet: Sheet, options: ReadOptions) -> None:
-        if sheet.cells.width > MOST_COLUMNS:
-            raise InputError(
-                f"{name}: {sheet.cells.width:,} columns are over the limit of {MOST_COLUMNS:,}"
-            )
-        if not sheet.cells.height:
-            raise InputError(f"{name} holds no rows of data")
-        self.name = name
+        super().__init__(name, sheet)
         self.options = options
-        self._sheet = sheet
-        self._chosen: set[int] = set()
-        self.headings = [parse_heading(text) for text in sheet.header or [""] * sheet.cells.width]
-        self.has_header = sheet.header is not None
         if options.columns is not None:
             self.name_columns(options.columns)
-
-    def __len__(self) -> int:
-        return self._sheet.cells.height
-
-    def name_columns(self, names: str | Sequence[str] | Mapping[str, str]) -> None:
-        """As `ReadOptions.columns`. A renamed column keeps its unit unless the new name has one."""
-        if isinstance(names, str):
-            names = [part.strip() for part in names.split(",")]
-        if not isinstance(names, Mapping) and all("=" in part for part in names):
-            names = dict(part.split("=", 1) for part in names)
-        if isinstance(names, Mapping):
-            renamed = {self._headed(old): new for new, old in names.items()}
-        elif len(names) <= len(self.headings) and not any(
-            map(self.is_filled, range(len(names), len(self.headings)))
-        ):
-            renamed = dict(enumerate(names))
-        else:
-            raise InputError(
-                f"{self.name} has {len(self.headings)} columns, but --columns names "
-                f"{len(names)}; write _ for one to ignore"
-            )
-        self._chosen = set(renamed)
-        for column, text in renamed.items():
-            heading = parse_heading("" if text in _SKIP else text)
-            self.headings[column] = heading._replace(
-                unit=heading.unit or self.headings[column].unit
-            )
-        self.has_header = True
-
-    def find(self, *roles: str) -> int | None:
-        """The column for the first of these roles (see `SYNONYMS`) or plain names that has one."""
-        keys = [key for role in roles for key in SYNONYMS.get(role) or [parse_heading(role).key]]
-        for among in (self._chosen, range(len(self.headings))):
-            for key in keys:
-                found = [column for column in among if self.headings[column].key == key]
-                if len(found) > 1:
-                    texts = some_of(repr(self.headings[column].text) for column in found)
-                    raise InputError(
-                        f"{self.name}: the columns {texts} mean the same; choose with --columns"
-                    )
-                if found:
-                    return found[0]
-        return None
-
-    def require(self, *roles: str) -> int:
-        column = self.find(*roles)
-        if column is not None:
-            return column
-        if not self.has_header:
-            raise InputError(
-                f"{self.name} has no header; name its {len(self.headings)} columns with --columns"
-            )
-        raise InputError(
-            f"{self.name} has no column {roles[0]!r}, only "
-            f"{some_of((h.text for h in self.headings), 12)}; "
-            f"rename one, or pass --columns {roles[0]}=NAME"
-        )
-
-    def is_filled(self, column: int) -> bool:
-        return bool(self._cells(column).is_not_null().any())
 
     def numbers(self, column: int) -> Floats:
         """As written, whatever the unit."""
@@ -176,15 +98,18 @@ class Table:
             return _to_numpy(cells.dt.epoch("us").cast(pl.Float64)) / 1e6
         if isinstance(cells.dtype, pl.Duration):
             return _to_numpy(cells.dt.total_nanoseconds().cast(pl.Float64)) / 1e9
-        if not cells.dtype.is_numeric():
+        unit = self.headings[column].unit
+        has_unit = bool(self.options.time_unit) or unit not in (None, "UTC", "utc")
+        if not cells.dtype.is_numeric() or stamps.are_stamps(cells, has_unit):
             cells = self._text(column)
-            if stamps.are_stamps(cells):
+            stamps.refuse_rounded(cells, self.where(0))
+            if stamps.are_stamps(cells, has_unit):
                 date = self.find("date")
                 if date not in (None, column) and cells.drop_nulls()[0].find(":") in (1, 2):
                     cells = self._text(date).str.replace(r"[ T]00:00:00$", "") + " " + cells
                 return stamps.parse_stamps(cells, self.options.date_order, self.where(0))
-        if self.options.time_unit or self.headings[column].unit not in (None, "UTC", "utc"):
-            unit = self.headings[column].unit or unit_named(self.options.time_unit or "")
+        if has_unit:
+            unit = unit or unit_named(self.options.time_unit or "")
             seconds = self._measures(column, TIME_UNITS, self.options.time_unit or "s")
             return stamps.from_spreadsheet(seconds) if unit == "day" else seconds
         values = self.numbers(column)
@@ -266,9 +191,6 @@ class Table:
         )
         return f"{self.where(row)}: {problem}"
 
-    def _cells(self, column: int) -> pl.Series:
-        return self._sheet.cells.to_series(column)
-
     def _text(self, column: int) -> pl.Series:
         cells = self._cells(column)
         if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary):
@@ -280,23 +202,14 @@ class Table:
             return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
         return cells.cast(pl.String)
 
-    def _headed(self, text: str) -> int:
-        for wanted, field in ((text.strip(), "text"), (parse_heading(text).key, "key")):
-            for column, heading in enumerate(self.headings):
-                if getattr(heading, field) == wanted:
-                    return column
-        raise InputError(
-            f"{self.name} has no column {text!r}, only "
-            f"{some_of((h.text for h in self.headings), 12)}"
-        )
-
     def _measures(self, column: int, units: Mapping[str, float], default: str) -> Floats:
-        heading: Heading = self.headings[column]
+        heading = self.headings[column]
         unit = heading.unit or unit_named(default) or default
         if unit not in units:
-            raise InputError(
-                f"{self.name}: the unit of {heading.text!r} is not one of {', '.join(units)}; "
-                f"state it with --columns '{heading.name}[UNIT]={heading.text}'"
+            raise UnclearTableError(
+                f"{self.name}: the unit of {heading.text!r} is not one of {', '.join(units)}",
+                f"state it with --columns '{heading.name}[UNIT]={heading.text}'",
+                "correct the heading",
             )
         values = _convert(self.numbers(column), units[unit])
         if (unread := self.unreadable(column, values)).any():  # perhaps "2.5 m"

@@ -1,17 +1,22 @@
 """Tables out: CSV that a spreadsheet opens safely, or Parquet."""
 
+import gzip
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from locant.errors import InputError
 from locant.formats.files import FilePath, replacing
 from locant.model.labels import Labels
 
 Columns = Mapping[str, ArrayLike | Labels]
+
+# CSV under such a name would open in no program.
+_OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".json", ".jsonl", ".zip", ".mat", ".npy", ".npz")
 
 
 def as_frame(columns: Columns, *, for_spreadsheets: bool = False) -> pl.DataFrame:
@@ -43,9 +48,16 @@ def stream_csv(file: BinaryIO, parts: Iterable[Columns]) -> None:
 
 
 def write_table(path: FilePath, parts: Iterable[Columns]) -> None:
-    """Parts with the same columns as one file: Parquet if `path` ends so, else CSV."""
+    """Parts with the same columns as one file: Parquet or gzipped CSV by its name, else CSV."""
+    suffix = Path(path).suffix.lower()
+    if suffix in _OTHER_FORMATS:
+        raise InputError(f"{path}: a table is written as .csv, .csv.gz or .parquet, not {suffix}")
     with replacing(path) as file:
-        if Path(path).suffix.lower() == ".parquet":
+        if suffix == ".parquet":
             pl.concat(map(as_frame, parts)).write_parquet(file)
+        elif suffix == ".gz":
+            # Without a name and a date, so that the same table gives the same bytes.
+            with gzip.GzipFile("", "wb", compresslevel=3, fileobj=file, mtime=0) as zipped:
+                stream_csv(cast(BinaryIO, zipped), parts)
         else:
             stream_csv(file, parts)

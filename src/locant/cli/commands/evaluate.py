@@ -41,7 +41,8 @@ def evaluate(
     from locant.model import metrics
 
     options.refuse_overwriting([track_path, truth_path, site_path], [report])
-    result, truth = read_track(track_path), read_track(truth_path, **reading)
+    result = options.read_other(read_track, track_path, reading)
+    truth = read_track(truth_path, **reading)
     motion = None
     if align:
         from locant.rigid.alignment import align_track

@@ -66,9 +66,7 @@ def track(
     )
     site = setup.site
     tracker = locant.Tracker(site, **setup.tracking)
-    truth = (
-        locant.read_track(truth_path, **options.for_other_files(reading)) if truth_path else None
-    )
+    truth = options.read_other(locant.read_track, truth_path, reading) if truth_path else None
     wire = {
         name: value for name, value in (("device", device), ("rate", rate)) if value is not None
     }
