@@ -187,3 +187,20 @@ def test_more_particles_than_memory_are_refused_before_any_tag_starts():
         with pytest.raises(InputError, match=r"2,000 tags .* lower --particles to 50,000"):
             run(log)
         assert not tracker.tags
+
+
+def test_a_tracker_names_the_reader_for_files():
+    with pytest.raises(InputError, match=r"not str; use locant\.read_site"):
+        Tracker("anchors.csv")
+    with pytest.raises(InputError, match=r"not str; use locant\.read_log"):
+        Tracker().update("ranges.csv")
+
+
+def test_bounds_that_exclude_the_tag_get_a_warning():
+    site = locant.Site.from_positions([[0, 0], [8, 0], [8, 6], [0, 6]])
+    ranges = np.random.default_rng(0).normal(5, 0.05, (40, 4))
+    log = Measurements.from_arrays(np.arange(40) / 10, site.ids, ranges)
+    with pytest.warns(LocantWarning, match="check that the bounds hold the tag"):
+        locant.track(log, replace(site, bounds=locant.Bounds((100, 100), (200, 200))))
+    inside = locant.track(log, replace(site, bounds=locant.Bounds((0, 0), (8, 6))))
+    assert not inside.diagnostics.warnings

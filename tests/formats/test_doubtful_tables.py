@@ -4,6 +4,7 @@ import gzip
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 import locant
@@ -95,3 +96,14 @@ def test_an_output_is_what_its_name_says():
         locant.write_site(site, "site.xlsx")
     with pytest.raises(locant.LocantError, match=r"site\.csv is not a folder"):
         locant.write_site(site, "site.csv/site.csv")
+
+
+def test_records_and_lazy_frames_are_tables():
+    records = [{"time": 0, "anchor": "007", "range": 1.5}, {"time": 1, "anchor": 8, "range": 2}]
+    lazy = pl.LazyFrame({"time": [0, 1], "anchor": ["007", "8"], "range": [1.5, 2.0]})
+    for log in map(locant.read_log, (records, lazy)):
+        assert (list(log.time), list(log.sensor), list(log.value)) == (
+            [0, 1],
+            ["007", "8"],
+            [1.5, 2],
+        )

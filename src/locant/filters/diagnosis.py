@@ -92,6 +92,7 @@ class Diagnosis:
                 ranging.append((summaries[-1], own))
         findings = [
             *self._mirror(frame, ranging),
+            *_out_of_bounds(frame, ranging),
             *self._wrong_noise([summary for summary, _ in ranging]),
             *_misplaced(frame, samples),
         ]
@@ -153,8 +154,7 @@ class Diagnosis:
         )
         return [
             "the ranges fit a mirror image of the track too, because the anchors heard are "
-            "nearly in "
-            f"one {shape}; give {cure}the site's bounds (--bounds) to decide"
+            f"nearly in one {shape}; give {cure}the site's bounds (--bounds) to decide"
         ]
 
     def _wrong_noise(self, summaries: Sequence[SensorSummary]) -> list[str]:
@@ -168,13 +168,29 @@ class Diagnosis:
             return []
         return [
             f"the residuals are about {actual:.3g} m, but {self._settings.filter} assumes a "
-            "noise of "
-            f"{assumed:g} m; raise --range-noise or the acceleration noise, or use --filter auto"
+            f"noise of {assumed:g} m; raise --range-noise or the acceleration noise, or use "
+            "--filter auto"
         ]
 
 
 def _grown(values: Floats, size: int) -> Floats:
     return values if len(values) == size else np.pad(values, (0, size - len(values)))
+
+
+def _out_of_bounds(frame: Frame, ranging: Sequence[tuple[SensorSummary, Records]]) -> list[str]:
+    """Bounds that exclude the tag hold its track in a place that the ranges do not fit."""
+    if frame.site.bounds is None or not ranging:
+        return []
+    bias, noise, typical = np.median(
+        [(abs(summary.bias), summary.noise, np.median(own["value"])) for summary, own in ranging],
+        axis=0,
+    )
+    if bias < max(typical / 2, 5 * noise):
+        return []
+    return [
+        f"the ranges miss the track by about {bias:.3g} m; check that the bounds hold the tag, "
+        "and are in the anchors' coordinates"
+    ]
 
 
 def _misplaced(frame: Frame, samples: Records) -> list[str]:
@@ -190,9 +206,8 @@ def _misplaced(frame: Frame, samples: Records) -> list[str]:
     if found.shift is None:
         return [
             f"anchor {name} looks misplaced or miscalibrated: its ranges are "
-            f"{abs(found.bias):.1f} m "
-            f"too {'long' if found.bias > 0 else 'short'}; check its coordinates, its id and its "
-            "view"
+            f"{abs(found.bias):.1f} m too {'long' if found.bias > 0 else 'short'}; "
+            "check its coordinates, its id and its view"
         ]
     listed = ranges["sensor"][sample.anchor == found.anchor][0, : len(found.shift)] + frame.origin
     place = ", ".join(f"{value:.1f}" for value in listed + found.shift)

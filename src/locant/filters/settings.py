@@ -1,14 +1,15 @@
 """The options of `track` and `Tracker`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
-from locant.errors import InputError
+from locant.errors import InputError, some_of
 from locant.kernels.motion import Model
 from locant.model.arrays import as_floats
 from locant.model.motion import Prior
+from locant.model.site import Site
 
 FilterName = Literal["auto", "ekf", "imm", "pf", "mmpf", "upf"]
 
@@ -109,6 +110,20 @@ class Settings:
             range_noise=float(self.range_noise or DEFAULT_RANGE_NOISE),
             bearing_noise=math.radians(self.bearing_noise or DEFAULT_BEARING_NOISE),
         )
+
+
+def settings_for(site: Site, options: dict[str, Any]) -> Settings:
+    """The `options`, checked, with the defaults that suit this kind of site."""
+    if unknown := sorted(options.keys() - {field.name for field in fields(Settings)}):
+        raise InputError(f"a tracker has no option {some_of(unknown)}")
+    settings = Settings(**options)
+    if site.links and "particles" not in options:
+        settings = replace(settings, particles=LINK_PARTICLES)
+    if site.links and settings.filter == "auto":
+        return replace(settings, filter="pf")
+    if site.links and settings.filter not in ("pf", "mmpf"):
+        raise InputError(f"links need the filter pf or mmpf, not {settings.filter}")
+    return settings
 
 
 def _interval(given: tuple[float, float]) -> tuple[float, float]:

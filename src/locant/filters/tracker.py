@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import fields, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,18 +12,17 @@ from locant.filters.base import Filter
 from locant.filters.diagnosis import Diagnosis
 from locant.filters.frame import Frame
 from locant.filters.pursuit import Pursuit
-from locant.filters.settings import LINK_PARTICLES, Settings
+from locant.filters.settings import settings_for
 from locant.filters.units import UnitCheck
 from locant.kernels.compiler import Records
 from locant.kernels.observations import Rows
 from locant.model.arrays import Floats
 from locant.model.diagnostics import Diagnostics
 from locant.model.labels import Labels
-from locant.model.measurements import Measurements
+from locant.model.measurements import MOST_TAGS, Measurements
 from locant.model.site import Site
 from locant.model.track import Track
 
-MOST_TAGS = 10_000
 CHUNK = 100_000
 """Measurements that `stream` takes at a time, for a filter without particles."""
 WORTH_THREADS = 500
@@ -59,8 +57,8 @@ class Tracker:
     """
 
     def __init__(self, site: Site | None = None, **options: Any) -> None:
-        self.site = site or Site()
-        self.settings = _suited_to(self.site, options)
+        self.site = Site() if site is None else _require(site, Site, "read_site")
+        self.settings = settings_for(self.site, options)
         self._frame: Frame | None = None
         self._pursuits: dict[str, Pursuit] = {}
         self._latest: dict[str, tuple[Track, int]] = {}
@@ -82,11 +80,11 @@ class Tracker:
         """
         if self._smoothing:
             raise InputError("a Tracker that has smoothed a log cannot go on; make a new one")
-        return self._assemble(self._follow(log.in_time_order()))
+        return self._assemble(self._follow(_in_time_order(log)))
 
     def stream(self, log: Measurements) -> Iterator[tuple[int, Track]]:
         """`update` in pieces that bound the memory: the measurements done so far, and new rows."""
-        log = log.in_time_order()
+        log = _in_time_order(log)
         for start, stop in self._pieces(log):
             yield stop, self.update(log[start:stop])
 
@@ -96,7 +94,7 @@ class Tracker:
             raise InputError(
                 "smoothing needs a new Tracker: this one has already taken measurements"
             )
-        log, self._smoothing = log.in_time_order(), True
+        log, self._smoothing = _in_time_order(log), True
         pieces: dict[str, list[Leg]] = {}
         for start, stop in self._pieces(log):
             for leg in self._follow(log[start:stop]):
@@ -249,17 +247,17 @@ class Tracker:
         return ParticleFilter(settings, dimensions, seed)
 
 
-def _suited_to(site: Site, options: dict[str, Any]) -> Settings:
-    if unknown := sorted(options.keys() - {field.name for field in fields(Settings)}):
-        raise InputError(f"a tracker has no option {some_of(unknown)}")
-    settings = Settings(**options)
-    if site.links and "particles" not in options:
-        settings = replace(settings, particles=LINK_PARTICLES)
-    if site.links and settings.filter == "auto":
-        return replace(settings, filter="pf")
-    if site.links and settings.filter not in ("pf", "mmpf"):
-        raise InputError(f"links need the filter pf or mmpf, not {settings.filter}")
-    return settings
+def _require(given: object, kind: type[Item], reader: str) -> Item:
+    """`track` takes files and frames, so they are easily handed to a `Tracker` too."""
+    if not isinstance(given, kind):
+        raise InputError(
+            f"a Tracker takes {kind.__name__}, not {type(given).__name__}; use locant.{reader}"
+        )
+    return given
+
+
+def _in_time_order(log: Measurements) -> Measurements:
+    return _require(log, Measurements, "read_log").in_time_order()
 
 
 def _side_by_side(

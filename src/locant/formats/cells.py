@@ -41,9 +41,12 @@ def sheet_of_bytes(data: bytes, name: str, encoding: str | None, sheet: str | No
 
 
 def sheet_of_object(source: Any, name: str) -> Sheet:
-    """From a Polars or pandas frame, a mapping of columns, or an array."""
-    if isinstance(source, pl.DataFrame):
-        return _named(source)
+    """From a Polars or pandas frame, a mapping of columns, a list of records, or an array."""
+    if isinstance(source, pl.DataFrame | pl.LazyFrame):
+        return _named(source.lazy().collect())
+    if isinstance(source, list) and source and all(isinstance(row, Mapping) for row in source):
+        keys = dict.fromkeys(key for row in source for key in row)
+        source = {key: np.array([row.get(key) for row in source], object) for key in keys}
     if isinstance(source, np.ndarray) and source.dtype.names:
         source = {field: source[field] for field in source.dtype.names}
     elif hasattr(source, "reset_index") and any(source.index.names):
@@ -55,9 +58,12 @@ def sheet_of_object(source: Any, name: str) -> Sheet:
             )
         rows = np.asarray(source)
         if rows.ndim != 2:
-            raise ValueError(f"expected rows and columns, not the shape {rows.shape}")
+            raise ValueError(
+                "expected a path, a data frame or an array of rows and columns, not "
+                f"{type(source).__name__} of shape {rows.shape}"
+            )
         cells = pl.DataFrame([_series(str(index), column) for index, column in enumerate(rows.T)])
-    except (ValueError, TypeError, pl.exceptions.PolarsError) as error:
+    except (ValueError, TypeError, AttributeError, pl.exceptions.PolarsError) as error:
         raise InputError(f"{name}: not a table: {error}") from None
     return _named(cells)._replace(header=None)
 

@@ -98,15 +98,19 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
             partial.unlink(missing_ok=True)
     except BrokenPipeError:
         raise
-    except FileExistsError as error:
-        raise LocantError(f"{path}: cannot be written: {error.filename} is not a folder") from None
     except OSError as error:
-        raise LocantError(f"{path}: cannot be written: {error.strerror or error}") from None
+        raise unwritable(path, error) from None
 
 
 def write_text(path: FilePath, text: str) -> None:
     with replacing(path) as file:
         file.write(text.encode())
+
+
+def unwritable(path: FilePath, error: OSError) -> LocantError:
+    in_the_way = isinstance(error, FileExistsError)  # from making the folders
+    cause = f"{error.filename} is not a folder" if in_the_way else error.strerror or error
+    return LocantError(f"{path}: cannot be written: {cause}")
 
 
 def too_large(path: FilePath) -> InputError:

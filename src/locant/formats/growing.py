@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 from locant.errors import LocantError
+from locant.formats.files import unwritable
 
 
 class GrowingFile:
@@ -19,7 +20,7 @@ class GrowingFile:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._descriptor = self._open(replace)
         except OSError as error:
-            raise LocantError(f"{path}: cannot be written: {error.strerror}") from None
+            raise unwritable(path, error) from None
 
     def append(self, lines: bytes) -> None:
         try:

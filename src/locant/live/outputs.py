@@ -13,13 +13,13 @@ import numpy as np
 import polars as pl
 
 from locant.errors import InputError
-from locant.formats.devices.setup import MOST_TAGS
 from locant.formats.growing import GrowingFile
 from locant.formats.recordings import is_recording
 from locant.formats.writing import as_frame
 from locant.live.addresses import Address, parse_address
 from locant.live.broker import Broker
 from locant.model.labels import Labels
+from locant.model.measurements import MOST_TAGS
 from locant.model.track import Track
 
 DEFAULT_TOPIC = "locant/tracks"

@@ -12,6 +12,7 @@ from locant.errors import InputError
 from locant.model.arrays import Floats, Selection, as_finite, as_floats
 from locant.model.labels import Labels
 
+MOST_TAGS = 10_000
 DEFAULT_TAG = "tag"
 
 

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 from locant.errors import InputError
 from locant.formats.devices.decoding import Wire
+from locant.model.measurements import MOST_TAGS
 from locant.model.site import Site
 
 LONGEST_WINDOW = 30.0
-MOST_TAGS = 10_000
 WIRE_OPTIONS = tuple(each.name for each in fields(Wire))
 _LIMITS = ("window", "max_tags", "forget")
 _ACCELERATION = {"accel_noise", "accel_density"}
