@@ -55,8 +55,8 @@ def read_anchor_ranges(source: Source, options: ReadOptions) -> tuple[Labels, La
     first, second = (read_names(table, faults, *roles) for roles in _ENDS)
     if first is None or second is None:
         raise InputError(
-            f"{table.name} needs the columns from,to,range (name them with --columns); for "
-            "ranges from a tag on a known path, give --path"
+            f"{table.name} holds no ranges under the headings from,to,range; name its columns "
+            "with --columns, or for ranges from a tag on a known path, give --path"
         )
     column = table.require("range")
     ranges = table.lengths(column)
