@@ -120,3 +120,20 @@ def test_a_break_may_last_any_time(cli):
         "demodulate", "samples.csv", "--rate=6283", "--tones=T=1000", "--longest-break=1e308"
     )
     assert [row[-2:] for row in made.out.splitlines()[1:]] == [",0"] * 4
+
+
+def test_a_column_of_remarks_is_no_receiver(cli):
+    rows = "".join(f"{np.sin(n):.3f},checked\n" for n in range(1024))
+    arguments = "demodulate", "samples.csv", "--rate=6283", "--tones=T=1000"
+    Path("samples.csv").write_text(f"R,remark\n{rows}")
+    assert cli(*arguments).out.splitlines()[0] == "time,T-R"
+    Path("samples.csv").write_text(f"time,remark\n{rows}")
+    assert "a column of numbers for each receiver" in cli(*arguments).err
+
+
+def test_a_log_that_no_discs_explain_points_to_track(cli):
+    Path("links.csv").write_text("id,x1,y1,x2,y2\na,0,0,0,1\nb,0,0,0,1\n")
+    edges = ((0, "a,1"), (1, "a,0"), (5, "b,1"), (6, "b,0"))
+    rows = "".join(f"{100 * n + time},{row}\n" for n in range(11) for time, row in edges)
+    Path("log.csv").write_text(f"time,link,blocked\n{rows}")
+    assert "use `locant track`" in cli("beams", "log.csv", "--site", "links.csv", "--period=0").err

@@ -91,6 +91,8 @@ def _doubts(found: Crossings, accounts: list[Account]) -> list[str]:
             f"{when(these)} flagged unresolved: overlapping objects or false triggers that cannot "
             "be separated"
         )
+        if len(these) > max(len(accounts) / 2, 10):
+            messages[-1] += "; for curved paths or noisy links, use `locant track`"
     if found.stray:
         places = (f"{each.link} at {each.start:.2f} s" for each in found.stray)
         messages.append(

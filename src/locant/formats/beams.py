@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from locant.errors import InputError
+from locant.formats.coordinates import numeric_columns
 from locant.formats.headers import LENGTH_UNITS, TIME_UNITS, unit_named
 from locant.formats.table import ReadOptions, Source, Table, read_table
 from locant.formats.writing import Columns
@@ -40,10 +41,12 @@ def read_samples(source: Source, rate: float | None = None, **options: Any) -> S
             f"{table.name} has no running time; state the samples a second with --rate"
         )
     signals = {
-        heading.name: table.require_complete(column, table.numbers(column))
-        for column, heading in enumerate(table.headings)
-        if column != clock and heading.name and table.is_filled(column)
+        name: table.require_complete(column, table.numbers(column))
+        for column in numeric_columns(table)
+        if column != clock and (name := table.headings[column].name)
     }
+    if not signals:
+        raise InputError(f"{table.name} needs a column of numbers for each receiver, and has none")
     return Samples(signals, rate, start)
 
 
