@@ -1,6 +1,8 @@
 """A table's cells before their meaning is known, whichever format they came from."""
 
 import re
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 import polars as pl
@@ -29,17 +31,13 @@ def tidy(cells: pl.DataFrame, layout: Layout, name: str, separator: str | None) 
     )
     if not cells.width:
         return Sheet(layout.header, cells, lines)
-    for column in cells.columns:
-        if cells[column].str.contains(r"^[\s\u{feff}]|\s$|^$").any():
-            trimmed = pl.col(column).str.strip_chars().str.strip_chars("\ufeff")
-            cells = cells.with_columns(pl.when(trimmed != "").then(trimmed).alias(column))
-    unwanted = pl.all_horizontal(pl.all().is_null())
+    # Series by series: each query on the frame would cost as much as it has columns.
+    columns = [_trimmed(column) for column in cells.get_columns()]
+    cells = pl.DataFrame(columns)
+    keep = reduce(or_, (column.is_not_null() for column in columns))
     if layout.header:
-        pairs = zip(cells.columns, layout.header, strict=False)
-        unwanted |= pl.all_horizontal(
-            pl.col(column).fill_null("") == text for column, text in pairs
-        )
-    keep = ~cells.select(unwanted).to_series()
+        pairs = zip(columns, layout.header, strict=False)
+        keep &= reduce(or_, (column.fill_null("") != text for column, text in pairs))
     if cells.width > layout.width:
         too_long = cells.to_series(layout.width).is_not_null()
         cells = cells[:, : layout.width]
@@ -57,6 +55,12 @@ def tidy(cells: pl.DataFrame, layout: Layout, name: str, separator: str | None) 
         warn(f"{name}, line {lines[-1]}: left out the row {word!r}, which sums up the others")
         cells, lines = cells[:-1], lines[:-1]
     return Sheet(layout.header, cells, lines, separator)
+
+
+def _trimmed(column: pl.Series) -> pl.Series:
+    if not column.str.contains(r"^[\s\u{feff}]|\s$|^$").any():
+        return column
+    return column.str.strip_chars().str.strip_chars("\ufeff").replace("", None)
 
 
 def _total_in_last_row(cells: pl.DataFrame) -> str | None:
