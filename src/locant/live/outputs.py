@@ -18,6 +18,7 @@ from locant.formats.recordings import is_recording
 from locant.formats.writing import as_frame
 from locant.live.addresses import Address, parse_address
 from locant.live.broker import Broker
+from locant.model.arrays import Floats
 from locant.model.labels import Labels
 from locant.model.measurements import MOST_TAGS
 from locant.model.track import Track
@@ -35,25 +36,33 @@ class Rows:
 
     @functools.cached_property
     def json_lines(self) -> str:
-        return self._frame(list(self.track.tag)).write_ndjson()
+        # From one array, because for a few rows `as_frame` spends its time on each column.
+        numbers = self._numbers()
+        frame = pl.DataFrame(np.array(list(numbers.values())), list(numbers), orient="col")
+        return frame.insert_column(
+            1, pl.Series("tag", list(self.track.tag), pl.String)
+        ).write_ndjson()
 
     def csv(self, *, header: bool) -> str:
-        """As `write_track` would write them."""
-        frame = self._frame(list(map(_for_spreadsheets, self.track.tag)))
-        return frame.write_csv(include_header=header)
+        """As `write_track` would write them, without the fixed cost of Polars's writer."""
+        numbers = self._numbers()
+        cells = pl.Series(np.column_stack(list(numbers.values())).ravel()).cast(pl.String).to_list()
+        lines = [",".join(self.track.columns())] if header else []
+        for start, tag in zip(range(0, len(cells), len(numbers)), self.track.tag, strict=True):
+            time, *rest = cells[start : start + len(numbers)]
+            lines.append(",".join([time, _as_cell(tag), *rest]))
+        return "".join(f"{line}\n" for line in lines)
 
-    def _frame(self, tags: list[str]) -> pl.DataFrame:
-        # From one array, because for a few rows `as_frame` spends its time on each column.
-        numbers = {k: v for k, v in self.track.columns().items() if not isinstance(v, Labels)}
-        frame = pl.DataFrame(np.array(list(numbers.values())), list(numbers), orient="col")
-        return frame.insert_column(1, pl.Series("tag", tags, pl.String))
+    def _numbers(self) -> dict[str, Floats]:
+        return {k: v for k, v in self.track.columns().items() if not isinstance(v, Labels)}
 
 
 @functools.lru_cache(maxsize=2 * MOST_TAGS)
-def _for_spreadsheets(tag: str) -> str:
-    return (
-        tag if tag[0].isalnum() else as_frame({"tag": Labels.of(tag)}, for_spreadsheets=True).item()
-    )
+def _as_cell(tag: str) -> str:
+    if tag.isalnum():
+        return tag
+    frame = as_frame({"tag": Labels.of(tag)}, for_spreadsheets=True)
+    return frame.write_csv(include_header=False).removesuffix("\n")
 
 
 class Output(Protocol):
