@@ -41,6 +41,8 @@ class Outcome(NamedTuple):
     delays: np.ndarray
     memory: list[float]
     cpu: float
+    stolen: float
+    """The share of the time for which a virtual machine's host withheld the cores."""
 
     def holds(self):
         return not self.lost and np.percentile(self.delays, 99) <= ALLOWED
@@ -59,6 +61,7 @@ class Outcome(NamedTuple):
             f"{1000 * settled:.0f}",
             memory,
             f"{self.cpu:.0%}",
+            f"{self.stolen:.0%}",
             verdict,
         )
 
@@ -112,6 +115,7 @@ def measure(tags, seconds, folder):
                 board.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 player = threading.Thread(target=play, args=(board, tags, seconds))
                 began, cpu = time.monotonic(), sum(process.cpu_times()[:2])
+                psutil.cpu_times_percent()
                 player.start()
                 while player.is_alive():
                     fetch(f"{url}api/state")
@@ -119,13 +123,14 @@ def measure(tags, seconds, folder):
                         memory.append(process.memory_info().rss / 2**20)
                     player.join(0.1 + tags / 1000)  # as the page does
                 cpu = (sum(process.cpu_times()[:2]) - cpu) / (time.monotonic() - began)
+                stolen = getattr(psutil.cpu_times_percent(), "steal", 0) / 100
             time.sleep(0.5)
             live.send_signal(signal.SIGINT)
             reader.join()
         finally:
             live.kill()
     lost = tags * ROUNDS_A_SECOND * seconds - len(delays)
-    return Outcome(tags, lost, np.array(delays), memory, cpu)
+    return Outcome(tags, lost, np.array(delays), memory, cpu, stolen)
 
 
 def main():
@@ -143,7 +148,7 @@ def main():
         f"{arguments.seconds} s at {ROUNDS_A_SECOND} rounds a second; delays are beyond the window",
         (
             *("tags", "ranges/s", "rows lost", "median ms", "99% ms", "most ms"),
-            *(f"99% after {SETTLING} s", "MiB early / midway / end", "CPU", "holds"),
+            *(f"99% after {SETTLING} s", "MiB early / midway / end", "CPU", "stolen", "holds"),
         ),
         [outcome.described() for outcome in outcomes],
     )

@@ -1,6 +1,6 @@
 """The calls that join files and filters: they take paths, frames or arrays."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +12,9 @@ from locant.formats.table import Source
 from locant.formats.tracks import read_track
 from locant.model import metrics
 from locant.model.measurements import Measurements
+from locant.model.progress import Progress
 from locant.model.site import Site
 from locant.model.track import Track
-
-Progress = Callable[[float], None]
 
 
 def track(

@@ -185,3 +185,10 @@ def test_real_radio_links(recordings, seed):
     folder = recordings / "links"
     track = locant.track(folder / "blocked.csv", folder / "links.csv", seed=seed)
     assert locant.evaluate(track, folder / "truth.csv").rmse < 1.3
+
+
+def test_an_inverted_log_is_pointed_out():
+    site = locant.Site(links=[locant.Link(str(x), (x, 0), (x, 4)) for x in range(5)])
+    log = locant.Measurements.from_arrays(np.arange(5), site.ids, 1 - np.eye(5))
+    with pytest.warns(locant.LocantWarning, match="4 of 5 links end up blocked"):
+        locant.track(log, site)

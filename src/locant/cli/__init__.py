@@ -51,6 +51,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     finally:
         signal.signal(signal.SIGTERM, previous)
         compiler_log.removeHandler(notice)
+        if arguments is None:
+            gc.freeze()  # the process is ending: spare it a last collection of every module
 
 
 def build_app() -> typer.Typer:

@@ -8,7 +8,7 @@ from locant.filters.frame import Frame
 from locant.filters.misplacement import Ranges, find_misplaced
 from locant.filters.settings import Settings
 from locant.kernels.compiler import Records, joined
-from locant.kernels.observations import BEARING, RANGE, Rows
+from locant.kernels.observations import BEARING, LINK, RANGE, Rows
 from locant.model.arrays import Floats, robust_spread
 from locant.model.diagnostics import SensorSummary
 
@@ -39,6 +39,7 @@ class Diagnosis:
         self._counts: Floats = np.zeros(0)
         self._rejected: Floats = np.zeros(0)
         self._samples = [np.empty(0, _SAMPLE)]
+        self._link_states: dict[int, float] = {}
         self._rows = self._doubtful_rows = self._runs = 0
 
     def add(self, frame: Frame, legs: Sequence[tuple[Floats, Records, Rows]]) -> None:
@@ -55,6 +56,12 @@ class Diagnosis:
         self._rows += len(doubt)
         self._doubtful_rows += int(np.count_nonzero(doubt > 0.1))
 
+        if frame.site.links:
+            links = observations[observations["kind"] == LINK]
+            self._link_states.update(
+                zip(links["sensor"].tolist(), links["value"].tolist(), strict=True)
+            )
+
         measured = observations["kind"] <= BEARING
         channel = np.where(measured, 2 * observations["sensor"] + observations["kind"], 0)
         size = 2 * len(frame.sensors)
@@ -64,15 +71,9 @@ class Diagnosis:
         luck = self._luck([len(leg[0]) for leg in legs])
         chosen = np.flatnonzero(measured & (luck * self._counts[channel] < SAMPLES))
         samples, picked = np.zeros(len(chosen), _SAMPLE), observations.take(chosen)
-        samples["channel"], samples["luck"], samples["time"] = (
-            channel[chosen],
-            luck[chosen],
-            time[chosen],
-        )
-        samples["value"], samples["sensor"] = (
-            picked["value"],
-            np.column_stack([picked[axis] for axis in "xyz"]),
-        )
+        samples["channel"], samples["luck"] = channel[chosen], luck[chosen]
+        samples["time"], samples["value"] = time[chosen], picked["value"]
+        samples["sensor"] = np.column_stack([picked[axis] for axis in "xyz"])
         row = np.searchsorted(np.flatnonzero(observations["ends_row"]), chosen)
         samples["tag"][:, : frame.space.dimensions] = mean[row, : frame.space.dimensions]
         if len(samples):
@@ -95,6 +96,7 @@ class Diagnosis:
             *_out_of_bounds(frame, ranging),
             *self._wrong_noise([summary for summary, _ in ranging]),
             *_misplaced(frame, samples),
+            *self._inverted_links(),
         ]
         return tuple(summaries), findings
 
@@ -155,6 +157,15 @@ class Diagnosis:
         return [
             "the ranges fit a mirror image of the track too, because the anchors heard are "
             f"nearly in one {shape}; give {cure}the site's bounds (--bounds) to decide"
+        ]
+
+    def _inverted_links(self) -> list[str]:
+        blocked, heard = np.count_nonzero(list(self._link_states.values())), len(self._link_states)
+        if heard < 4 or blocked < 0.75 * heard:
+            return []
+        return [
+            f"{blocked} of {heard} links end up blocked; tracking takes 1 for blocked, so if the "
+            "log has 1 for a clear beam, invert its values"
         ]
 
     def _wrong_noise(self, summaries: Sequence[SensorSummary]) -> list[str]:

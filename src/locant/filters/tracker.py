@@ -20,6 +20,7 @@ from locant.model.arrays import Floats
 from locant.model.diagnostics import Diagnostics
 from locant.model.labels import Labels
 from locant.model.measurements import MOST_TAGS, Measurements
+from locant.model.progress import Progress
 from locant.model.site import Site
 from locant.model.track import Track
 
@@ -88,7 +89,7 @@ class Tracker:
         for start, stop in self._pieces(log):
             yield stop, self.update(log[start:stop])
 
-    def smooth(self, log: Measurements, progress: Callable[[float], None] | None = None) -> Track:
+    def smooth(self, log: Measurements, progress: Progress | None = None) -> Track:
         """The best estimate from the whole log. It needs a tracker that has seen nothing yet."""
         if self._pursuits:
             raise InputError(

@@ -102,7 +102,7 @@ def _read_one(source: Source, site: Site, options: ReadOptions) -> Measurements:
         log = _wide(table, site, time, tag, faults)
     else:
         if not values:
-            table.require("range")
+            table.require("range" if table.find("link") is None else "blocked")
         sensor = Labels.of(LONE_SENSOR, len(table))
         if sensor_column is not None:
             sensor = table.labels(sensor_column)

@@ -40,9 +40,12 @@ def unstated_unit(times: Floats, where: str) -> float:
         raise InputError(
             f"{where}: the times look like a spreadsheet's days; state --time-unit day or s"
         )
-    if step >= 20 and (distinct == distinct.round()).all():
+    # The ranges of a round may be a millisecond apart, and only the rounds tens.
+    step = max(step, float(np.ptp(distinct)) / len(distinct)) if len(distinct) > 3 else step
+    if step >= 10 and (distinct == distinct.round()).all():
         warn(
-            f"{where}: the times rise in steps of {step:g}, taken as seconds; if they are not, "
+            f"{where}: the times rise in steps of about {step:.0f}, taken as seconds; if they "
+            "are not, "
             "state --time-unit"
         )
     return 1.0

@@ -23,6 +23,9 @@ Records = NDArray[Any]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_KNOWN_INTERNALS = numba.version_info.short in ((0, 68),)
+"""Two shortcuts below lean on Numba's internals, so other releases go the long way."""
+
 _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
@@ -77,14 +80,12 @@ event.register("numba:compile", _CompileNotice())
 class _CalleeCompiler(Compiler):  # type: ignore[misc]
     """Stops at LLVM's intermediate code, which the entry point then optimises once, as a whole.
 
-    It saves a third of the time to compile, but leans on Numba's internals.
+    It saves a third of the time to compile.
     """
-
-    TESTED_WITH = ((0, 68),)
 
     def define_pipelines(self) -> Any:
         state = self.state
-        if numba.version_info.short in self.TESTED_WITH:
+        if _KNOWN_INTERNALS:
             library = state.library = state.targetctx.codegen().create_library("callee")
             library._optimize_final_module = lambda: None
             library._finalize_final_module = lambda: setattr(library, "_finalized", True)
@@ -115,6 +116,8 @@ class _Kernel:
             # Numba watches only the function's own file, and would miss a change in a callee.
             source = Path(self._function.__code__.co_filename)
             dispatcher._cache._cache_file._source_stamp = _digest_with_imports(source)
+            if _KNOWN_INTERNALS and not self._options["_nrt"]:
+                _load_without_compiler(dispatcher._cache)
         return dispatcher
 
     @cached_property
@@ -128,6 +131,16 @@ class _Kernel:
             tuple(map(numba.types.unliteral, arguments)), keywords
         )
         return numba.typeof(twin)
+
+
+def _load_without_compiler(stored: Any) -> None:
+    """Numba sets up its whole compiler, and SciPy, to load cached code that needs neither."""
+
+    def load(signature: Any, context: Any) -> Any:
+        with suppress(OSError):
+            return stored._load_overload(signature, context)
+
+    stored.load_overload = load
 
 
 def _compiled(function: Function, **options: bool) -> Function:

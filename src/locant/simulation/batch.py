@@ -12,10 +12,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from locant.errors import InputError, LocantError, MissingExtraError, warn
+from locant.model.progress import Progress
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
-Progress = Callable[[float], None]
 
 BATCHES = 64
 """Jobs travel in at most this many batches: enough to balance, and few enough to send cheaply."""

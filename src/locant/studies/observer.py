@@ -13,11 +13,12 @@ from locant.filters.scheduler import Scheduler
 from locant.filters.tracker import Tracker
 from locant.model.arrays import Floats, Mask
 from locant.model.motion import Prior
+from locant.model.progress import Progress
 from locant.model.sensor import Sensor
 from locant.model.study import Comparison
 from locant.planning.planner import Planner
 from locant.planning.schedulers import CovarianceControl, EvenlySpaced, RoundRobin
-from locant.simulation.batch import Progress, map_jobs
+from locant.simulation.batch import map_jobs
 from locant.simulation.closed_loop import ClosedLoop, simulate_closed_loop
 from locant.simulation.targets import Evasion, Target
 

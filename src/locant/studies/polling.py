@@ -11,6 +11,7 @@ from locant.filters.scheduler import Scheduler
 from locant.filters.tracker import Tracker
 from locant.model.arrays import Floats
 from locant.model.metrics import truth_at
+from locant.model.progress import Progress
 from locant.model.sensor import sensors_of
 from locant.model.site import Bounds, Site
 from locant.model.study import Comparison, Study
@@ -18,7 +19,7 @@ from locant.model.track import Track
 from locant.planning.planner import Planner
 from locant.planning.schedulers import RoundRobin
 from locant.report import scheduling as plots
-from locant.simulation.batch import Progress, map_jobs
+from locant.simulation.batch import map_jobs
 from locant.simulation.closed_loop import ClosedLoop, simulate_closed_loop
 from locant.studies.observer import SIDE_BY_SIDE
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from locant.model.arrays import Floats
+from locant.model.progress import Progress
 from locant.model.study import Comparison, Study
 from locant.report import scheduling as plots
-from locant.simulation.batch import Progress
 from locant.simulation.targets import Evasion
 from locant.studies.equal_counts import control_at
 from locant.studies.observer import STEPS, TIMES, Experiment, Outcome, Policy, observer_at

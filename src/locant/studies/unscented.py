@@ -13,8 +13,9 @@ from locant.filters.tracker import Tracker
 from locant.model.arrays import Floats
 from locant.model.measurements import Kind, Measurements
 from locant.model.motion import Prior
+from locant.model.progress import Progress
 from locant.model.study import Comparison, Study
-from locant.simulation.batch import Progress, monte_carlo
+from locant.simulation.batch import monte_carlo
 from locant.simulation.targets import Swarm
 from locant.studies.observer import (
     BEARING_NOISE,

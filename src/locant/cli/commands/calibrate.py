@@ -65,7 +65,7 @@ def calibrate(
     site = options.load_site(site_path, None, reading)
     if truth_path:
         log = read_log(log_path, site=site, **reading)
-        truth = read_track(truth_path, **options.for_other_files(reading))
+        truth = options.read_other(read_track, truth_path, reading)
         fits = _fit_each(log.sensor, log.value, ranging.true_distances(log, site, truth, height))
     else:
         columns = by.split(",") if by else ()

@@ -64,7 +64,7 @@ def survey(
             raise InputError(
                 "--path fixes the frame and the noise; it takes only --height and --dimensions"
             )
-        walk = locant.read_track(path, **shared)
+        walk = options.read_other(locant.read_track, path, reading)
         if dimensions == 2:
             walk = locant.Track.from_arrays(walk.time, walk.position[:, :2], tag=walk.tag)
         if dimensions not in (None, walk.dimensions if height is None else 3):
@@ -77,7 +77,7 @@ def survey(
             *read_anchor_ranges(log, ReadOptions(**reading)),
             dimensions=dimensions,
             heights=read_heights(heights, ReadOptions(**shared)) if heights else None,
-            known=locant.read_site(pin, **shared) if pin else None,
+            known=options.read_other(locant.read_site, pin, reading) if pin else None,
             mirror=mirror,
             range_noise=range_noise,
         )

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from locant.model.arrays import Floats
+from locant.model.progress import Progress
 from locant.model.regimes import TURN_SIGNS, draw_regimes
 from locant.model.site import Site
 from locant.model.study import Comparison, Study
 from locant.planning.bounds import enumerated_bound, position_error, posterior_bound
 from locant.planning.sensing import Sensing
 from locant.simulation import paths
-from locant.simulation.batch import Progress, monte_carlo
+from locant.simulation.batch import monte_carlo
 from locant.studies.time_of_flight import common
 
 if TYPE_CHECKING:

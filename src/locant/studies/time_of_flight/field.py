@@ -8,10 +8,11 @@ import numpy as np
 
 from locant.model.arrays import Floats
 from locant.model.measurements import Measurements
+from locant.model.progress import Progress
 from locant.model.regimes import stay_per_second
 from locant.model.study import Comparison, Study
 from locant.simulation import paths
-from locant.simulation.batch import Progress, map_jobs
+from locant.simulation.batch import map_jobs
 from locant.simulation.network import Requester, Timer
 from locant.simulation.scenario import read_scenario
 from locant.studies.time_of_flight import common

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from locant.model.arrays import Floats
+from locant.model.progress import Progress
 from locant.model.study import Comparison, Study
-from locant.simulation.batch import Progress, monte_carlo
+from locant.simulation.batch import monte_carlo
 from locant.simulation.scenario import read_scenario, simulate
 from locant.simulation.walk import Run
 from locant.studies.time_of_flight.common import PARTICLES, estimate, squared_errors, unit_prior

@@ -8,9 +8,10 @@ import numpy as np
 
 from locant.formats.scenario_toml import Network
 from locant.model.arrays import Floats
+from locant.model.progress import Progress
 from locant.model.study import Comparison, Study
 from locant.ranging.bursts import PAPER_BURST, PAPER_RATE, burst_ranges, count_to_range
-from locant.simulation.batch import Progress, monte_carlo
+from locant.simulation.batch import monte_carlo
 from locant.simulation.network import Requester, Timer
 
 if TYPE_CHECKING:
