@@ -50,12 +50,18 @@ def smooth(bank: Bank, observations: Records, forward: Pass) -> None:
         # move a fast tag close to the sensor than make it any faster than that.
         tunings[0, AGILITY] += np.sum(rows.mean[0, dimensions:] ** 2)
     smoother = _new_smoother(bank, findings, tunings, len(rows.mean))
-    for _ in range(ROUNDS):
+    normal, position = bank.plane[:dimensions], rows.mean[:, :dimensions]
+    filtered = position @ normal
+    for done in range(ROUNDS):
+        if done:
+            # Close to the anchors' plane a range has no slope across it, and the rounds oscillate.
+            level, spread = position @ normal, rows.covariance[:, :dimensions, :dimensions]
+            close = (level - bank.plane[3]) ** 2 < DISAGREEMENT**2 * (normal @ spread @ normal)
+            position += np.outer(close * (filtered - level), normal)
         smoothing.forward(smoother, observations, rows)
         smoothing.backward(smoother, observations, rows)
         smoothing.rejudge(smoother, observations)
     rows.covariance[:, :dimensions, :dimensions] += unresolved
-    position = rows.mean[:, :dimensions]
     position.clip(bank.space.low[:dimensions], bank.space.high[:dimensions], out=position)
 
 
