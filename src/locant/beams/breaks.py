@@ -240,9 +240,9 @@ def _debounced(rows: Floats, debounce: float | None) -> Floats:
         limit = np.full(len(rows), debounce)
     gap = np.where(link[1:] == link[:-1], start[1:] - end[:-1], np.inf)
     joined = np.zeros(len(gap), dtype=bool)
-    for piece in np.flatnonzero(np.append(gap, np.inf) < limit):
+    for piece in np.flatnonzero(np.append(gap, np.inf) < limit).tolist():
         _join_run(joined, gap, duration, piece, 1, limit[piece])
-    for piece in np.flatnonzero(np.append(np.inf, gap) < limit):
+    for piece in np.flatnonzero(np.append(np.inf, gap) < limit).tolist():
         _join_run(joined, gap, duration, piece, -1, limit[piece])
 
     kept = []

@@ -96,7 +96,7 @@ class AutoFilter:
             self._opening = fix, joined([opening, observations.take(measured)])
             if len(measured) == wanted:
                 self._replay(*self._opening)
-            rows = rest_of(rows, np.count_nonzero(observations["ends_row"][:stop]), stop)
+            rows = rest_of(rows, int(observations["ends_row"][:stop].sum()), stop)
             observations = observations[stop:]
         if len(observations):
             self._run_and_note(observations, rows)

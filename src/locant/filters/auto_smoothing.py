@@ -106,7 +106,7 @@ def _choose(forward: Pass, backward: Pass, row_of: Indices) -> tuple[Mask, Float
     use_backward = np.where(disagree & (advantage != 0), advantage > 0, surer)
 
     in_doubt = np.minimum(forward.rows.doubt, backward.rows.doubt) > UNDECIDED
-    return use_backward, in_doubt[:, None, None] * tighter
+    return use_backward, np.where(in_doubt[:, None, None], tighter, 0.0)
 
 
 def _age_slots_forward(findings: Records) -> None:

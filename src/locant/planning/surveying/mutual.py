@@ -131,8 +131,8 @@ def _levelled(names: Sequence[str], pairs: Indices, distances: Floats, z: Floats
 def _require_rigid(names: Sequence[str], pairs: Indices, dimensions: int, lead: str) -> None:
     if len(names) <= dimensions:
         raise GeometryError(f"a survey in {dimensions}D needs {dimensions + 1} anchors or more")
-    loose = np.flatnonzero(loose_points(len(names), pairs, dimensions))
-    if len(loose):
+    loose = np.flatnonzero(loose_points(len(names), pairs, dimensions)).tolist()
+    if loose:
         counts = np.bincount(pairs.ravel(), minlength=len(names))
         listed = some_of((f"{names[n]} ({counted(counts[n], 'range')})" for n in loose), 20)
         raise GeometryError(
@@ -168,7 +168,7 @@ def _review(
             break
         moved = np.abs(squareform(pdist(rival.points) - pdist(best.points)))
         if moved.max() > 10 * max(best.noise, rival.noise):
-            doubtful = np.flatnonzero(moved.sum(axis=1) > 0.7 * moved.sum(axis=1).max())
+            doubtful = np.flatnonzero(moved.sum(axis=1) > 0.7 * moved.sum(axis=1).max()).tolist()
             warn(
                 f"another shape fits almost as well, with {some_of(names[n] for n in doubtful)} "
                 f"up to {moved.max():.1f} m elsewhere; measure more pairs there"
