@@ -24,6 +24,15 @@ Report = Annotated[Path | None, Option(metavar="HTML", help="Write a self-contai
 SitePath = Annotated[
     Path | None, Option("--site", metavar="SITE", help="TOML, or a table id,x,y[,z].")
 ]
+DecimalMark = Annotated[
+    str | None, Option(metavar="MARK", help="The decimal mark, where 1,234 is unclear.")
+]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="Such as cp1250, if the text is not Unicode.")
+]
+SheetName = Annotated[
+    str | None, Option(metavar="NAME", help="The sheet of a workbook with several.")
+]
 BoundsText = Annotated[
     str | None,
     Option(
@@ -74,18 +83,12 @@ def reading(
     length_unit: Annotated[
         str | None, Option(metavar="UNIT", help="m, cm, mm, ft or in, likewise.")
     ] = None,
-    decimal: Annotated[
-        str | None, Option(metavar="MARK", help="The decimal mark, where 1,234 is unclear.")
-    ] = None,
+    decimal: DecimalMark = None,
     date_order: Annotated[
         str | None, Option(metavar="dmy|mdy", help="Where 01/02/2024 is unclear.")
     ] = None,
-    encoding: Annotated[
-        str | None, Option(metavar="NAME", help="Such as cp1250, if the text is not Unicode.")
-    ] = None,
-    sheet: Annotated[
-        str | None, Option(metavar="NAME", help="The sheet of a workbook with several.")
-    ] = None,
+    encoding: Encoding = None,
+    sheet: SheetName = None,
 ) -> None:
     """The fields of `ReadOptions`, for a command's main input."""
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from locant.cli.options import option_group
+from locant.cli.options import DecimalMark, Encoding, SheetName, option_group
 from locant.errors import InputError
 
 TransformOut = Annotated[
@@ -21,15 +21,9 @@ def reading(
     columns: Annotated[
         str | None, Option(metavar="NAMES", help="Name all columns (_,x,y,z) or some (x=East).")
     ] = None,
-    decimal: Annotated[
-        str | None, Option(metavar="MARK", help="The decimal mark, where 1,234 is unclear.")
-    ] = None,
-    encoding: Annotated[
-        str | None, Option(metavar="NAME", help="Such as cp1250, if the text is not Unicode.")
-    ] = None,
-    sheet: Annotated[
-        str | None, Option(metavar="NAME", help="The sheet of a workbook with several.")
-    ] = None,
+    decimal: DecimalMark = None,
+    encoding: Encoding = None,
+    sheet: SheetName = None,
 ) -> None:
     """The fields of `ReadOptions` that matter where there are no times and no units."""
 

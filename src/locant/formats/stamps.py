@@ -27,6 +27,11 @@ _COMPACT = (
 )
 
 
+def unix_unit(size: float) -> float:
+    """Seconds for each unit of a time of this size, if it is a Unix time; else 1."""
+    return 1e-9 if size > 1e17 else 1e-6 if size > 1e14 else 1e-3 if size > 1e11 else 1.0
+
+
 def unstated_unit(times: Floats, where: str) -> float:
     """Seconds for each unit of times that state none: only Unix times are ever above 1e11."""
     distinct = np.unique(times[:10_000][np.isfinite(times[:10_000])])
@@ -34,7 +39,7 @@ def unstated_unit(times: Floats, where: str) -> float:
         return 1.0
     typical = float(np.median(np.abs(distinct)))
     if typical > 1e11:
-        return 1e-9 if typical > 1e17 else 1e-6 if typical > 1e14 else 1e-3
+        return unix_unit(typical)
     step = float(np.median(np.diff(distinct))) if len(distinct) > 3 else 1.0
     if 36_000 < typical < 55_000 and step < 1e-3 and np.nanmax(times) - np.nanmin(times) < 2:
         raise InputError(

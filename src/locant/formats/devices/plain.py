@@ -12,6 +12,7 @@ from locant.errors import InputError
 from locant.formats.devices.objects import number, parse_object
 from locant.formats.devices.rounds import Aside, Decoded, Range, Round
 from locant.formats.headers import LENGTH_UNITS, SYNONYMS, TIME_UNITS, parse_heading
+from locant.formats.stamps import unix_unit
 
 _PLACE = ("sensor_x", "sensor_y", "sensor_z")
 _ROLES = ("time", "tag", "sensor", "range", "std", *_PLACE, "x", "y")
@@ -104,9 +105,7 @@ class Layout:
         if (value := number(cell)) is None:
             moment = datetime.fromisoformat(str(cell))
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        size = abs(value)  # only Unix times are ever above 1e11
-        unix_unit = 1e-9 if size > 1e17 else 1e-6 if size > 1e14 else 1e-3 if size > 1e11 else 1.0
-        seconds = value * (self._seconds or unix_unit)
+        seconds = value * (self._seconds or unix_unit(abs(value)))
         if abs(seconds) > _LATEST_TIME:
             raise ValueError("not a time")
         return seconds
