@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from locant.filters.frame import Frame
+from locant.filters.legs import Legs
 from locant.filters.misplacement import Ranges, find_misplaced
 from locant.filters.settings import Settings
-from locant.kernels.compiler import Records, joined
-from locant.kernels.observations import BEARING, LINK, RANGE, Rows
-from locant.model.arrays import Floats, robust_spread
+from locant.kernels.compiler import Records
+from locant.kernels.observations import BEARING, LINK, RANGE
+from locant.model.arrays import Floats, Indices, robust_spread
 from locant.model.diagnostics import SensorSummary
 
 SAMPLES = 600
@@ -42,17 +43,8 @@ class Diagnosis:
         self._link_states: dict[int, float] = {}
         self._rows = self._doubtful_rows = self._runs = 0
 
-    def add(self, frame: Frame, legs: Sequence[tuple[Floats, Records, Rows]]) -> None:
-        """Each leg is one tag's times, observations, and the rows that they gave."""
-        legs = [leg for leg in legs if len(leg[2].mean)]
-        if not legs:
-            return
-        time = np.concatenate([leg[0] for leg in legs])
-        observations = joined([leg[1] for leg in legs])
-        mean, doubt, rejected = (
-            np.concatenate([getattr(rows, name) for _, _, rows in legs])
-            for name in ("mean", "doubt", "rejected")
-        )
+    def add(self, frame: Frame, legs: Legs) -> None:
+        tag, time, observations, (mean, _, _, doubt, rejected) = legs
         self._rows += len(doubt)
         self._doubtful_rows += int(np.count_nonzero(doubt > 0.1))
 
@@ -68,7 +60,7 @@ class Diagnosis:
         self._counts = _grown(self._counts, size) + np.bincount(channel, measured, size)
         self._rejected = _grown(self._rejected, size) + np.bincount(channel, rejected > 0.5, size)
 
-        luck = self._luck([len(leg[0]) for leg in legs])
+        luck = self._luck(tag.codes)
         chosen = np.flatnonzero(measured & (luck * self._counts[channel] < SAMPLES))
         samples, picked = np.zeros(len(chosen), _SAMPLE), observations.take(chosen)
         samples["channel"], samples["luck"] = channel[chosen], luck[chosen]
@@ -100,9 +92,9 @@ class Diagnosis:
         ]
         return tuple(summaries), findings
 
-    def _luck(self, lengths: list[int]) -> Floats:
+    def _luck(self, tags: Indices) -> Floats:
         """For each observation a number in [0, 1) that its run shares; runs are spread evenly."""
-        within_leg = np.arange(sum(lengths)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+        within_leg = np.arange(len(tags)) - np.searchsorted(tags, tags)
         runs = self._runs + np.cumsum(within_leg % RUN == 0)
         self._runs = int(runs[-1])
         return np.asarray(runs * (5**0.5 - 1) / 2 % 1)

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from locant.filters.acquisition import Acquisition, LastSeen
-from locant.filters.base import Filter, Fix, new_rows, rest_of
+from locant.filters.base import Filter, Fix, rest_of
 from locant.filters.frame import DECIMALS, Frame
+from locant.filters.legs import Leg
 from locant.filters.settings import Settings
-from locant.kernels.algebra import make_definite
 from locant.kernels.compiler import Records
 from locant.kernels.observations import TICK, Rows, find_gap
-from locant.model.arrays import Floats, ends_of_runs
+from locant.model.arrays import Floats
 from locant.model.motion import Prior
 
 SILENCE = 10.0
@@ -28,7 +28,8 @@ class Pursuit:
         self.filter = estimator
         self.time = first_time if prior is None or prior.time is None else prior.time
         """Of the latest measurement, on the log's clock."""
-        self._epoch = self.time
+        self.epoch = self.time
+        """Where the tag's own clock starts."""
         self._frame = frame
         self._clock = np.zeros(2)
         self._settings = settings
@@ -50,39 +51,27 @@ class Pursuit:
         """Whether bearings have been heard, but nothing yet that says how far away the tag is."""
         return self._acquisition is not None and self._acquisition.lacks_distance
 
-    def follow(self, times: Floats, observations: Records) -> Rows:
-        """Filter in time order.
-
-        Marks the observations that end a row: none do before the first fix.
-        """
-        self.time = times[-1]
-        observations["time"] = np.round(times - self._epoch, DECIMALS)
-        observations["ends_row"] = ends_of_runs(times)
-        rows = new_rows(observations, self._frame.space.dimensions, self.filter.regimes)
-        done = row = 0
-        while done < len(observations):
+    def follow(self, leg: Leg) -> None:
+        """Fill the leg's rows. Before the first fix, an observation is unmarked as ending one."""
+        _, time, observations, rows = leg
+        self.time = time[-1]
+        while True:
             clock_before = self._clock[0]
-            gap = done + find_gap(observations[done:], self._clock, self._silence)
-            row += self._take(observations[done:gap], rest_of(rows, row, done))
-            if gap < len(observations):
-                self._seek_again(observations[done:gap], clock_before)
-                row += self._take(observations[gap : gap + 1], rest_of(rows, row, gap))
-            done = gap + 1
-        make_definite(rows.covariance[:row], np.empty(rows.covariance.shape[1:]))
-        return Rows(
-            rows.mean[:row],
-            rows.covariance[:row],
-            rows.regimes[:row],
-            rows.doubt[:row],
-            rows.rejected,
-        )
+            gap = find_gap(observations, self._clock, self._silence)
+            if gap == len(observations):
+                self._take(observations, rows)
+                return
+            rows = self._take_some(observations[:gap], rows)
+            self._seek_again(observations[:gap], clock_before)
+            rows = self._take_some(observations[gap : gap + 1], rows)
+            observations = observations[gap + 1 :]
 
-    def smooth(self, observations: Records, rows: Rows) -> None:
-        """Improve all the rows that `follow` has given, in place."""
+    def smooth(self, leg: Leg) -> bool:
+        """Improve all the rows that `follow` has given, in place; say whether it could."""
         # A filter that never took over from the opening would only invent the distance.
-        if len(rows.mean) > 1 and (self._has_filtered or not self.lacks_distance):
-            self.filter.smooth(observations, rows)
-            make_definite(rows.covariance, np.empty(rows.covariance.shape[1:]))
+        if able := len(leg.rows.mean) > 1 and (self._has_filtered or not self.lacks_distance):
+            self.filter.smooth(leg.observations, leg.rows)
+        return able
 
     def _seek_again(self, before: Records, last_heard: float) -> None:
         measured = before["time"][before["kind"] != TICK]
@@ -90,8 +79,14 @@ class Pursuit:
         last_seen = None if self._latest is None else LastSeen(*self._latest, last_heard)
         self._acquisition = Acquisition(self._frame, self._settings, last_seen)
 
-    def _take(self, observations: Records, rows: Rows) -> int:
-        """Acquire for as long as needed, then filter; return the number of rows."""
+    def _take_some(self, observations: Records, rows: Rows) -> Rows:
+        """Fill the first of the rows, and return the rest."""
+        count = int(np.count_nonzero(observations["ends_row"]))
+        self._take(observations, Rows._make([*(each[:count] for each in rows[:-1]), rows.rejected]))
+        return rest_of(rows, count, len(observations))
+
+    def _take(self, observations: Records, rows: Rows) -> None:
+        """Acquire for as long as needed, then filter."""
         done = row = 0
         while self._acquisition and done < len(observations):
             observation = observations[done]
@@ -104,17 +99,14 @@ class Pursuit:
                 tick = observations[done : done + 1].copy()
                 tick["kind"] = TICK
                 self.filter.run(tick, rest_of(rows, row, done))
-            else:
-                observation["ends_row"] = False
             row += int(observation["ends_row"])
+            observation["ends_row"] &= self._started
             done += 1
         if done < len(observations):
             self._has_filtered = True
             self.filter.run(observations[done:], rest_of(rows, row, done))
-            row += int(np.count_nonzero(observations["ends_row"][done:]))
-        if row:
-            self._latest = rows.mean[row - 1].copy(), rows.covariance[row - 1].copy()
-        return row
+        if self._started and len(rows.mean):
+            self._latest = rows.mean[-1].copy(), rows.covariance[-1].copy()
 
     def _start(self, found: Fix | Prior | None, observation: Records) -> None:
         if isinstance(found, Fix):

@@ -3,22 +3,23 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from locant.errors import InputError, counted, some_of
-from locant.filters.base import Filter
+from locant.filters.base import Filter, new_rows
 from locant.filters.diagnosis import Diagnosis
-from locant.filters.frame import Frame
+from locant.filters.frame import DECIMALS, Frame
+from locant.filters.legs import Leg, Legs, by_name
 from locant.filters.pursuit import Pursuit
 from locant.filters.settings import settings_for
 from locant.filters.units import UnitCheck
+from locant.kernels.algebra import make_definite
 from locant.kernels.compiler import Records
 from locant.kernels.observations import Rows
-from locant.model.arrays import Floats
+from locant.model.arrays import ends_of_runs
 from locant.model.diagnostics import Diagnostics
-from locant.model.labels import Labels
 from locant.model.measurements import MOST_TAGS, Measurements
 from locant.model.progress import Progress
 from locant.model.site import Site
@@ -40,15 +41,6 @@ _TROUBLES = {
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-class Leg(NamedTuple):
-    """One tag's part of an update."""
-
-    tag: str
-    times: Floats
-    observations: Records
-    rows: Rows
 
 
 class Tracker:
@@ -98,15 +90,16 @@ class Tracker:
         log, self._smoothing = _in_time_order(log), True
         pieces: dict[str, list[Leg]] = {}
         for start, stop in self._pieces(log):
-            for leg in self._follow(log[start:stop]):
-                pieces.setdefault(leg.tag, []).append(leg)
+            if followed := self._follow(log[start:stop]):
+                for leg in followed.each():
+                    pieces.setdefault(leg.tag, []).append(leg)
             if progress:
                 progress(stop / len(log) / 3)
-        legs = [_join(parts) for parts in pieces.values()]
+        legs = [Leg.concatenate(pieces.pop(tag)) for tag in sorted(pieces)]
         for done, _ in enumerate(_side_by_side(self._smooth_leg, legs, len(log)), start=1):
             if progress:
                 progress((1 + 2 * done / len(legs)) / 3)
-        return self._assemble(legs)
+        return self._assemble(Legs.of(legs) if legs else None)
 
     def latest(self, tag: str) -> Track | None:
         """A tag's newest row, or None before its first fix."""
@@ -150,54 +143,72 @@ class Tracker:
             yield start, stop
             start = stop
 
-    def _follow(self, log: Measurements) -> list[Leg]:
+    def _follow(self, log: Measurements) -> Legs | None:
+        """The tags that have a fix, if any."""
         if not len(log):
-            return []
+            return None
         frame = self._frame = self._frame or self._new_frame(log)
         observations, known = frame.observe(log)
         if not known.all():
             log, observations = log[known], observations[known]
         self._units.check(log, observations)
-        groups, work = dict(log.tag.groups()), []
-        self._admit(groups)
-        for tag, own in groups.items():
-            pursuit = self._pursuits.get(tag) or self._new_pursuit(tag, frame, log.time[own[0]])
-            timely = own[np.searchsorted(log.time[own], pursuit.time) :]
-            self._late += len(own) - len(timely)
-            if len(timely):
-                work.append((tag, log.time[timely], observations.take(timely)))
-        legs = list(_side_by_side(self._follow_leg, work, len(log)))
-        self._diagnosis.add(frame, [leg[1:] for leg in legs])
+        legs = self._lay_out(frame, log, observations)
+        if legs is None:
+            return None
+        allotted = legs.observations["ends_row"].copy()
+        list(_side_by_side(self._follow_leg, list(legs.each()), len(log)))
+        legs = legs.found(allotted)
+        if not len(legs.time):
+            return None
+        _make_definite(legs.rows)
+        self._diagnosis.add(frame, legs)
         return legs
 
-    def _follow_leg(self, work: tuple[str, Floats, Records]) -> Leg:
-        tag, times, observations = work
-        return Leg(tag, times, observations, self._pursuits[tag].follow(times, observations))
+    def _lay_out(self, frame: Frame, log: Measurements, observations: Records) -> Legs | None:
+        """What is not older than its tag's track, on each tag's clock, with rows yet to fill."""
+        tag, order = by_name(log.tag)
+        self._admit(tag.names)
+        time = log.time[order]
+        firsts = time[np.searchsorted(tag.codes, np.arange(len(tag.names)))].tolist()
+        pursuits = [
+            self._pursuits.get(name) or self._new_pursuit(name, frame, first)
+            for name, first in zip(tag.names, firsts, strict=True)
+        ]
+        timely = time >= np.array([pursuit.time for pursuit in pursuits])[tag.codes]
+        self._late += len(time) - int(np.count_nonzero(timely))
+        if not timely.any():
+            return None
+        tag, time, observations = tag[timely], time[timely], observations.take(order[timely])
+        epochs = np.array([pursuit.epoch for pursuit in pursuits])
+        observations["time"] = np.round(time - epochs[tag.codes], DECIMALS)
+        observations["ends_row"] = ends_of_runs(time) | ends_of_runs(tag.codes)
+        rows = new_rows(observations, frame.space.dimensions, pursuits[0].filter.regimes)
+        return Legs(tag, time, observations, rows)
+
+    def _follow_leg(self, leg: Leg) -> None:
+        self._pursuits[leg.tag].follow(leg)
 
     def _smooth_leg(self, leg: Leg) -> None:
-        self._pursuits[leg.tag].smooth(leg.observations, leg.rows)
+        if self._pursuits[leg.tag].smooth(leg):
+            _make_definite(leg.rows)
 
-    def _assemble(self, legs: Sequence[Leg]) -> Track:
+    def _assemble(self, legs: Legs | None) -> Track:
         if self._frame is None:
             return Track.empty()
         origin = self._frame.origin
-        legs = sorted((leg for leg in legs if len(leg.rows.mean)), key=lambda leg: leg.tag)
-        if not legs:
+        if legs is None:
             return Track.empty(len(origin))
-        # All tags at once: a live feed brings many, with a row or two each.
-        counts = [len(leg.rows.mean) for leg in legs]
-        codes = np.repeat(np.arange(len(legs), dtype=np.int32), counts)
-        regimes = np.concatenate([leg.rows.regimes for leg in legs])
+        ends_row, rows = legs.observations["ends_row"], legs.rows
         track = Track(
-            np.concatenate([leg.times[leg.observations["ends_row"]] for leg in legs]),
-            Labels(codes, tuple(leg.tag for leg in legs)),
-            np.concatenate([leg.rows.mean for leg in legs]) + np.append(origin, 0 * origin),
-            np.concatenate([leg.rows.covariance for leg in legs]),
-            regimes if regimes.shape[1] > 1 else None,
+            legs.time[ends_row],
+            legs.tag[ends_row],
+            rows.mean + np.append(origin, 0 * origin),
+            rows.covariance,
+            rows.regimes if rows.regimes.shape[1] > 1 else None,
         )
-        newest = track[np.cumsum(counts) - 1]
-        self._latest.update((leg.tag, (newest, row)) for row, leg in enumerate(legs))
-        return track if len(legs) == 1 else track[np.argsort(track.time, kind="stable")]
+        newest = track[ends_of_runs(track.tag.codes)]
+        self._latest.update((tag, (newest, row)) for row, tag in enumerate(newest.tag))
+        return track if len(newest) == 1 else track[np.argsort(track.time, kind="stable")]
 
     def _new_frame(self, first: Measurements) -> Frame:
         height, prior = self.settings.height, self.settings.prior
@@ -272,10 +283,5 @@ def _side_by_side(
         yield from pool.map(task, items)
 
 
-def _join(legs: Sequence[Leg]) -> Leg:
-    return Leg(
-        legs[0].tag,
-        np.concatenate([leg.times for leg in legs]),
-        np.concatenate([leg.observations for leg in legs]),
-        Rows(*map(np.concatenate, zip(*(leg.rows for leg in legs), strict=True))),
-    )
+def _make_definite(rows: Rows) -> None:
+    make_definite(rows.covariance, np.empty(rows.covariance.shape[1:]))

@@ -32,7 +32,7 @@ def robust_spread(values: Floats) -> float:
     return float(1.4826 * np.median(np.abs(values - np.median(values))))
 
 
-def ends_of_runs(values: Floats) -> Mask:
+def ends_of_runs(values: Floats | Indices) -> Mask:
     """True at the last of each run of equal values."""
     ends = np.empty(len(values), dtype=bool)
     ends[:-1], ends[-1:] = values[1:] != values[:-1], True

@@ -59,7 +59,7 @@ class Labels:
         return Labels(self.codes[rows], self.names)
 
     def __iter__(self) -> Iterator[str]:
-        return (self.names[code] for code in self.codes)
+        return map(self.names.__getitem__, self.codes.tolist())
 
     def __len__(self) -> int:
         return len(self.codes)
