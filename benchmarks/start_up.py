@@ -9,7 +9,7 @@ from pathlib import Path
 
 import locant
 from benchmarks.timing import show
-from locant.simulation.demo import demo_run
+from locant.simulation import simulate
 
 
 def wall_time(arguments, cache):
@@ -26,10 +26,10 @@ def wall_time(arguments, cache):
 
 def main():
     with tempfile.TemporaryDirectory() as scratch:
-        site, log, _ = demo_run()
+        run = simulate("hall")
         site_path, log_path = Path(scratch, "site.csv"), Path(scratch, "log.csv")
-        locant.write_site(site, site_path)
-        locant.write_log(log, log_path)
+        locant.write_site(run.site, site_path)
+        locant.write_log(run.log, log_path)
         rows = []
         for options in ("--help", "", "--smooth", "--filter ekf", "--filter mmpf"):
             track = [] if options == "--help" else ["track", log_path, "--site", site_path]
@@ -39,7 +39,7 @@ def main():
                 (" ".join(["locant", *track[:1], options]), f"{first:.2f}", f"{min(later):.2f}")
             )
     show(
-        f"Wall-clock seconds; the log has {len(log):,} ranges",
+        f"Wall-clock seconds; the log has {len(run.log):,} ranges",
         ("command", "first run", "later"),
         rows,
     )

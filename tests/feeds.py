@@ -7,7 +7,7 @@ import time
 from contextlib import closing, contextmanager
 
 import locant
-from locant.live.outputs import Rows
+from locant.live.outputs import NewRows
 from locant.live.session import Session
 from locant.live.sources import open_source
 
@@ -60,7 +60,7 @@ def running(source, site=SITE, outputs=lambda session: [], **options):
         try:
             for part in session.run():
                 for output in session.outputs:
-                    output.write(Rows(part))
+                    output.write(NewRows(part))
                 session.parts.append(part)
         except Exception as error:
             failures.append(error)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import locant
-from locant.simulation.demo import demo_run
+from locant.simulation import simulate
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,10 +21,10 @@ BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re
 @pytest.mark.filterwarnings("ignore::locant.LocantWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, cli):
-    site, log, truth = demo_run()
-    locant.write_site(site, "anchors.csv")
-    locant.write_log(log, "ranges.csv")
-    locant.write_track(truth, "truth.csv")
+    demo = simulate("hall")
+    locant.write_site(demo.site, "anchors.csv")
+    locant.write_log(demo.log, "ranges.csv")
+    locant.write_track(demo.truth, "truth.csv")
     text, names = page.read_text(), {}
     for language, title, code in BLOCK.findall(text):
         if title:

@@ -8,7 +8,7 @@ from locant.errors import InputError, warn
 from locant.filters.tracker import Tracker
 from locant.formats.logs import read_log
 from locant.formats.sites import read_site
-from locant.formats.table import Source
+from locant.formats.table import Tabular
 from locant.formats.tracks import read_track
 from locant.model import metrics
 from locant.model.measurements import Measurements
@@ -18,8 +18,8 @@ from locant.model.track import Track
 
 
 def track(
-    log: Measurements | Source,
-    site: Site | Source | None = None,
+    log: Measurements | Tabular,
+    site: Site | Tabular | None = None,
     *,
     smooth: bool = False,
     progress: Progress | None = None,
@@ -37,7 +37,7 @@ def track(
 
 
 def evaluate(
-    track: Track | Source, truth: Track | Source, *, warm_up: float = 0.0, align: bool = False
+    track: Track | Tabular, truth: Track | Tabular, *, warm_up: float = 0.0, align: bool = False
 ) -> metrics.Evaluation:
     """Errors against the truth and the honesty of the covariance, after `warm_up` seconds.
 

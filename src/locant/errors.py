@@ -1,7 +1,8 @@
 """What Locant raises and warns with. Every message names the cause, and the cure if one exists."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class LocantError(Exception):
@@ -41,6 +42,16 @@ class LocantWarning(UserWarning):
 def warn(message: str) -> None:
     """Tell the user; the command line prints these on standard error."""
     warnings.warn(message, LocantWarning, stacklevel=3)
+
+
+@contextmanager
+def blaming(*sources: object) -> Iterator[None]:
+    """Methods know nothing of files, so put the files' names before their errors."""
+    try:
+        yield
+    except InputError as error:
+        kind = GeometryError if isinstance(error, GeometryError) else InputError
+        raise kind(f"{' and '.join(map(str, sources))}: {error}") from None
 
 
 def some_of(items: Iterable[object], most: int = 5) -> str:

@@ -78,9 +78,15 @@ def test_a_correction_is_fitted_saved_and_applied(cli):
     fit = cli("distortion", "fit", "seen.csv", "true.csv", "-o", "fit.toml", "--json").json
     assert fit["held_out_rms"] < 1e-3 < 10 < fit["raw_rms"]
     table = cli("distortion", "apply", "fit.toml", "seen.csv").out.splitlines()
-    assert table[0] == "frame,marker,x,y,z"
+    assert table[0] == "frame,x,y,z"
     assert cli("distortion", "apply", "fit.toml", "seen.csv", "-o", "-").out.splitlines() == table
-    assert np.loadtxt(table[1:], delimiter=",")[:, 2:] == pytest.approx(true, abs=1e-3)
+    assert np.loadtxt(table[1:], delimiter=",")[:, 1:] == pytest.approx(true, abs=1e-3)
+    x, y, z = warped(PIVOT)
+    for header in ("Name,X,Y,Z\n", ""):
+        Path("named.csv").write_text(f"{header}nasion,{x},{y},{z}\n=left,{x},{y},{z}\n")
+        table = cli("distortion", "apply", "fit.toml", "named.csv").out.splitlines()
+        assert [row.split(",")[0] for row in table] == ["id", "nasion", "'=left"]
+    assert "needs a name" in cli("distortion", "fit", "seen.csv", "true.csv", "-o", "-").err
     np.savetxt("markers.txt", warped(placed(MARKERS, pivoting(noise=0))).reshape(200, -1))
     result = cli("pivot", "markers.txt", "--correction", "fit.toml", "--json").json
     assert result["pivot"] == pytest.approx(PIVOT, abs=1e-2)

@@ -5,10 +5,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from feeds import SITE, csv_round, lec_line
+from feeds import SITE, lec_line
 
 import locant
-from locant.formats.captures import is_capture
 
 
 def rows(outcome):
@@ -73,9 +72,24 @@ def test_what_cannot_be_tracked_says_why(cli, content, options, message):
     assert message in outcome.err
 
 
-def test_tables_are_left_to_the_table_reader():
-    assert not is_capture(b"time,tag,anchor,range\n" + csv_round(0, "mc 1"))
-    assert not is_capture(b'{"time": 1, "anchor": "A", "range": 2}\n')
+def test_tables_are_left_to_the_table_reader(cli):
+    Path("log.csv").write_bytes(b"# title\nAbstand,time,tag,anchor\n2,1,mc 1,A\n")
+    assert list(locant.read_log("log.csv", columns="range=Abstand").tag) == ["mc 1"]
+    Path("log.jsonl").write_text('{"time": 1, "anchor": "A", "Abstand": 2}\n')
+    assert list(locant.read_log("log.jsonl", columns="range=Abstand").value) == [2]
+
+
+def test_the_library_and_batches_read_captures_and_recordings(cli):
+    Path("capture.txt").write_bytes(lec_line() * 20)
+    track = locant.track(locant.read_log("capture.txt", rate=5), height=0)
+    assert track.time == pytest.approx(np.arange(20) / 5)
+    assert track.position[-1] == pytest.approx((3, 2), abs=0.02)
+    assert cli("batch", "capture.txt", "--height", 0, "-o", ".", "--workers", 1).code == 0
+    assert len(locant.read_track("capture-track.csv")) == 20
+
+    cli("live", "demo", "--duration", 2, "--speed", 0, "--no-web", "--record", "raw.log")
+    locant.write_track(locant.track("raw.log", locant.read_site("raw.log")), "again.csv")
+    assert Path("again.csv").read_text() == cli("track", "raw.log").out
 
 
 def test_a_recording_of_version_1_opens_even_if_its_end_is_torn(cli):

@@ -1,6 +1,8 @@
 """Tables that a literal reading would get wrong without a word."""
 
 import gzip
+import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -107,3 +109,96 @@ def test_records_and_lazy_frames_are_tables():
             ["007", "8"],
             [1.5, 2],
         )
+
+
+def times_of(*stamps, **options):
+    rows = "".join(f'"{stamp}",A,{number + 1}\n' for number, stamp in enumerate(stamps))
+    return list(locant.read_log(saved(f"time,anchor,range\n{rows}"), **options).time)
+
+
+@pytest.mark.parametrize(
+    "noon",
+    [
+        "2024-03-25 13:00:00 CET",
+        "2024-03-25 08:00:00 AM EDT",
+        "2024-03-25 20:00:00 +0800 CST",
+        "2024-03-25 13:00:00 UTC+1",
+        "2024-03-25T13:00:00+01:00[Europe/Berlin]",
+        "Mon Mar 25 2024 13:00:00 GMT+0100 (Central European Standard Time)",
+        "Mon Mar 25 21:00:00 JST 2024",
+        "Mon Mar 25 12:00:00 2024",
+        "Mon, 25 Mar 2024 12:00:00 GMT",
+    ],
+)
+def test_zones_as_programs_print_them(noon):
+    assert times_of(noon) == [NOON]
+
+
+def test_the_hour_that_comes_twice_in_autumn():
+    before, after = times_of("2024-10-27 02:59:59 CEST", "2024-10-27 02:00:00 CET")
+    assert after - before == 1
+
+
+def test_a_zone_that_names_several_is_not_guessed():
+    with pytest.warns(LocantWarning, match="CST is unclear, and was taken as UTC"):
+        assert times_of("2024-03-25 12:00:00 CST") == [NOON]
+    for before in ("GMT", "IST"):
+        with pytest.raises(InputError, match="the time zone changes"):
+            times_of(f"2024-03-31 00:59:59 {before}", "2024-03-31 02:00:00 BST")
+
+
+def test_durations_and_stopwatch_times():
+    assert times_of("0 days 23:59:59.5", "1 days 00:00:00", "2 days, 0:00:01") == [
+        86399.5,
+        86400,
+        172801,
+    ]
+    assert times_of("59:59.5", "00:00.5", "00:01,5") == [3599.5, 3600.5, 3601.5]
+
+
+def test_two_fields_need_their_unit():
+    with pytest.raises(InputError, match="--time-unit s or min"):
+        times_of("12:30", "12:31")
+    assert times_of("12:30", "12:31", time_unit="s") == [750, 751]
+    assert times_of("12:30", "12:31", time_unit="min") == [45000, 45060]
+
+
+def test_milliseconds_with_a_fraction_get_the_hint_too():
+    with pytest.warns(LocantWarning, match="steps of about 100"):
+        times_of(*(100.1 * step for step in range(8)))
+
+
+def test_rounded_times_are_noticed():
+    rows = "".join(f"25.03.2024 12:0{row // 20},A,{row + 1}\n" for row in range(60))
+    with pytest.warns(LocantWarning, match=r"about 20 values at each time.*every 60 s"):
+        locant.read_log(saved(f"time,anchor,range\n{rows}"))
+
+
+def two_carts(wide):
+    noise = np.random.default_rng(0).normal(0, 0.05, (200, 3))
+    rounds = pl.DataFrame(5 + noise + np.tile([[0], [3]], (100, 1)), list("ABC")).with_columns(
+        time=np.arange(200) / 20,
+        node=np.tile(["cart", "truck"], 100),
+        status=np.repeat(["LOS", "NLOS"], 100),
+    )
+    long = rounds.unpivot(list("ABC"), index=["time", "node", "status"])
+    return rounds if wide else long.rename({"variable": "anchor", "value": "range"})
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_tags_under_an_unknown_heading_are_noticed(wide):
+    def hints(table, **options):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            locant.read_log(table, **options)
+        return re.findall(r"--columns tag=(\w+)", " ".join(str(each.message) for each in caught))
+
+    assert hints(two_carts(wide)) == ["node"]
+    assert hints(two_carts(wide), columns="tag=node") == []
+    assert hints(two_carts(wide).drop("node")) == []
+
+
+@pytest.mark.parametrize("read", [locant.read_log, locant.read_site, locant.read_points])
+def test_a_misspelt_option_is_named(read):
+    with pytest.raises(InputError, match=r"no option lenght_unit, only .*length_unit"):
+        read(saved(SITE), lenght_unit="mm")

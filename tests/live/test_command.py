@@ -13,7 +13,7 @@ import pytest
 from feeds import PATIENCE, SITE, csv_round, lec_line, until
 
 import locant
-from locant.simulation.demo import demo_run
+from locant.simulation import simulate
 
 DEMO = ("live", "demo", "--speed", 0, "--duration", 1, "--no-web")
 
@@ -92,9 +92,9 @@ def test_ctrl_c_tracks_what_is_held_and_exits_cleanly(cli):
 
 
 def test_live_and_offline_give_the_same_file(cli, piped):
-    site, log, _ = demo_run()
-    locant.write_site(site, "anchors.csv")
-    locant.write_log(log[:600], "ranges.csv")
+    run = simulate("hall", duration=20)
+    locant.write_site(run.site, "anchors.csv")
+    locant.write_log(run.log, "ranges.csv")
     offline = cli("track", "ranges.csv", "--site", "anchors.csv").out
     assert offline.count("\n") == 101
     assert (

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from locant.formats.devices.feed import Reading
 from locant.formats.devices.rounds import Range
 from locant.live import inbox
-from locant.live.ordering import TICK, Window
+from locant.live.ordering import BEAT, Window
 
 
 def reading(time, tag="t", anchor="A"):
@@ -37,7 +37,7 @@ def test_a_range_waits_for_the_window_and_at_most_a_tick_more():
     window = Window(0.1, 9, Counter())
     window.add([reading(1)], 10.003)
     assert not list(window.release(10.102))
-    assert list(window.release(10.103 + TICK))
+    assert list(window.release(10.103 + BEAT))
 
 
 def test_the_rest_of_a_slow_round_is_kept_and_a_repeat_is_not():

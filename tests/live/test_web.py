@@ -10,7 +10,7 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from locant import InputError
-from locant.live.outputs import Rows
+from locant.live.outputs import NewRows
 from locant.live.web.guard import Guard
 from locant.live.web.server import WebServer
 
@@ -106,7 +106,7 @@ def test_a_browser_that_stops_reading_holds_up_nobody():
         )
         assert b" 101 " in stalled.recv(200)
         session.send(csv_round(1))
-        flood = Rows(until(lambda: session.parts)[0][[0] * 3000])
+        flood = NewRows(until(lambda: session.parts)[0][[0] * 3000])
         until(lambda: session.dropped["websocket"], lambda: session.outputs[0].write(flood))
         assert json.loads(get(session, "/api/health")[1])["dropped_rows"]["websocket"]
         with rows_socket(session, max_size=None) as listener:

@@ -53,7 +53,7 @@ class _States(NamedTuple):
 
     @property
     def last(self) -> Mask:
-        return ends_of_runs(self.link.astype(np.float64))
+        return ends_of_runs(self.link)
 
     @property
     def first(self) -> Mask:

@@ -7,7 +7,6 @@ import gc
 import io
 import logging
 import os
-import pkgutil
 import signal
 import sys
 import warnings
@@ -20,6 +19,13 @@ import typer
 from locant import __version__
 from locant.cli import output
 from locant.errors import LocantError, LocantWarning
+
+# Modules with a Typer `app`, in the order of the help.
+COMMANDS = (
+    *("demo", "track", "evaluate", "live", "batch", "plan", "range", "survey", "calibrate"),
+    *("simulate", "beams", "pivot", "register", "cis", "distortion"),
+)
+STUDIES = ("time_of_flight", "beams", "scheduling", "unscented", "navigation")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -63,20 +69,18 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_root)
-    _add_commands(app, "commands")
+    _add_commands(app, "commands", COMMANDS)
     studies = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
-    _add_commands(studies, "studies")
+    _add_commands(studies, "studies", STUDIES)
     app.add_typer(
         studies, name="study", help="Repeat a paper's experiment, beside its published figures."
     )
     return app
 
 
-def _add_commands(app: typer.Typer, folder: str) -> None:
-    """Every module in the folder has an `app` with its commands."""
-    package = import_module(f"{__name__}.{folder}")
-    for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-        app.add_typer(import_module(module.name).app)
+def _add_commands(app: typer.Typer, folder: str, modules: Sequence[str]) -> None:
+    for module in modules:
+        app.add_typer(import_module(f"{__name__}.{folder}.{module}").app)
 
 
 def _print_version(wanted: bool) -> None:

@@ -19,10 +19,23 @@ Command = Callable[..., None]
 Group = dict[str, Any]
 """The options of a group that the user gave, by name."""
 
+_FOR_ALL_FILES = ("decimal", "date_order", "encoding")
+
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Report = Annotated[Path | None, Option(metavar="HTML", help="Write a self-contained report.")]
+TableOut = Annotated[
+    Path | None,
+    Option(
+        "-o",
+        "--output",
+        metavar="OUT",
+        help="CSV, .csv.gz or .parquet; by default standard output.",
+        callback=lambda path: None if str(path) == "-" else path,
+    ),
+]
 SitePath = Annotated[
-    Path | None, Option("--site", metavar="SITE", help="TOML, or a table id,x,y[,z].")
+    Path | None,
+    Option("--site", metavar="SITE", help="TOML, or a table id,x,y[,z] or id,x1,y1,x2,y2."),
 ]
 DecimalMark = Annotated[
     str | None, Option(metavar="MARK", help="The decimal mark, where 1,234 is unclear.")
@@ -150,15 +163,11 @@ def tracking(
     """The fields of `Settings`."""
 
 
-def for_other_files(options: Group) -> Group:
-    """The reading options that also hold for a command's site and truth."""
-    return {key: options[key] for key in ("decimal", "date_order", "encoding") if key in options}
-
-
 def read_other(read: Callable[..., Content], path: Path, options: Group | None = None) -> Content:
     """Read a file beside the main input, so that no error suggests an option that it ignores."""
+    shared = {key: value for key, value in (options or {}).items() if key in _FOR_ALL_FILES}
     try:
-        return read(path, **for_other_files(options or {}))
+        return read(path, **shared)
     except UnclearTableError as error:
         raise InputError(error.without_option) from None
 
@@ -192,6 +201,8 @@ def refuse_overwriting(inputs: list[Path | None], outputs: list[Path | None]) ->
     """No output may replace an input or another output."""
     taken = {path.resolve() for path in inputs if path is not None and path.is_file()}
     for path in outputs:
+        if str(path) == "-":
+            raise InputError("this output needs a name, and cannot be - for standard output")
         if path is not None and (path.is_file() or not path.exists()):
             if path.resolve() in taken:
                 raise InputError(f"{path} is already in use by this command; write to another file")

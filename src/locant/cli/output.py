@@ -6,7 +6,11 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, TextIO
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+if TYPE_CHECKING:
+    from locant.formats.writing import Columns
 
 warned: list[str] = []
 """The warnings of this command so far, for its report."""
@@ -50,6 +54,16 @@ def print_table(
             *(pad + cell for cell, pad in zip(line[1:], pads[1:], strict=True)),
         ]
         print("  ".join(cells).rstrip(), file=file)
+
+
+def deliver(parts: Iterable["Columns"], destination: Path | None) -> None:
+    """A table in parts, to a file or else as CSV on standard output."""
+    from locant.formats.writing import stream_csv, write_table
+
+    if destination is None:
+        stream_csv(sys.stdout.buffer, parts)
+    else:
+        write_table(destination, parts)
 
 
 def print_figures(figures: Mapping[str, str]) -> None:

@@ -1,14 +1,12 @@
 """What the commands for tracked tools share."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from locant.cli.options import DecimalMark, Encoding, SheetName, option_group
-from locant.errors import InputError
 
 TransformOut = Annotated[
     Path | None,
@@ -26,15 +24,6 @@ def reading(
     sheet: SheetName = None,
 ) -> None:
     """The fields of `ReadOptions` that matter where there are no times and no units."""
-
-
-@contextmanager
-def naming(*paths: Path) -> Iterator[None]:
-    """Methods know nothing of files, so put the files' names before their errors."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{' and '.join(map(str, paths))}: {error}") from None
 
 
 def vector(values: Iterable[float], decimals: int = 4) -> str:

@@ -10,7 +10,7 @@ from locant.filters.misplacement import Ranges, find_misplaced
 from locant.filters.settings import Settings
 from locant.kernels.compiler import Records
 from locant.kernels.observations import BEARING, LINK, RANGE
-from locant.model.arrays import Floats, Indices, robust_spread
+from locant.model.arrays import Floats, Indices, robust_spread, spread_about_zero
 from locant.model.diagnostics import SensorSummary
 
 SAMPLES = 600
@@ -164,9 +164,7 @@ class Diagnosis:
         if self._settings.filter == "auto" or not summaries:
             return []
         assumed = self._settings.model().range_noise
-        actual = float(
-            np.median([np.sqrt(np.median(summary.residuals**2)) / 0.6745 for summary in summaries])
-        )
+        actual = float(np.median([spread_about_zero(summary.residuals) for summary in summaries]))
         if actual < 3 * assumed:
             return []
         return [

@@ -11,7 +11,7 @@ from locant.kernels.observations import Rows
 from locant.kernels.particles import traits
 from locant.kernels.particles.links import LINK_STATE
 from locant.kernels.particles.roaming import MOMENTUM
-from locant.kernels.particles.run_links import NEWS, Network, run_links
+from locant.kernels.particles.run_links import NEWS, LinkNetwork, run_links
 from locant.model.arrays import Floats
 from locant.model.motion import Prior
 
@@ -43,7 +43,7 @@ class LinkFilter(ParticleFilter):
         bounds = np.array([frame.space.low, frame.space.high])
         around = [points.min(axis=0) - scale * MARGIN, points.max(axis=0) + scale * MARGIN]
         generator = np.random.default_rng(seed)
-        self._network = network = Network(
+        self._network = network = LinkNetwork(
             links=links,
             first_link=len(frame.site.anchors),
             traits=_new_traits(settings, scale, generator),

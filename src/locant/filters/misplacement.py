@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locant.model.arrays import Floats, Indices, Mask, robust_spread
+from locant.model.arrays import Floats, Indices, Mask, robust_spread, spread_about_zero
 
 SUSPECTS = 5
 FEWEST_RANGES = 40
@@ -115,4 +115,4 @@ def _best_shift(
         shift[:dimensions] += np.linalg.solve(
             normal + (1e-3 * np.trace(normal) + 1e-12) * np.eye(dimensions), weighted @ left
         )
-    return shift[:dimensions], 1.4826 * float(np.median(np.abs(left)))
+    return shift[:dimensions], spread_about_zero(left)

@@ -114,9 +114,15 @@ class Settings:
 
 def settings_for(site: Site, options: dict[str, Any]) -> Settings:
     """The `options`, checked, with the defaults that suit this kind of site."""
-    if unknown := sorted(options.keys() - {field.name for field in fields(Settings)}):
-        raise InputError(f"a tracker has no option {some_of(unknown)}")
+    known = [field.name for field in fields(Settings)]
+    if unknown := sorted(options.keys() - known):
+        raise InputError(
+            f"a tracker has no option {some_of(unknown)}, only {', '.join(known)}; options for "
+            "reading a file go to read_log"
+        )
     settings = Settings(**options)
+    if settings.height is None:
+        settings = replace(settings, height=site.height)
     if site.links and "particles" not in options:
         settings = replace(settings, particles=LINK_PARTICLES)
     if site.links and settings.filter == "auto":

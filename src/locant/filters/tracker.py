@@ -211,8 +211,7 @@ class Tracker:
         return track if len(newest) == 1 else track[np.argsort(track.time, kind="stable")]
 
     def _new_frame(self, first: Measurements) -> Frame:
-        height, prior = self.settings.height, self.settings.prior
-        frame = Frame(self.site, self.site.height if height is None else height, first)
+        frame, prior = Frame(self.site, self.settings.height, first), self.settings.prior
         if prior is not None and len(prior.mean) != 2 * frame.space.dimensions:
             raise InputError(f"the track is in {frame.space.dimensions}D, but the prior is not")
         return frame

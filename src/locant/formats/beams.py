@@ -7,7 +7,7 @@ import numpy as np
 from locant.errors import InputError
 from locant.formats.coordinates import numeric_columns
 from locant.formats.headers import LENGTH_UNITS, TIME_UNITS, unit_named
-from locant.formats.table import ReadOptions, Source, Table, read_table
+from locant.formats.table import ReadOptions, Table, Tabular, read_table
 from locant.formats.writing import Columns
 from locant.model.arrays import Floats
 from locant.model.measurements import Measurements
@@ -19,9 +19,9 @@ class Samples(NamedTuple):
     start: float
 
 
-def read_samples(source: Source, rate: float | None = None, **options: Any) -> Samples:
+def read_samples(source: Tabular, rate: float | None = None, **options: Any) -> Samples:
     """A column for each receiver, and either a column of evenly spaced times or the `rate`."""
-    table = read_table(source, ReadOptions(**options), "the samples")
+    table = read_table(source, ReadOptions.of(options), "the samples")
     if not table.has_header:
         raise InputError(f"{table.name} has no header; name its receivers with --columns")
     clock, start = table.find("time"), 0.0
@@ -50,9 +50,9 @@ def read_samples(source: Source, rate: float | None = None, **options: Any) -> S
     return Samples(signals, rate, start)
 
 
-def read_movers(source: Source, **options: Any) -> list[dict[str, float]]:
+def read_movers(source: Tabular, **options: Any) -> list[dict[str, float]]:
     """A row for each disc: `x,y,vx,vy,radius[,time][,duration]`."""
-    table = read_table(source, ReadOptions(**options), "the movers")
+    table = read_table(source, ReadOptions.of(options), "the movers")
     columns = {}
     for name in ("x", "y", "vx", "vy", "radius", "time", "duration"):
         is_time = name in ("time", "duration")

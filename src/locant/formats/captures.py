@@ -3,7 +3,7 @@
 import codecs
 import io
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,6 @@ from locant.formats.devices.decoding import DEVICES, POSITIONS_ONLY, USUAL_RATES
 from locant.formats.devices.feed import Feed, Reading, as_measurements
 from locant.formats.devices.setup import WIRE_OPTIONS, Setup
 from locant.formats.files import as_utf8, read_bytes
-from locant.formats.logs import read_log
 from locant.formats.recordings import (
     SIGNATURE,
     Chunk,
@@ -28,23 +27,9 @@ _BLOCK = 2**16
 _UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)  # as PowerShell saves a program's output
 
 
-def read_logs_and_captures(paths: Sequence[Path], site: Site, **options: Any) -> Measurements:
-    """`read_log` for files of which some may be captures or recordings.
-
-    The options are the fields of `ReadOptions` and of `Wire`.
-    """
-    stated = {name: value for name, value in options.items() if name in WIRE_OPTIONS}
-    for_tables = {k: v for k, v in options.items() if k not in ("device", "rate", "ignore_clock")}
-    forced = "device" in options or "rate" in options
-    sources = [
-        read_capture(path, site, stated) if forced or is_capture(_opening(path)) else path
-        for path in paths
-    ]
-    return read_log(*sources, site=site, **for_tables)
-
-
-def is_capture(opening: bytes) -> bool:
-    """Whether a file that starts so is for the decoders, and not for the table reader."""
+def is_capture(path: Path) -> bool:
+    """Whether a file is for the decoders, and not for the table reader."""
+    opening = _opening(path)
     if opening.startswith(SIGNATURE):
         return True
     if opening.startswith(_UTF16):
@@ -61,14 +46,15 @@ def is_capture(opening: bytes) -> bool:
     return b'"ranges"' in opening and bool(Decoder(Wire("json")).feed(opening + b"\n"))
 
 
-def read_capture(path: Path, site: Site, stated: Mapping[str, Any]) -> Measurements:
-    """`stated` are fields of `Wire`; they overrule those that a recording holds."""
+def read_capture(path: Path, site: Site, options: Mapping[str, Any]) -> Measurements:
+    """The fields of `Wire` among the `options` overrule those that a recording holds."""
+    stated = {name: value for name, value in options.items() if name in WIRE_OPTIONS}
     data = None if is_recording(path) else read_bytes(path)
     chunks: Iterable[Chunk]
     if data is None or data.startswith(SIGNATURE):
         chunks = open_recording(path) if data is None else Recording(io.BytesIO(data), str(path))
         setup = chunks.setup.overruled(site, stated)
-        feed = Feed(site, setup.wire, setup.window)
+        feed = Feed(setup.site, setup.wire, setup.window)
     else:
         chunks = _chunks(as_utf8(data, str(path)) if data.startswith(_UTF16) else data)
         feed = Feed(site, Wire(**stated), rates=USUAL_RATES)

@@ -1,4 +1,4 @@
-"""Clocks in tables that would be misread cell by cell: split in two columns, or restarted."""
+"""Clocks in tables that would be misread cell by cell: split in two, restarted or rounded."""
 
 import numpy as np
 
@@ -11,6 +11,8 @@ MOST_RESTARTS = 10
 """Times that fall more often than this belong to rows that are merely out of order."""
 LEAST_OVERLAP = 20
 """Measurements that two runs must each have within the same stretch of time."""
+CROWDED = 3
+"""Values of one sensor at one time, from which the times must have lost their last digits."""
 
 
 def seconds_and_fraction(table: Table) -> tuple[int, int] | None:
@@ -50,3 +52,15 @@ def warn_of_restart(log: Measurements, name: str) -> None:
                 "s, and the rows were sorted; if the clock restarted there, split the file"
             )
             return
+
+
+def warn_of_coarse_times(log: Measurements, name: str) -> None:
+    head = log[:5000]
+    keys = np.column_stack([head.time, head.tag.codes, head.sensor.codes, head.kind, head.value])
+    crowd = len(np.unique(keys, axis=0)) / len(np.unique(keys[:, :-1], axis=0))
+    if crowd >= CROWDED and len(times := np.unique(head.time)) > 1:
+        warn(
+            f"{name}: a sensor has about {crowd:.0f} values at each time, and the track gets a row "
+            f"only every {np.median(np.diff(times)):.3g} s; if the times were rounded, as a "
+            "spreadsheet does on saving, use the original file"
+        )

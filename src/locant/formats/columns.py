@@ -90,6 +90,10 @@ class HeadedColumns:
     def is_filled(self, column: int) -> bool:
         return bool(self._cells(column).is_not_null().any())
 
+    def holds_single_values(self, column: int) -> bool:
+        kind = self._cells(column).dtype
+        return not (kind.is_nested() or kind in (pl.Object, pl.Binary))
+
     def _cells(self, column: int) -> pl.Series:
         return self._sheet.cells.to_series(column)
 

@@ -13,7 +13,7 @@ from locant.formats.files import FilePath, read_text
 from locant.formats.table import ReadOptions
 from locant.model.arrays import Floats
 from locant.model.course import CourseAnswers, CourseSet, Navigation
-from locant.model.poses import Markers, Recording
+from locant.model.poses import Markers, TrackedTools
 
 _HEADER = re.compile(r"\s*((?:\d{1,9}[ \t]*,[ \t]*){1,4})[^\n]*[a-z][^\n]*", re.I)
 _FIRST = ("calbody", "calreadings", "empivot", "optpivot")
@@ -62,17 +62,17 @@ def parse_course_file(text: str, name: str) -> CourseFile:
     return CourseFile(name, [int(count) for count in re.findall(r"\d+", header[1])], rows)
 
 
-def course_recording(text: str, path: FilePath) -> Recording:
+def course_tools(text: str, path: FilePath) -> TrackedTools:
     """An `empivot` or `optpivot` file. The latter takes the base's axes from its `calbody`."""
     file = parse_course_file(text, str(path))
     if len(file.counts) != 3:
-        return Recording({"probe": Markers(*file.groups(1))})
+        return TrackedTools({"probe": Markers(*file.groups(1))})
     if len(file.rows) == sum(file.counts):
         raise InputError(f"{path} describes a body; a pivot needs an empivot or optpivot file")
     base, probe = file.groups(2)
     calbody = _files_of(path).get("calbody") if _KIND.search(str(path)) else None
     body = _read(calbody).groups(3, framed=False)[0] if calbody else base[0]
-    return Recording({"probe": Markers(probe), "base": Markers(base, body)}, reference="base")
+    return TrackedTools({"probe": Markers(probe), "base": Markers(base, body)}, reference="base")
 
 
 def read_course(prefix: FilePath) -> CourseSet:

@@ -1,11 +1,12 @@
 """Tables for setting up a site: ranges at known distances, between anchors, and heights."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from locant.errors import InputError
-from locant.formats.table import ReadOptions, Source, read_table
+from locant.formats.table import ReadOptions, Tabular, read_table
 from locant.formats.timings import TRUE_RANGE, read_anchors, read_names
 from locant.model.arrays import Floats, Mask
 from locant.model.labels import Labels
@@ -18,13 +19,13 @@ _ENDS = (
 
 
 def read_known_distances(
-    source: Source, options: ReadOptions, distance: float | None = None, by: Sequence[str] = ()
+    source: Tabular, distance: float | None = None, by: Sequence[str] = (), **options: Any
 ) -> tuple[Labels, Floats, Floats]:
     """The anchors, ranges and true ranges of `[anchor,]range,true_range`.
 
     `distance` stands for the last column. The values of the columns `by` join the anchors' names.
     """
-    table = read_table(source, options, "the log")
+    table = read_table(source, ReadOptions.of(options), "the log")
     faults: dict[int, Mask] = {}
     names = read_anchors(table, faults)
     if by:
@@ -48,9 +49,9 @@ def read_known_distances(
     return names[good], ranges[good], true[good]
 
 
-def read_anchor_ranges(source: Source, options: ReadOptions) -> tuple[Labels, Labels, Floats]:
+def read_anchor_ranges(source: Tabular, **options: Any) -> tuple[Labels, Labels, Floats]:
     """The columns of `from,to,range`. An empty range stays, as NaN: it still names its anchors."""
-    table = read_table(source, options, "the ranges")
+    table = read_table(source, ReadOptions.of(options), "the ranges")
     faults: dict[int, Mask] = {}
     first, second = (read_names(table, faults, *roles) for roles in _ENDS)
     if first is None or second is None:
@@ -65,9 +66,9 @@ def read_anchor_ranges(source: Source, options: ReadOptions) -> tuple[Labels, La
     return first[good], second[good], ranges[good]
 
 
-def read_heights(source: Source, options: ReadOptions) -> dict[str, float]:
+def read_heights(source: Tabular, **options: Any) -> dict[str, float]:
     """`id,z`."""
-    table = read_table(source, options, "the heights")
+    table = read_table(source, ReadOptions.of(options), "the heights")
     ids, column = list(table.labels(table.require("id", "sensor"))), table.require("z")
     heights = table.require_complete(column, table.lengths(column))
     if repeated := [row for row, name in enumerate(ids) if ids.index(name) != row]:

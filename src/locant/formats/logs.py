@@ -1,42 +1,50 @@
-"""Reading and writing logs: long (a row a measurement) or wide (a column a sensor)."""
+"""Reading and writing logs."""
 
 import os
-import re
-from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from locant.errors import InputError, counted, some_of, warn
-from locant.formats.chronology import seconds_and_fraction, warn_of_restart
+from locant.errors import InputError, counted, warn
+from locant.formats.captures import is_capture, read_capture
 from locant.formats.files import FilePath
-from locant.formats.headers import ANGLE_UNITS
-from locant.formats.table import ReadOptions, Source, Table, read_table
+from locant.formats.log_tables import VALUE_ROLES, log_of_table
+from locant.formats.table import ReadOptions, Tabular
 from locant.formats.writing import Columns, write_table
-from locant.model.arrays import Floats, Indices, Mask
+from locant.model.arrays import Floats, Indices
 from locant.model.labels import Labels
 from locant.model.measurements import DEFAULT_TAG, Kind, Measurements
 from locant.model.site import Site, plain_id
 
-VALUE_ROLES = {Kind.RANGE: "range", Kind.BEARING: "bearing", Kind.LINK: "blocked"}
-LONE_SENSOR = "sensor"
-"""The name of a moving sensor in a log that names none."""
 
-
-def read_log(*sources: Source, site: Site | None = None, **options: Any) -> Measurements:
-    """One log from files, data frames or arrays; the options are the fields of `ReadOptions`.
+def read_log(
+    *sources: Tabular,
+    site: Site | None = None,
+    device: str | None = None,
+    rate: float | None = None,
+    **options: Any,
+) -> Measurements:
+    """One log from tables, data frames, arrays, boards' captures or recordings.
 
     The result is in time order, without repeated rows. `site` helps to make sense of the columns.
+    `device` and `rate` are a capture's board and its rounds a second. The `options` say what a
+    table does not: columns, time_unit, length_unit, encoding, decimal, date_order and sheet.
     """
     if len(sources) == 1 and _is_list_of_paths(sources[0]):
         sources = tuple(sources[0])
     if not sources:
         raise InputError("give at least one log")
-    settings, site = ReadOptions(**options), site or Site()
-    parts = [
-        source if isinstance(source, Measurements) else _read_one(source, site, settings)
-        for source in sources
-    ]
+    settings, site = ReadOptions.of(options), site or Site()
+    wire = {name: each for name, each in (("device", device), ("rate", rate)) if each is not None}
+    parts = []
+    for source in sources:
+        if isinstance(source, Measurements):
+            parts.append(source)
+        elif isinstance(source, str | os.PathLike) and (wire or is_capture(Path(source))):
+            parts.append(read_capture(Path(source), site, options | wire))
+        else:
+            parts.append(log_of_table(source, site, settings))
     log = Measurements.concatenate(parts)
     del parts
     return _in_canonical_order(log)
@@ -68,168 +76,7 @@ def log_columns(log: Measurements) -> Columns:
     return columns
 
 
-def read_times_and_tags(table: Table) -> tuple[Floats, Labels, dict[int, Mask]]:
-    """What logs and tracks both have, and the faults for `Table.keep`."""
-    if split := seconds_and_fraction(table):
-        time = table.times(split[0]) + table.times(split[1])
-        faults = dict.fromkeys(split, ~np.isfinite(time))
-    else:
-        column = table.require("time", "date")
-        time = table.times(column)
-        faults = {column: ~np.isfinite(time)}
-    tag = Labels.of(DEFAULT_TAG, len(table))
-    if (tag_column := table.find("tag")) is not None and table.is_filled(tag_column):
-        tag = table.labels(tag_column)
-        faults[tag_column] = _unnamed(tag)
-    return time, tag, faults
-
-
-def _read_one(source: Source, site: Site, options: ReadOptions) -> Measurements:
-    table = read_table(source, options, "the log")
-    if not table.has_header and isinstance(source, np.ndarray | list) and len(table.headings) == 3:
-        table.name_columns("time,anchor,range")
-    time, tag, faults = read_times_and_tags(table)
-    found = {kind: table.find(role) for kind, role in VALUE_ROLES.items()}
-    if table.find("link") is not None and found[Kind.LINK] is None:
-        found[Kind.LINK] = table.find("state")
-    found[Kind.NATIVE] = table.find("value")
-    values = {kind: column for kind, column in found.items() if column is not None}
-    sensor_column = table.find("sensor", "link", "id")
-    if sensor_column is None and table.find("sensor_x") is None:
-        # One-letter headings such as `D` may as well name an anchor.
-        if any(len(table.headings[column].key) > 1 for column in values.values()):
-            table.require("anchor")
-        log = _wide(table, site, time, tag, faults)
-    else:
-        if not values:
-            table.require("range" if table.find("link") is None else "blocked")
-        sensor = Labels.of(LONE_SENSOR, len(table))
-        if sensor_column is not None:
-            sensor = table.labels(sensor_column)
-            faults[sensor_column] = _unnamed(sensor)
-        rows = Measurements(time, tag, sensor, time, np.broadcast_to(np.int8(0), len(table)))
-        log = _long(table, site, rows, values, faults)
-    if not len(log):
-        raise InputError(f"{table.name} holds no measurement")
-    warn_of_restart(log, table.name)
-    return log
-
-
-def _long(
-    table: Table, site: Site, rows: Measurements, columns: dict[Kind, int], faults: dict[int, Mask]
-) -> Measurements:
-    """`rows` has each row's time, tag and sensor; `columns` says where each kind of value is."""
-    rows = replace(rows, sensor_position=_sensor_places(table, site, rows.sensor, faults))
-    values = {kind: _values(table, site, column, kind) for kind, column in columns.items()}
-    for kind, column in columns.items():
-        # Beside other kinds an empty cell is the rule; alone, it is a failed measurement.
-        faults[column] = table.unreadable(column, values[kind])
-    good = table.keep(faults)
-    empty = good & np.all([np.isnan(value) for value in values.values()], axis=0)
-    if empty.any():
-        warn(
-            f"{table.where(int(np.argmax(empty)))}: no value; left out "
-            f"{counted(int(empty.sum()), 'such row')}"
-        )
-
-    parts = []
-    for kind, value in values.items():
-        stated = table.find("bearing_std" if kind == Kind.BEARING else "std")
-        if stated is None and len(values) == 1:
-            stated = table.find("std")
-        std = None if stated is None else _values(table, site, stated, kind)
-        part = replace(rows, value=value, kind=np.full(len(value), kind, np.int8), std=std)
-        present = good & ~np.isnan(value)
-        parts.append(part if present.all() else part[present])
-    return Measurements.concatenate(parts)
-
-
-def _values(table: Table, site: Site, column: int, kind: Kind) -> Floats:
-    if kind == Kind.LINK:
-        return table.flags(column)
-    if kind != Kind.BEARING:
-        return table.lengths(column)
-    unit = table.headings[column].unit
-    stated = ANGLE_UNITS.get(unit or "", site.angles.radians_per_unit)
-    return table.numbers(column) * (stated / site.angles.radians_per_unit)
-
-
-def _sensor_places(
-    table: Table, site: Site, sensor: Labels, faults: dict[int, Mask]
-) -> Floats | None:
-    """From `sensor_x` and the like; without a site, also from an `x` fixed for each sensor."""
-    prefix = "sensor_" if table.find("sensor_x") is not None else ""
-    if not prefix and (site.ids or table.find("x") is None):
-        return None
-    columns = [table.require(prefix + axis) for axis in "xy"]
-    if (z := table.find(prefix + "z")) is not None and table.is_filled(z):
-        columns.append(z)
-    places = np.column_stack([table.lengths(column) for column in columns])
-    if not prefix:
-        first = np.unique(sensor.codes, return_index=True)[1]
-        fixed = np.zeros((len(sensor.names), len(columns)))
-        fixed[sensor.codes[first]] = places[first]
-        same_for_all = len(first) > 1 and (places[first] == places[0]).all()
-        if same_for_all or not (places == fixed[sensor.codes]).all():
-            return None  # the tag's own position, not the sensors'
-    for column, values in zip(columns, places.T, strict=True):
-        faults[column] = table.unreadable(column, values)
-    return places
-
-
-def _wide(
-    table: Table, site: Site, time: Floats, tag: Labels, faults: dict[int, Mask]
-) -> Measurements:
-    good = table.keep(faults)
-    taken = {*faults, table.find("date"), table.find("tag")}
-    names, columns, ignored = [], [], []
-    for column, heading in enumerate(table.headings):
-        if column in taken or not heading.name or not table.is_filled(column):
-            continue
-        spellings = [heading.text, heading.name, _without_prefix(heading.name)]
-        found = next((index for index in site.find(spellings) if index >= 0), -1)
-        if found < 0 and re.fullmatch(r"index|idx|row|unnamed\d*", heading.key):
-            continue
-        kind = (
-            Kind.NATIVE
-            if found < 0
-            else Kind.LINK
-            if found >= len(site.anchors)
-            else Kind[site.anchors[found].measures.upper()]
-        )
-        is_angle = heading.unit in ANGLE_UNITS
-        if found < 0 and site.ids:
-            ignored.append(heading.text)
-            continue
-        values = _values(table, site, column, Kind.BEARING if is_angle else kind)
-        if found < 0 and np.isnan(values).all():
-            values = table.flags(column)
-            if np.isnan(values).all():
-                ignored.append(heading.text)
-                continue
-        table.report(column, table.unreadable(column, values) & good, "cell")
-        names.append(heading.name if found < 0 else site.ids[found])
-        columns.append(values[good])
-    if not names:
-        raise InputError(
-            f"{table.name} needs the columns anchor and range, or a column for each sensor"
-            f"{f' ({some_of(site.ids)})' if site.ids else ''}, but has "
-            f"{some_of((heading.text for heading in table.headings), 12)}; name them with --columns"
-        )
-    if ignored:
-        warn(f"{table.name}: left out the columns {some_of(ignored)}, which name no sensor")
-    return Measurements.from_arrays(time[good], names, np.column_stack(columns), tag=tag[good])
-
-
-def _without_prefix(name: str) -> str:
-    return re.sub(r"(?i)^((range|distance|dist|anchor|link|to)[\s_.-]*)+|^[rda][\s_.-]*", "", name)
-
-
-def _unnamed(labels: Labels) -> Mask:
-    return np.array([not name for name in labels.names])[labels.codes]
-
-
-def _is_list_of_paths(source: Source) -> bool:
+def _is_list_of_paths(source: Tabular) -> bool:
     return isinstance(source, list | tuple) and all(
         isinstance(item, str | os.PathLike) for item in source
     )

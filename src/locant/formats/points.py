@@ -25,6 +25,8 @@ from locant.model.arrays import Floats
 
 LPS_TO_RAS = np.array([-1.0, -1.0, 1.0])
 
+_LABELS = {"time": ("time",), "frame": ("frame",), "marker": ("marker", "markerid"), "id": ("id",)}
+
 _Placed = tuple[Floats, str | None]
 """Points, and the anatomical axes that their file states: LPS, RAS or none."""
 
@@ -37,20 +39,43 @@ def read_points(
     Files that state their anatomical axes come back in LPS, or with `ras` in RAS. With `framed`,
     a table that has a column `frame` comes back as (frames, n, 3).
     """
-    name, reading, data = str(path), ReadOptions(**options), read_bytes(path)
-    text = text_of(data, name, reading)
+    name, reading, data = str(path), ReadOptions.of(options), read_bytes(path)
+    placed = _from_text(text_of(data, name, reading), name, framed)
+    return _checked(placed or _from_table(table_of(data, name, reading), data, framed), name, ras)
+
+
+def read_labelled_points(path: FilePath, **options: Any) -> tuple[Floats, Columns]:
+    """(n, 3) points, and the columns that tell them apart, as they are written."""
+    name, reading, data = str(path), ReadOptions.of(options), read_bytes(path)
+    if special := _from_text(text_of(data, name, reading), name, framed=True):
+        points = _checked(special, name, ras=False)
+        counters = np.indices(points.shape[:2]).reshape(2, -1) if points.ndim == 3 else ()
+        return points.reshape(-1, 3), dict(zip(("frame", "marker"), counters, strict=False))
+    table = table_of(data, name, reading)
+    found = {heading: table.find(*roles) for heading, roles in _LABELS.items()}
+    if not table.has_header and 0 not in numeric_columns(table):
+        found["id"] = 0
+    labels = {key: table.labels(column) for key, column in found.items() if column is not None}
+    return _checked(_from_table(table, data, framed=False), name, ras=False), labels
+
+
+def _from_text(text: str, name: str, framed: bool) -> _Placed | None:
+    """None for a table."""
     if text.lstrip().startswith("<"):
-        points, axes = _mitk(text, name)
-    elif text.lstrip().startswith("{") and '"markups"' in text:
-        points, axes = _markups(text, name)
-    elif re.match(r"# *(Markups fiducial|Fiducial List) file", text):
-        points, axes = _fcsv(text, name)
-    elif is_course_file(text):
+        return _mitk(text, name)
+    if text.lstrip().startswith("{") and '"markups"' in text:
+        return _markups(text, name)
+    if re.match(r"# *(Markups fiducial|Fiducial List) file", text):
+        return _fcsv(text, name)
+    if is_course_file(text):
         file = parse_course_file(text, name)
-        points, axes = file.groups(1, framed=len(file.counts) == 2)[0], None
-        points = points if framed else points.reshape(-1, 3)
-    else:
-        points, axes = _from_table(table_of(data, name, reading), data, framed)
+        points = file.groups(1, framed=len(file.counts) == 2)[0]
+        return points if framed else points.reshape(-1, 3), None
+    return None
+
+
+def _checked(placed: _Placed, name: str, ras: bool) -> Floats:
+    points, axes = placed
     if not len(points):
         raise InputError(f"{name} holds no points")
     if missing := int(np.isnan(points).any(axis=-1).sum()):
@@ -59,15 +84,6 @@ def read_points(
         warn(f"{name} is in {axes}; its points were converted to {'RAS' if ras else 'LPS'}")
         points = points * LPS_TO_RAS
     return points
-
-
-def point_columns(points: Floats) -> Columns:
-    """`x,y,z`; for (frames, n, 3), after `frame,marker`, both counted from 0."""
-    counters = np.indices(points.shape[:2]).reshape(2, -1) if points.ndim == 3 else ()
-    return {
-        **dict(zip(("frame", "marker"), counters, strict=False)),
-        **dict(zip("xyz", points.reshape(-1, 3).T, strict=True)),
-    }
 
 
 def _from_table(table: Table, data: bytes, framed: bool) -> _Placed:

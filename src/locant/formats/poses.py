@@ -18,12 +18,12 @@ from locant.formats.coordinates import (
     table_of,
     text_of,
 )
-from locant.formats.course import course_recording, is_course_file
+from locant.formats.course import course_tools, is_course_file
 from locant.formats.files import FilePath, read_bytes
 from locant.formats.plus import is_plus_sequence, parse_plus_sequence
 from locant.formats.table import ReadOptions, Table
 from locant.model.arrays import Floats
-from locant.model.poses import Markers, Recording, are_rigid
+from locant.model.poses import Markers, TrackedTools, are_rigid
 
 _NDI_POSE = ["state", "q0", "qx", "qy", "qz", "tx", "ty", "tz"]
 _QUATERNIONS = [
@@ -46,27 +46,27 @@ def read_poses(
 ) -> Floats:
     """One tool's (frames, 4, 4) poses or (frames, n, 3) markers; NaN where they are missing.
 
-    `tool` is part of a name, for a file with several. Other options are those of `ReadOptions`.
+    `tool` is part of a name, for a file with several. Other options are those of `read_log`.
     """
-    tools = read_recording(path, quaternion=quaternion, **options).tools
+    tools = read_tools(path, quaternion=quaternion, **options).tools
     poses = tools[find_tool(list(tools), tool or "", str(path))]
     return poses.frames if isinstance(poses, Markers) else poses
 
 
-def read_recording(
+def read_tools(
     path: FilePath, *, quaternion: str | None = None, transpose: bool = False, **options: Any
-) -> Recording:
+) -> TrackedTools:
     """`quaternion` is the order, xyzw or wxyz, where headings do not give it; by default xyzw."""
     if quaternion not in (None, "xyzw", "wxyz"):
         raise InputError(f"the quaternion order must be xyzw or wxyz, not {quaternion!r}")
-    name, reading = str(path), ReadOptions(**options)
+    name, reading = str(path), ReadOptions.of(options)
     tools: dict[str, Floats | Markers]
     if Path(path).is_dir():
         tools = {"tool": _upright(_folder(Path(path), reading), name)}
     elif is_plus_sequence(data := read_bytes(path)):
         tools = {**parse_plus_sequence(data, name)}
     elif is_course_file(text := text_of(data, name, reading)):
-        return course_recording(text, path)
+        return course_tools(text, path)
     else:
         table = table_of(data, name, reading)
         tools = {**_ndi_tools(table, data, quaternion)} or {
@@ -75,7 +75,7 @@ def read_recording(
     for poses in tools.values():
         if transpose and not isinstance(poses, Markers):
             poses[:, :3, :3] = poses[:, :3, :3].mT.copy()
-    return Recording(tools)
+    return TrackedTools(tools)
 
 
 def find_tool(names: list[str], wanted: str, source: str) -> str:

@@ -2,16 +2,15 @@
 
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from locant.errors import InputError
+from locant.errors import InputError, blaming
 from locant.formats.files import FilePath
-from locant.formats.table import ReadOptions, Source, Table, read_table
+from locant.formats.recordings import is_recording, open_recording
+from locant.formats.table import ReadOptions, Table, Tabular, read_table
 from locant.formats.writing import Columns, write_table
 from locant.model.arrays import Floats
 from locant.model.labels import Labels
@@ -25,11 +24,11 @@ ROLES = {
 }
 
 
-def read_site(source: Source, **options: Any) -> Site:
+def read_site(source: Tabular, **options: Any) -> Site:
     """From a `.toml` file, a table (`id,x,y[,z]` or `id,x1,y1,x2,y2`), or an array of positions.
 
     A table `id,x,y,role[,sees]` of transmitters and receivers gives the links between them.
-    The options are the fields of `ReadOptions`.
+    A recording gives the site that it was made with. The options are those of `read_log`.
     """
     if isinstance(source, Site):
         return source
@@ -37,18 +36,20 @@ def read_site(source: Source, **options: Any) -> Site:
         from locant.formats.site_toml import SiteDocument
 
         document = SiteDocument.read(source)
-        with _blaming(str(source)):
+        with blaming(source):
             return document.site()
+    if isinstance(source, str | os.PathLike) and is_recording(Path(source)):
+        return open_recording(Path(source)).setup.site
     if isinstance(source, list | tuple | np.ndarray) and not options and not _has_fields(source):
         return Site.from_positions(source)
 
-    table = read_table(source, ReadOptions(**options), "the site")
+    table = read_table(source, ReadOptions.of(options), "the site")
     if not table.has_header:
         raise InputError(f"{table.name} has no header; add one, such as id,x,y,z")
     ids = _ids(table)
     if table.find("x1") is not None:
         ends = _coordinates(table, [table.require(name) for name in LINK_COLUMNS]).tolist()
-        with _blaming(table.name):
+        with blaming(table.name):
             return Site(links=tuple(Link(i, e[:2], e[2:]) for i, e in zip(ids, ends, strict=True)))
 
     columns = [table.require(axis, f"sensor_{axis}") for axis in "xy"]
@@ -63,7 +64,7 @@ def read_site(source: Source, **options: Any) -> Site:
         offsets = table.require_complete(column, table.lengths(column))
     if (column := table.find("scale")) is not None:
         scales = table.require_complete(column, table.numbers(column))
-    with _blaming(table.name):
+    with blaming(table.name):
         return Site(tuple(map(Anchor, ids, positions, offsets.tolist(), scales.tolist())))
 
 
@@ -100,7 +101,7 @@ def _is_toml(path: FilePath) -> bool:
     return Path(path).suffix.lower() == ".toml"
 
 
-def _has_fields(source: Source) -> bool:
+def _has_fields(source: Tabular) -> bool:
     return isinstance(source, np.ndarray) and source.dtype.names is not None
 
 
@@ -132,7 +133,7 @@ def _sight_lines(table: Table, ids: list[str], roles: list[str], places: list[li
     lists = [""] * len(table) if column is None else list(table.labels(column))
     rows = list(zip(ids, roles, places, lists, strict=True))
     sees = {name: re.findall(r"[^\s,;|]+", seen) for name, _, _, seen in rows if seen}
-    with _blaming(table.name):
+    with blaming(table.name):
         transmitters, receivers = (
             places_by_id((name, place) for name, role, place, _ in rows if role == wanted)
             for wanted in ("transmitter", "receiver")
@@ -152,11 +153,3 @@ def _coordinates(table: Table, columns: list[int]) -> Floats:
     return np.column_stack(
         [table.require_complete(column, table.lengths(column)) for column in columns]
     )
-
-
-@contextmanager
-def _blaming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None

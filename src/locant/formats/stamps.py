@@ -1,23 +1,60 @@
 """Dates, times of day and Unix times, as seconds."""
 
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 import polars as pl
 
-from locant.errors import InputError, warn
+from locant.errors import InputError, UnclearTableError, warn
 from locant.model.arrays import Floats
 
 DateOrder = Literal["dmy", "mdy"]
+Text = TypeVar("Text", pl.Series, pl.Expr)
 
-DAY = 86400.0
+HOUR, DAY = 3600.0, 86400.0
 
 _CLOCK = (
     r"(?<hour>\d+):(?<minute>[0-5]\d)(?::(?<second>[0-6]\d(?:[.,]\d+)?))?\s*(?<half>[AaPp][Mm])?"
 )
-_ZONE = r"\s*(?:Z|UTC|GMT)?(?:(?<sign>[-+])(?<zone_hour>\d\d):?(?<zone_minute>\d\d)?)?"
+# An offset, a name, or both; Java and JavaScript add the name in brackets.
+_ZONE = (
+    r"\s*(?:Z|UTC|GMT)?(?:(?<sign>[-+])(?<zone_hour>\d\d?):?(?<zone_minute>\d\d)?)?"
+    r"\s*(?<zone_name>[A-Z]{3,4})?\s*(?:\[.*\]|\(.*\))?"
+)
+# Hours east of Greenwich. CST, IST, BST and AST are missing, as each names several zones.
+_ZONES = {
+    "UTC": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "MEZ": 1,
+    "MESZ": 2,
+    "EET": 2,
+    "EEST": 3,
+    "MSK": 3,
+    "HKT": 8,
+    "SGT": 8,
+    "AWST": 8,
+    "JST": 9,
+    "KST": 9,
+    "AEST": 10,
+    "AEDT": 11,
+    "NZST": 12,
+    "NZDT": 13,
+    "EDT": -4,
+    "EST": -5,
+    "CDT": -5,
+    "MDT": -6,
+    "MST": -7,
+    "PDT": -7,
+    "PST": -8,
+}
 _DATE = r"(?<first>\d{1,4})[-/.](?<second_part>\d\d?)[-/.](?<third>\d{1,4})"
-_STAMP = rf"^(?:{_DATE}(?:[Tt_]|,?\s+|$))?(?:{_CLOCK}{_ZONE})?$"
+_STAMP = rf"^(?:{_DATE}(?:[Tt_]|,?\s+|$)|(?<days>\d+) days?,? )?(?:{_CLOCK}{_ZONE})?$"
+_TWO_FIELDS = r"^\d+:[0-5]\d$"
+_STOPWATCH = r"^(\d+):([0-5]\d(?:[.,]\d+)?)$"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _BLOCK = 500_000
 # 20240325T120000 and the like. As Unix times, 14 or 17 such digits would be 500 years ahead.
@@ -47,11 +84,10 @@ def unstated_unit(times: Floats, where: str) -> float:
         )
     # The ranges of a round may be a millisecond apart, and only the rounds tens.
     step = max(step, float(np.ptp(distinct)) / len(distinct)) if len(distinct) > 3 else step
-    if step >= 10 and (distinct == distinct.round()).all():
+    if step >= 10:
         warn(
             f"{where}: the times rise in steps of about {step:.0f}, taken as seconds; if they "
-            "are not, "
-            "state --time-unit"
+            "are not, state --time-unit"
         )
     return 1.0
 
@@ -81,22 +117,21 @@ def _mostly(cells: pl.Series, pattern: str) -> bool:
     return 2 * sample.str.contains(pattern).sum() > len(sample)
 
 
-def parse_stamps(cells: pl.Series, order: DateOrder | None, where: str) -> Floats:
+def parse_stamps(cells: pl.Series, order: DateOrder | None, unit: str | None, where: str) -> Floats:
     """Unix seconds, or seconds from the first midnight if there are no dates; NaN for other text.
 
-    A date without a zone is taken as UTC.
+    A date without a zone is taken as UTC. `unit` is that of the last field of a time like `12:30`.
     """
+    if _is_stopwatch(cells, unit, where):
+        minutes, rest = map(_as_number, cells.str.extract_groups(_STOPWATCH).struct.unnest())
+        return _unwrapped((60 * minutes + rest).fill_null(np.nan).to_numpy(writable=True), HOUR)
     parts = pl.concat(
         _parts(cells[start : start + _BLOCK]) for start in range(0, len(cells), _BLOCK)
     )
+    _doubt_zones(parts["unknown_zone"].filter(parts["seconds"].is_not_null()), where)
     seconds = parts["seconds"].fill_null(np.nan).to_numpy(writable=True)
     if parts["first"].is_null().all():
-        known = np.isfinite(seconds)
-        if known.any() and seconds[known].max() <= DAY + 1:
-            seconds[known] += DAY * np.round(
-                (np.unwrap(seconds[known], period=DAY) - seconds[known]) / DAY
-            )
-        return seconds
+        return _unwrapped(seconds, DAY)
 
     readings = {name: _days(parts, name) for name in ([order] if order else ["dmy", "mdy"])}
     fewest = min(np.isnan(days).sum() for days in readings.values())
@@ -110,15 +145,53 @@ def parse_stamps(cells: pl.Series, order: DateOrder | None, where: str) -> Float
     return np.asarray(first * DAY + seconds)
 
 
+def _is_stopwatch(cells: pl.Series, unit: str | None, where: str) -> bool:
+    """Whether the times are minutes and seconds. Only seconds have a fraction."""
+    if _mostly(cells, _TWO_FIELDS) and unit not in ("s", "min"):
+        raise UnclearTableError(
+            f"{where}: {cells.drop_nulls()[0]!r} may be minutes and seconds, or hours and minutes",
+            "state the last part's unit with --time-unit s or min",
+            "write hours, minutes and seconds",
+        )
+    return unit != "min" and _mostly(cells, _STOPWATCH)
+
+
+def _unwrapped(seconds: Floats, period: float) -> Floats:
+    """Running on where a clock with this period starts anew."""
+    known = np.isfinite(seconds)
+    if known.any() and seconds[known].max() <= period + 1:
+        turns = np.round((np.unwrap(seconds[known], period=period) - seconds[known]) / period)
+        seconds[known] += period * turns
+    return seconds
+
+
+def _doubt_zones(unknown: pl.Series, where: str) -> None:
+    names = unknown.drop_nulls().unique().cast(pl.String).sort()
+    cure = "write its offset, such as +08:00, in its place"
+    if len(names) and unknown.n_unique() > 1:
+        raise InputError(f"{where}: the time zone changes, and {names[0]} is unclear; {cure}")
+    if len(names):
+        warn(
+            f"{where}: the time zone {names[0]} is unclear, and was taken as UTC; to compare with "
+            f"times in another zone, {cure}"
+        )
+
+
+def _as_number(text: Text) -> Text:
+    return text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+
+
 def _parts(cells: pl.Series) -> pl.DataFrame:
     def number(name: str) -> pl.Expr:
-        return pl.col(name).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        return _as_number(pl.col(name))
 
     half, hour = pl.col("half").str.to_lowercase(), number("hour")
     hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "pm"))
     zone = (number("zone_hour") * 60 + number("zone_minute").fill_null(0)) * 60
-    zone = pl.when(pl.col("sign") == "-").then(-zone).otherwise(zone).fill_null(0)
-    clock = hour * 3600 + number("minute") * 60 + number("second").fill_null(0) - zone
+    named = pl.col("zone_name").replace_strict(_ZONES, default=None) * HOUR
+    zone = pl.when(pl.col("sign") == "-").then(-zone).otherwise(zone).fill_null(named)
+    clock = hour * HOUR + number("minute") * 60 + number("second").fill_null(0)
+    clock += number("days").fill_null(0) * DAY - zone.fill_null(0)
     midnight = pl.when(pl.col("first").is_not_null()).then(0.0)
     if _mostly(cells, _COMPACT):
         cells = cells.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}.${7}${8}0${9}")
@@ -129,17 +202,23 @@ def _parts(cells: pl.Series) -> pl.DataFrame:
         .select(
             pl.col("first", "second_part", "third").cast(pl.Int16, strict=False),
             seconds=clock.fill_null(midnight),
+            unknown_zone=pl.when(zone.is_null()).then("zone_name").cast(pl.Categorical),
         )
     )
 
 
 def _with_month_numbers(cells: pl.Series) -> pl.Series:
-    """`25 Mar 2024` and `March 25, 2024` as `2024-3-25`."""
+    """`25 Mar 2024`, `Monday, March 25, 2024` and `Mon Mar 25 TIME 2024` as `2024-3-25`."""
     if cells.head(100).str.contains("(?i)" + "|".join(_MONTHS)).any():
         for number, month in enumerate(_MONTHS, start=1):
-            name = rf"(?i:{month}[a-z]*\.?)"
-            for form in (rf"(\d\d?)[ -]{name}[ -](\d{{4}})", rf"{name} (\d\d?),? (\d{{4}})"):
-                cells = cells.str.replace(rf"^(?:\w+, )?{form}", f"${{2}}-{number}-${{1}}")
+            name, day, year = rf"(?i:{month}[a-z]*\.?)", r"(?<day>\d\d?)", r"(?<year>\d{4})"
+            for form in (
+                rf"{day}[ -]{name}[ -]{year}",
+                rf"{name} {day},? {year}",
+                rf"{name} +{day}(?<time> \d+:.*) {year}$",
+            ):
+                numeric = f"${{year}}-{number}-${{day}}${{time}}"
+                cells = cells.str.replace(rf"^(?:\p{{L}}+,? )?{form}", numeric)
     return cells
 
 

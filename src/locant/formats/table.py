@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -19,7 +19,7 @@ from locant.formats.sheet import Sheet
 from locant.model.arrays import Floats, Mask
 from locant.model.labels import Labels
 
-Source = Any
+Tabular = Any
 """A path, a Polars or pandas frame, a mapping of columns, or an array of rows."""
 
 
@@ -37,6 +37,13 @@ class ReadOptions:
     date_order: stamps.DateOrder | None = None
     sheet: str | None = None
 
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        known = [field.name for field in fields(cls)]
+        if unknown := sorted(options.keys() - known):
+            raise InputError(f"a table has no option {some_of(unknown)}, only {', '.join(known)}")
+        return cls(**options)
+
     def __post_init__(self) -> None:
         allowed = {"time_unit": TIME_UNITS, "length_unit": LENGTH_UNITS}
         for name, choices in {
@@ -52,7 +59,7 @@ class ReadOptions:
 
 
 def read_table(
-    source: Source, options: ReadOptions | None = None, name: str = "the table"
+    source: Tabular, options: ReadOptions | None = None, name: str = "the table"
 ) -> "Table":
     """`name` stands for a source that is not a file in messages."""
     options = options or ReadOptions()
@@ -75,6 +82,10 @@ class Table(HeadedColumns):
         self.options = options
         if options.columns is not None:
             self.name_columns(options.columns)
+
+    def head(self, rows: int) -> "Table":
+        cells, lines = self._sheet.cells.head(rows), self._sheet.lines.head(rows)
+        return Table(self.name, self._sheet._replace(cells=cells, lines=lines), self.options)
 
     def numbers(self, column: int) -> Floats:
         """As written, whatever the unit."""
@@ -99,7 +110,9 @@ class Table(HeadedColumns):
         if isinstance(cells.dtype, pl.Duration):
             return _to_numpy(cells.dt.total_nanoseconds().cast(pl.Float64)) / 1e9
         unit = self.headings[column].unit
-        has_unit = bool(self.options.time_unit) or unit not in (None, "UTC", "utc")
+        unit = None if unit in ("UTC", "utc") else unit
+        unit = unit or unit_named(self.options.time_unit or "")
+        has_unit = unit is not None
         if not cells.dtype.is_numeric() or stamps.are_stamps(cells, has_unit):
             cells = self._text(column)
             stamps.refuse_rounded(cells, self.where(0))
@@ -107,9 +120,8 @@ class Table(HeadedColumns):
                 date = self.find("date")
                 if date not in (None, column) and cells.drop_nulls()[0].find(":") in (1, 2):
                     cells = self._text(date).str.replace(r"[ T]00:00:00$", "") + " " + cells
-                return stamps.parse_stamps(cells, self.options.date_order, self.where(0))
+                return stamps.parse_stamps(cells, self.options.date_order, unit, self.where(0))
         if has_unit:
-            unit = unit or unit_named(self.options.time_unit or "")
             seconds = self._measures(column, TIME_UNITS, self.options.time_unit or "s")
             return stamps.from_spreadsheet(seconds) if unit == "day" else seconds
         values = self.numbers(column)
@@ -193,7 +205,7 @@ class Table(HeadedColumns):
 
     def _text(self, column: int) -> pl.Series:
         cells = self._cells(column)
-        if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary):
+        if not self.holds_single_values(column):
             raise InputError(
                 f"{self.name}: the column {self.headings[column].text!r} does not hold single "
                 "values"

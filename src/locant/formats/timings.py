@@ -1,13 +1,13 @@
 """Tables of two-way timestamps or counts in, and their ranges out."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from locant.errors import InputError, some_of
+from locant.errors import InputError, UnclearTableError, some_of
 from locant.formats.headers import TIME_UNITS
-from locant.formats.logs import read_times_and_tags
-from locant.formats.table import ReadOptions, Source, Table, read_table
+from locant.formats.log_tables import read_times_and_tags
+from locant.formats.table import ReadOptions, Table, Tabular, read_table
 from locant.formats.writing import Columns
 from locant.model.arrays import Floats, Mask
 from locant.model.labels import Labels
@@ -35,12 +35,12 @@ class TimingTable(NamedTuple):
     """Seconds for each unit of a stamp or count, if the headings state it."""
 
 
-def read_timings(source: Source, options: ReadOptions, *, timed: bool = True) -> TimingTable:
+def read_timings(source: Tabular, *, timed: bool = True, **options: Any) -> TimingTable:
     """`time,[tag,]anchor`, then timestamps or a count. Rows keep their order.
 
     Unless `timed`, the time may be absent.
     """
-    table = read_table(source, options, "the log")
+    table = read_table(source, ReadOptions.of(options), "the log")
     time: Floats = np.arange(len(table), dtype=np.float64)
     tag = Labels.of(DEFAULT_TAG, len(table))
     faults: dict[int, Mask] = {}
@@ -84,7 +84,7 @@ def read_names(table: Table, faults: dict[int, Mask], *roles: str) -> Labels | N
     if (column := table.find(*roles)) is None:
         return None
     names = table.labels(column)
-    faults[column] = np.array([not name for name in names.names])[names.codes]
+    faults[column] = names.unnamed()
     return names
 
 
@@ -100,9 +100,11 @@ def _value_columns(table: Table) -> list[int]:
         return [table.require(*names) for names in STAMPS[:wanted]]
     if (count := table.find(*_COUNT)) is not None:
         return [count]
-    raise InputError(
+    raise UnclearTableError(
         f"{table.name} needs timestamps (tx1,rx1,tx2,rx2[,tx3,rx3] or t1 to t6) or a count, but "
-        f"has {some_of((heading.text for heading in table.headings), 12)}; name them with --columns"
+        f"has {some_of((heading.text for heading in table.headings), 12)}",
+        "name them with --columns",
+        "rename them in the file",
     )
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from locant.formats.files import FilePath
-from locant.formats.logs import read_times_and_tags
-from locant.formats.table import ReadOptions, Source, Table, read_table
+from locant.formats.log_tables import read_times_and_tags
+from locant.formats.table import ReadOptions, Table, Tabular, read_table
 from locant.formats.writing import Columns, write_table
 from locant.model.arrays import Floats
 from locant.model.track import AXES, REGIMES, Track, covariance_names
@@ -15,11 +15,11 @@ from locant.model.track import AXES, REGIMES, Track, covariance_names
 ROWS_AT_A_TIME = 100_000
 
 
-def read_track(source: Source, **options: Any) -> Track:
-    """From a table with at least `time,x,y`; the options are the fields of `ReadOptions`."""
+def read_track(source: Tabular, **options: Any) -> Track:
+    """From a table with at least `time,x,y`; the options are those of `read_log`."""
     if isinstance(source, Track):
         return source
-    table = read_table(source, ReadOptions(**options), "the track")
+    table = read_table(source, ReadOptions.of(options), "the track")
     if (
         not table.has_header
         and isinstance(source, np.ndarray | list)

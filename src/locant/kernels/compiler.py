@@ -116,8 +116,7 @@ class _Kernel:
             # Numba watches only the function's own file, and would miss a change in a callee.
             source = Path(self._function.__code__.co_filename)
             dispatcher._cache._cache_file._source_stamp = _digest_with_imports(source)
-            if _KNOWN_INTERNALS and not self._options["_nrt"]:
-                _load_without_compiler(dispatcher._cache)
+            _load_warily(dispatcher._cache, _KNOWN_INTERNALS and not self._options["_nrt"])
         return dispatcher
 
     @cached_property
@@ -133,14 +132,21 @@ class _Kernel:
         return numba.typeof(twin)
 
 
-def _load_without_compiler(stored: Any) -> None:
-    """Numba sets up its whole compiler, and SciPy, to load cached code that needs neither."""
+def _load_warily(stored: Any, without_compiler: bool) -> None:
+    """Compile anew if the cache is damaged, or is an older release's and names what is now gone.
 
-    def load(signature: Any, context: Any) -> Any:
-        with suppress(OSError):
-            return stored._load_overload(signature, context)
+    Numba would set up its whole compiler, and SciPy, to load cached code that needs neither.
+    """
+    load = stored._load_overload if without_compiler else stored.load_overload
 
-    stored.load_overload = load
+    def load_or_discard(signature: Any, context: Any) -> Any:
+        try:
+            return load(signature, context)
+        except Exception:  # unpickling can raise anything
+            stored.flush()
+            return None
+
+    stored.load_overload = load_or_discard
 
 
 def _compiled(function: Function, **options: bool) -> Function:

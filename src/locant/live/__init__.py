@@ -10,7 +10,7 @@ from contextlib import closing
 from typing import Any
 
 from locant.formats.sites import read_site
-from locant.formats.table import Source
+from locant.formats.table import Tabular
 from locant.live.session import Session
 from locant.live.sources import open_source
 from locant.model.site import Site
@@ -21,7 +21,7 @@ __all__ = ["follow"]
 
 def follow(
     source: str,
-    site: Site | Source | None = None,
+    site: Site | Tabular | None = None,
     *,
     baud: int = 115200,
     speed: float = 1.0,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from locant.formats.devices.feed import Reading
 
-TICK = 0.03
+BEAT = 0.03
 """Seconds. Ranges leave on a fixed grid of arrival times, so that batches are the same in a replay
 as they were live."""
 _NUDGE = 1e-6
@@ -30,10 +30,10 @@ class Window:
         self._tags: OrderedDict[str, _Tag] = OrderedDict()
         """The one silent for longest comes first."""
         self._due: deque[tuple[int, dict[str, float]]] = deque()
-        """For each tick, the time up to which each tag's ranges then leave."""
+        """For each beat, the time up to which each tag's ranges then leave."""
 
     def add(self, readings: Iterable[Reading], arrival: float) -> None:
-        tick = math.ceil((arrival + self._seconds) / TICK)
+        beat = math.ceil((arrival + self._seconds) / BEAT)
         for reading in readings:
             tag = self._admit(reading.tag, arrival)
             if tag is None:
@@ -44,14 +44,14 @@ class Window:
                 self._counts["repeated_ranges"] += 1
             else:
                 tag.held[reading] = None
-                if not self._due or self._due[-1][0] != tick:
-                    self._due.append((tick, {}))
+                if not self._due or self._due[-1][0] != beat:
+                    self._due.append((beat, {}))
                 limits = self._due[-1][1]
                 limits[reading.tag] = max(limits.get(reading.tag, -math.inf), reading.time)
 
     def release(self, now: float) -> Iterator[list[Reading]]:
-        """A batch for each tick that has passed."""
-        while self._due and self._due[0][0] < now / TICK:
+        """A batch for each beat that has passed."""
+        while self._due and self._due[0][0] < now / BEAT:
             limits = self._due.popleft()[1]
             batch = [r for name, limit in limits.items() for r in _leaving(self._tags[name], limit)]
             if batch:

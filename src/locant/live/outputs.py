@@ -25,10 +25,10 @@ from locant.model.track import Track
 
 DEFAULT_TOPIC = "locant/tracks"
 MOST_QUEUED = 20_000
-"""Rows that wait for a broker; beyond that the oldest are dropped and counted."""
+"""NewRows that wait for a broker; beyond that the oldest are dropped and counted."""
 
 
-class Rows:
+class NewRows:
     """New rows, turned into text at most once however many outputs want them."""
 
     def __init__(self, track: Track) -> None:
@@ -66,7 +66,7 @@ def _as_cell(tag: str) -> str:
 
 
 class Output(Protocol):
-    def write(self, rows: Rows) -> None: ...
+    def write(self, rows: NewRows) -> None: ...
 
     def close(self) -> None: ...
 
@@ -78,7 +78,7 @@ class TextOutput:
         self._file, self._as_json = file, as_json
         self._has_header = False
 
-    def write(self, rows: Rows) -> None:
+    def write(self, rows: NewRows) -> None:
         text = (
             rows.json_lines if self._as_json else rows.csv(header=not self._has_header)
         ).encode()
@@ -113,7 +113,7 @@ class MqttOutput:
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
-    def write(self, rows: Rows) -> None:
+    def write(self, rows: NewRows) -> None:
         if self._error:
             raise self._error
         self._queue.extend(zip(rows.track.tag, rows.json_lines.split("\n"), strict=False))

@@ -15,7 +15,7 @@ from locant.formats.devices.feed import DISCARDS, Feed, Reading, as_measurements
 from locant.formats.growing import GrowingFile
 from locant.formats.recordings import header_line
 from locant.live.inbox import Inbox
-from locant.live.ordering import TICK, Window
+from locant.live.ordering import BEAT, Window
 from locant.live.overview import Overview
 from locant.live.sources.base import Source
 from locant.model.measurements import Measurements
@@ -44,8 +44,7 @@ class Session:
         self._tracker.settings.require_room(setup.max_tags, "lower --max-tags")
         self._feed = Feed(setup.site, setup.wire, setup.window)
         self._window = Window(setup.window, setup.max_tags, self._feed.counts)
-        height = self._tracker.settings.height
-        self._overview = Overview(setup.site, setup.site.height if height is None else height)
+        self._overview = Overview(setup.site, self._tracker.settings.height)
         self._inbox = Inbox(start=source.start_time)
         self._phase = "starting"
         self.is_stopping = False
@@ -113,7 +112,7 @@ class Session:
         while not last:
             if last := self.is_stopping or self.source.has_ended or self._inbox.now() >= end:
                 self._inbox.close()
-            chunks, now = self._inbox.take(TICK - self._inbox.now() % TICK + 0.0005)
+            chunks, now = self._inbox.take(BEAT - self._inbox.now() % BEAT + 0.0005)
             for chunk in chunks:
                 yield from self._advance(chunk.arrival)
                 self._window.add(self._feed.take(chunk), chunk.arrival)

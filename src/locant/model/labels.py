@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from locant.model.arrays import Indices, Selection
+from locant.model.arrays import Indices, Mask, Selection
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,10 @@ class Labels:
     def distinct(self) -> tuple[str, ...]:
         """The names that occur."""
         return tuple(self.names[code] for code in np.flatnonzero(np.bincount(self.codes)))
+
+    def unnamed(self) -> Mask:
+        """The rows whose name is empty."""
+        return np.array([not name for name in self.names], bool)[self.codes]
 
     def __getitem__(self, rows: Selection) -> "Labels":
         return Labels(self.codes[rows], self.names)

@@ -21,7 +21,7 @@ class Markers:
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class TrackedTools:
     tools: dict[str, Floats | Markers]
     """By name: (frames, 4, 4) poses, NaN where invalid or missing, or raw markers."""
     reference: str | None = None

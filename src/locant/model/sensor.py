@@ -4,14 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from locant.errors import InputError, some_of
-from locant.model.arrays import Floats, as_finite
+from locant.model.arrays import Floats, as_finite, require_positive
 from locant.model.measurements import DEFAULT_TAG, Kind, Measurements
 from locant.model.site import Site
 
@@ -90,12 +89,3 @@ def sensors_of(source: Site | Iterable[Sensor]) -> tuple[Sensor, ...]:
     if repeated := [name for name, count in Counter(s.id for s in sensors).items() if count > 1]:
         raise InputError(f"each sensor needs its own id, but these repeat: {some_of(repeated)}")
     return sensors
-
-
-def require_positive(value: object, name: str, *, or_zero: bool = False) -> float:
-    number = float(value) if isinstance(value, Real) else math.nan
-    if 0 < number < math.inf or (or_zero and number == 0):
-        return number
-    raise InputError(
-        f"{name} must be a number {'of 0 or more' if or_zero else 'above 0'}, not {value!r}"
-    )

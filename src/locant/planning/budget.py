@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from locant.errors import InputError
-from locant.model.arrays import as_finite
-from locant.model.sensor import require_positive
+from locant.model.arrays import as_finite, require_positive
 
 SLACK = 1e-3
 """The share of a step by which a time may be off through rounding."""

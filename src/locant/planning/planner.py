@@ -9,9 +9,9 @@ from locant.filters.tracker import Tracker
 from locant.kernels import lookahead
 from locant.kernels.compiler import Integers
 from locant.kernels.lookahead import Belief, Options
-from locant.model.arrays import Floats, Indices, as_finite
+from locant.model.arrays import Floats, Indices, as_finite, require_positive
 from locant.model.measurements import DEFAULT_TAG, Kind
-from locant.model.sensor import Sensor, require_positive, sensors_of
+from locant.model.sensor import Sensor, sensors_of
 from locant.model.site import Site
 from locant.model.track import Track
 from locant.planning.assumptions import Assumptions
@@ -143,8 +143,7 @@ class _Menu:
             if index in self._moving:
                 path = self._moving[index].places(times)
                 places[:, column, : path.shape[1]] = path
-        height = tracker.site.height if tracker.settings.height is None else tracker.settings.height
-        heights = places[..., 2]
+        height, heights = tracker.settings.height, places[..., 2]
         if len(belief.mean) == 4:
             heights[:] = 0.0 if height is None else np.where(np.isnan(heights), 0, heights - height)
         elif np.isnan(heights).any():

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from locant.errors import InputError
 from locant.filters.tracker import Tracker
-from locant.model.arrays import as_finite
+from locant.model.arrays import as_finite, require_positive
 from locant.model.measurements import DEFAULT_TAG
-from locant.model.sensor import Sensor, require_positive, sensors_of
+from locant.model.sensor import Sensor, sensors_of
 from locant.model.site import Site
 from locant.planning.budget import Budget
 

@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from locant.errors import InputError, counted, some_of, warn
-from locant.model.arrays import Floats, Indices, as_floats, robust_spread
+from locant.model.arrays import CAUCHY, Floats, Indices, as_floats, robust_spread, spread_about_zero
 from locant.model.measurements import Kind, Measurements
 from locant.model.metrics import truth_at
 from locant.model.site import Site
 from locant.model.timings import UNNAMED_ANCHOR
 from locant.model.track import Track
 from locant.ranging.flight import DECAWAVE_RATE, LIGHT_IN_AIR
-from locant.ranging.robust import CAUCHY, spread_about_zero
 
 MOST_STATIONS = 40
 FOLDS = 5

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from locant.errors import InputError
 from locant.filters.scheduler import Scheduler
 from locant.filters.tracker import Tracker
-from locant.model.arrays import Floats, Mask, as_finite
+from locant.model.arrays import Floats, Mask, as_finite, require_positive
 from locant.model.labels import Labels
 from locant.model.measurements import Kind, Measurements
-from locant.model.sensor import Sensor, require_positive
+from locant.model.sensor import Sensor
 from locant.model.track import Track
 from locant.simulation.targets import Procession, Swarm, Target
 
@@ -93,8 +93,7 @@ def _sense(
 ) -> tuple[Measurements, Floats]:
     """What each tag's sensor measures, and the vector from it to the tag."""
     site, time = tracker.site, float(truth.time[0])
-    height = site.height if tracker.settings.height is None else tracker.settings.height
-    tags = np.full((len(sensors), 3), height or 0, dtype=np.float64)
+    tags = np.full((len(sensors), 3), tracker.settings.height or 0, dtype=np.float64)
     tags[:, : truth.dimensions] = truth.position
     places, reach, answers = tags.copy(), np.zeros(len(sensors)), np.zeros(errors.shape, bool)
     used = [sensor for sensor in dict.fromkeys(sensors) if sensor is not None]

@@ -6,10 +6,9 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from locant.errors import InputError
-from locant.model.arrays import Floats, Mask, as_finite
+from locant.model.arrays import Floats, Mask, as_finite, require_positive
 from locant.model.labels import Labels
 from locant.model.metrics import truth_at
-from locant.model.sensor import require_positive
 from locant.model.track import Track
 
 

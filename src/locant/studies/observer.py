@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from locant.errors import counted
 from locant.filters.scheduler import Scheduler
 from locant.filters.tracker import Tracker
 from locant.model.arrays import Floats, Mask
@@ -137,7 +138,7 @@ class Experiment:
 
     def described(self) -> str:
         particles = f" with {self.particles:,} particles" if self.filter.endswith("pf") else ""
-        return f"{SCENE} {self.runs:,} runs of {self.filter}{particles}."
+        return f"{SCENE} {counted(self.runs, 'run')} of {self.filter}{particles}."
 
     def outcomes(
         self,

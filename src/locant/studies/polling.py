@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from locant.errors import counted
 from locant.filters.scheduler import Scheduler
 from locant.filters.tracker import Tracker
 from locant.model.arrays import Floats
@@ -68,7 +69,8 @@ class Polling:
             f"{ANCHORS} anchors stand round each of {rooms}. A tag walks for 30 s and takes one "
             f"range every {PERIOD:g} s, with {RANGE_NOISE:g} m of noise; {self.filter} {told}. "
             "Round robin goes along the walls, and the interleaved one takes every fifth anchor. "
-            f"The error is the root mean square of {self.runs:,} runs, after {WARM_UP:g} s.",
+            f"The error is the root mean square of {counted(self.runs, 'run')}, after "
+            f"{WARM_UP:g} s.",
             tuple(figures),
             {f"The planner's polls in the {room}": partial(self._plot, room) for room in ROOMS},
         )

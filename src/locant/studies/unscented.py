@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from locant.errors import counted
 from locant.filters.tracker import Tracker
 from locant.model.arrays import Floats
 from locant.model.measurements import Kind, Measurements
@@ -128,7 +129,7 @@ def unscented_study(
         "The unscented particle filter",
         f"{SCENE} Active steps are evenly spaced. In the sharp scene, the sensor's noise and the "
         f"prior's deviations are divided by {SHARP.sharpness:g}. All filters get the same "
-        f"{runs:,} runs.",
+        f"{counted(runs, 'run')}.",
         tuple(comparisons),
         {"Real errors (solid) and claimed ones (dashed)": partial(_plot, squares)},
         (

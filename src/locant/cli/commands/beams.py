@@ -1,27 +1,19 @@
 """`locant beams`, `locant demodulate` and `locant simulate-beams`."""
 
-import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import Annotated, Any, cast
 
 from typer import Argument, Option, Typer
 
 from locant.cli import options, output
-from locant.cli.options import Group, Json, Report
-from locant.errors import InputError, warn
-
-if TYPE_CHECKING:
-    from locant.formats.writing import Columns
+from locant.cli.options import Group, Json, Report, TableOut
+from locant.errors import InputError, blaming, warn
 
 app = Typer()
 
 LINKS_HELP = "TOML, a table id,x1,y1,x2,y2, or one of transmitters and receivers."
 Links = Annotated[Path, Option("--site", metavar="SITE", help=LINKS_HELP)]
-Destination = Annotated[
-    Path | None,
-    Option("-o", "--output", metavar="OUT", help="CSV or .parquet; by default standard output."),
-]
 
 
 @app.command()
@@ -104,7 +96,7 @@ def demodulate(
     site_path: Annotated[
         Path | None, Option("--site", metavar="SITE", help="Give only this site's links.")
     ] = None,
-    destination: Destination = None,
+    destination: TableOut = None,
     *,
     reading: Group,
 ) -> None:
@@ -125,7 +117,7 @@ def demodulate(
         longest_break=longest_break,
         start=samples.start,
     )
-    _write(state_columns(log), destination)
+    output.deliver([state_columns(log)], destination)
 
 
 @app.command("simulate-beams")
@@ -145,7 +137,7 @@ def simulate_beams(
     pixel: Annotated[
         float | None, Option(metavar="M", help="Draw on a grid of this size; implies --states.")
     ] = None,
-    destination: Destination = None,
+    destination: TableOut = None,
     *,
     reading: Group,
 ) -> None:
@@ -156,10 +148,8 @@ def simulate_beams(
     options.refuse_overwriting([movers_path, site_path], [destination])
     site, movers = options.load_site(site_path, None, reading), []
     for number, row in enumerate(read_movers(movers_path, **reading), 1):
-        try:
+        with blaming(f"{movers_path}, mover {number}"):
             movers.append(Mover(**row))
-        except InputError as error:
-            raise InputError(f"{movers_path}, mover {number}: {error}") from None
     if not (states or pixel is not None):
         log, as_columns = simulate_edges(site, movers, period=period, phase=phase), edge_columns
     elif period:
@@ -169,7 +159,7 @@ def simulate_beams(
         raise InputError("--states and --pixel need a --period")
     if not log.value.any():
         warn("no link is ever blocked: the movers miss them, or pass between two samples")
-    _write(as_columns(log), destination)
+    output.deliver([as_columns(log)], destination)
 
 
 def _frequencies(text: str) -> dict[str, float]:
@@ -183,12 +173,3 @@ def _frequencies(text: str) -> dict[str, float]:
             f"--tones names each transmitter once, as in T1=1300,T2=1700; not {text!r}"
         )
     return frequencies
-
-
-def _write(columns: "Columns", destination: Path | None) -> None:
-    from locant.formats.writing import stream_csv, write_table
-
-    if destination is None or str(destination) == "-":
-        stream_csv(sys.stdout.buffer, [columns])
-    else:
-        write_table(destination, [columns])

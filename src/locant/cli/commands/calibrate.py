@@ -52,7 +52,6 @@ def calibrate(
     from locant.formats.distances import read_known_distances
     from locant.formats.logs import read_log
     from locant.formats.sites import write_site
-    from locant.formats.table import ReadOptions
     from locant.formats.tracks import read_track
 
     options.refuse_overwriting([log_path, site_path, truth_path], [destination])
@@ -69,7 +68,7 @@ def calibrate(
         fits = _fit_each(log.sensor, log.value, ranging.true_distances(log, site, truth, height))
     else:
         columns = by.split(",") if by else ()
-        fits = _fit_each(*read_known_distances(log_path, ReadOptions(**reading), distance, columns))
+        fits = _fit_each(*read_known_distances(log_path, distance, columns, **reading))
     if destination:
         write_site(ranging.calibrated(site, fits), destination)
     if json:

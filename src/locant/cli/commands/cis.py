@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from locant.cli import output, tooling
+from locant.cli import output
 from locant.cli.options import Json
 from locant.cli.tooling import vector
-from locant.errors import InputError
+from locant.errors import InputError, blaming
 
 if TYPE_CHECKING:
     from locant.model.course import CourseAnswers
@@ -19,7 +19,9 @@ app = Typer()
 @app.command()
 def cis(
     prefix: Annotated[Path, Argument(metavar="PREFIX", help="Such as data/pa1-debug-a.")],
-    out: Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder to write to.")],
+    folder: Annotated[
+        Path, Option("-o", "--output", metavar="DIR", help="The folder to write to.")
+    ],
     correct: Annotated[
         bool, Option("--correct", help="Correct the EM post of assignment 1 for distortion too.")
     ] = False,
@@ -37,18 +39,18 @@ def cis(
     from locant.rigid.course import solve_course
 
     course = read_course(prefix)
-    in_place = out.resolve() == prefix.parent.resolve()
-    first, ours = out / f"{course.name}-output1.txt", out / f"{course.name}-errors.png"
+    in_place = folder.resolve() == prefix.parent.resolve()
+    first, ours = folder / f"{course.name}-output1.txt", folder / f"{course.name}-errors.png"
     if in_place and first.exists() and not ours.exists():
         raise InputError(f"{first} came with the data; write to another folder")
-    with tooling.naming(prefix):
+    with blaming(prefix):
         answers = solve_course(course, correct=correct)
     files = answer_files(course.name, answers)
     for name, text in files.items():
-        write_text(out / name, text)
+        write_text(folder / name, text)
     with replacing(ours) as file:
         file.write(as_png(marker_errors_plot(course.name, answers)))
-    written = [*(str(out / name) for name in files), str(ours)]
+    written = [*(str(folder / name) for name in files), str(ours)]
     if json:
         output.print_json(_figures(answers) | {"files": written, "warnings": output.warned})
     else:

@@ -23,9 +23,10 @@ def demo(
     """Track and score a simulated site, and write a report."""
     import locant
     from locant.report.tracking import tracking_report
-    from locant.simulation.demo import demo_run
+    from locant.simulation import simulate
 
-    site, log, truth = demo_run(seed)
+    run = simulate("hall", seed)
+    site, log, truth = run.site, run.log, run.truth
     result = locant.track(log, site)
     evaluation = locant.evaluate(result, truth)
     locant.write_site(site, folder / "anchors.csv")

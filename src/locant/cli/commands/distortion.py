@@ -1,6 +1,5 @@
 """`locant distortion`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,7 @@ from typer import Argument, Option, Typer
 from locant.cli import options, output, tooling
 from locant.cli.options import Group, Json
 from locant.cli.tooling import vector
-from locant.errors import InputError
+from locant.errors import InputError, blaming
 
 app = Typer()
 commands = Typer(no_args_is_help=True, rich_markup_mode=None)
@@ -25,7 +24,7 @@ def fit(
     true_path: Annotated[
         Path | None, Argument(metavar="[TRUE]", help="Where they were, in the same axes.")
     ] = None,
-    out: Annotated[
+    destination: Annotated[
         Path | None, Option("-o", "--output", metavar="TOML", help="Save the correction.")
     ] = None,
     degree: Annotated[
@@ -46,7 +45,7 @@ def fit(
     from locant.rigid.course import expected_markers
 
     paths = [path for path in (measured_path, true_path) if path]
-    options.refuse_overwriting([*paths], [out])
+    options.refuse_overwriting([*paths], [destination])
     if true_path:
         measured, true = (read_points(path, framed=True, **reading) for path in paths)
         if measured.ndim > true.ndim and measured.size == true.size:
@@ -56,10 +55,10 @@ def fit(
     else:
         course = read_course(measured_path)
         measured, true = course.em_readings, expected_markers(course)
-    with tooling.naming(*paths):
+    with blaming(*paths):
         result = fit_distortion(measured, true, degree=degree, ridge=ridge)
-    if out:
-        write_distortion(result, out)
+    if destination:
+        write_distortion(result, destination)
     if json:
         names = ("degree", "ridge", "raw_rms", "held_out_rms", "volume")
         output.print_json({name: getattr(result, name) for name in names})
@@ -81,24 +80,17 @@ def fit(
 def apply(
     correction: Annotated[Path, Argument(metavar="CORRECTION", help="As saved by fit.")],
     points_path: Annotated[Path, Argument(metavar="POINTS", help="As the tracker measured them.")],
-    out: Annotated[
-        Path | None,
-        Option("-o", "--output", metavar="OUT", help="CSV or Parquet; else standard output."),
-    ] = None,
+    destination: options.TableOut = None,
     *,
     reading: Group,
 ) -> None:
-    """Correct measured points, and write [frame,]x,y,z."""
+    """Correct measured points. A table's time, frame, marker and names are kept."""
     from locant.formats.distortion import read_distortion
-    from locant.formats.points import point_columns, read_points
-    from locant.formats.writing import stream_csv, write_table
+    from locant.formats.points import read_labelled_points
 
-    options.refuse_overwriting([correction, points_path], [out])
+    options.refuse_overwriting([correction, points_path], [destination])
     distortion = read_distortion(correction)
-    points = read_points(points_path, framed=True, **reading)
-    with tooling.naming(points_path):
-        columns = point_columns(distortion.correct(points))
-    if out is None or str(out) == "-":
-        stream_csv(sys.stdout.buffer, [columns])
-    else:
-        write_table(out, [columns])
+    points, labels = read_labelled_points(points_path, **reading)
+    with blaming(points_path):
+        corrected = distortion.correct(points)
+    output.deliver([{**labels, **dict(zip("xyz", corrected.T, strict=True))}], destination)

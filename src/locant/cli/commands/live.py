@@ -134,7 +134,7 @@ def live(
 
     Try `locant live demo`. Ctrl-C stops it, and nothing that has arrived is lost.
     """
-    from locant.live.outputs import Output, Rows, open_growing, open_output
+    from locant.live.outputs import NewRows, Output, open_growing, open_output
     from locant.live.session import Session
     from locant.live.sources import open_source
 
@@ -165,7 +165,7 @@ def live(
         stack.enter_context(_sharing_the_processor())
         output.tell(f"Reading {source.name}" + (f"; the map is at {server.url}" if server else ""))
         run = session.run(recording, math.inf if duration is None else duration)
-        for rows in map(Rows, stack.enter_context(closing(run))):
+        for rows in map(NewRows, stack.enter_context(closing(run))):
             for each in outputs:
                 each.write(rows)
         output.tell(

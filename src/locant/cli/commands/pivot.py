@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 from locant.cli import options, output, tooling
 from locant.cli.options import Group, Json
 from locant.cli.tooling import TransformOut, vector
-from locant.errors import InputError, some_of
+from locant.errors import InputError, blaming, some_of
 
 if TYPE_CHECKING:
     from locant.model.arrays import Floats
@@ -43,7 +43,7 @@ def pivot(
     correction: Annotated[
         Path | None, Option(metavar="TOML", help="Correct the markers' distortion first.")
     ] = None,
-    out: TransformOut = None,
+    destination: TransformOut = None,
     json: Json = False,
     *,
     reading: Group,
@@ -57,15 +57,17 @@ def pivot(
     from locant.formats.transforms import write_transform
     from locant.rigid import calibrate_pivot
 
-    options.refuse_overwriting([path, correction, Path(reference) if reference else None], [out])
+    options.refuse_overwriting(
+        [path, correction, Path(reference) if reference else None], [destination]
+    )
     reading |= {"quaternion": quaternion, "transpose": transpose}
     names, bodies = _choose(path, tool, reference, reading)
     if correction:
         bodies = [_corrected(body, correction) for body in bodies]
-    with tooling.naming(path):
+    with blaming(path):
         result = calibrate_pivot(*bodies, robust=not least_squares)
-    if out:
-        write_transform(RigidTransform.from_translation(result.tip), out)
+    if destination:
+        write_transform(RigidTransform.from_translation(result.tip), destination)
     if json:
         output.print_json(_figures(result) | names)
     else:
@@ -76,16 +78,16 @@ def _choose(
     path: Path, tool: str | None, reference: str | None, reading: Group
 ) -> tuple[dict[str, str | None], list["Floats | Markers"]]:
     """The names and the recordings of the tool and, if there is one, of the reference."""
-    from locant.formats.poses import find_tool, read_recording
+    from locant.formats.poses import find_tool, read_tools
     from locant.rigid.poses import liveliest
 
-    recording = read_recording(path, **reading)
+    recording = read_tools(path, **reading)
     tools, reference, base = dict(recording.tools), reference or recording.reference, []
     if reference and len(tools) > 1 and not Path(reference).is_file():
         reference = find_tool(list(tools), reference, str(path))
         base = [tools.pop(reference)]
     elif reference:
-        base = list(read_recording(reference, **reading).tools.values())
+        base = list(read_tools(reference, **reading).tools.values())
         if len(base) > 1:
             raise InputError(f"{reference} has several tools; a reference file must have one")
     tool = find_tool(list(tools), tool, str(path)) if tool else liveliest(tools)

@@ -1,6 +1,6 @@
 """`locant range`."""
 
-import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,12 +20,7 @@ app = Typer()
 @options.reading
 def range_(
     log: Annotated[Path, Argument(metavar="LOG", help="time,[tag,]anchor and stamps or a count.")],
-    destination: Annotated[
-        Path | None,
-        Option(
-            "-o", "--output", metavar="OUT", help="CSV or .parquet; by default standard output."
-        ),
-    ] = None,
+    destination: options.TableOut = None,
     scheme: Annotated[
         str | None,
         Option(
@@ -63,14 +58,12 @@ def range_(
     They count ticks, unless --time-unit or their headings give a unit. The time column is in
     seconds, unless its heading says otherwise.
     """
-    from locant.formats.table import ReadOptions
     from locant.formats.timings import range_columns, read_timings
-    from locant.formats.writing import stream_csv, write_table
     from locant.ranging import bursts, conversion, flight
 
     options.refuse_overwriting([log, Path(zero) if zero else None], [destination])
     unit = _seconds_in(reading.pop("time_unit", None))
-    timings, stated_unit = read_timings(log, ReadOptions(**reading))
+    timings, stated_unit = read_timings(log, **reading)
     unit = unit or stated_unit
     if scheme is not None and (scheme == "counts") != timings.are_counts:
         held = "counts" if timings.are_counts else "timestamps"
@@ -83,10 +76,7 @@ def range_(
         _refuse("timestamps", zero=zero, burst=burst)
         rate = flight.DECAWAVE_RATE if tick_rate is None else tick_rate
         rows, ranges = _from_stamps(timings, scheme, (rate, wrap_bits, unit), clock_offset)
-    if destination is None or str(destination) == "-":
-        stream_csv(sys.stdout.buffer, [range_columns(rows, ranges)])
-    else:
-        write_table(destination, [range_columns(rows, ranges)])
+    output.deliver([range_columns(rows, ranges)], destination)
     output.tell(f"{counted(len(ranges), 'range')}, from {ranges.min():.3f} to {ranges.max():.3f} m")
 
 
@@ -128,7 +118,6 @@ def _seconds_in(unit: str | None) -> float | None:
 
 
 def _zero(text: str | None, reading: Group) -> "Timings | float":
-    from locant.formats.table import ReadOptions
     from locant.formats.timings import read_timings
     from locant.model.arrays import as_finite
 
@@ -139,8 +128,7 @@ def _zero(text: str | None, reading: Group) -> "Timings | float":
     try:
         count = float(text)
     except ValueError:
-        settings = ReadOptions(**options.for_other_files(reading))
-        return read_timings(text, settings, timed=False).timings
+        return options.read_other(partial(read_timings, timed=False), Path(text), reading).timings
     return float(as_finite(count, "--zero"))
 
 

@@ -8,6 +8,7 @@ from typer import Argument, Option, Typer
 from locant.cli import options, output, tooling
 from locant.cli.options import Group, Json
 from locant.cli.tooling import TransformOut, vector
+from locant.errors import blaming
 
 app = Typer()
 
@@ -36,7 +37,7 @@ def register(
     ras: Annotated[
         bool, Option("--ras", help="Work in 3D Slicer's RAS coordinates instead of LPS.")
     ] = False,
-    out: TransformOut = None,
+    destination: TransformOut = None,
     json: Json = False,
     *,
     reading: Group,
@@ -46,15 +47,15 @@ def register(
     from locant.formats.transforms import write_transform
     from locant.rigid.fiducials import register_fiducials
 
-    options.refuse_overwriting([moving_path, fixed_path], [out])
+    options.refuse_overwriting([moving_path, fixed_path], [destination])
     moving, fixed = (read_points(path, ras=ras, **reading) for path in (moving_path, fixed_path))
     shares = options.numbers_in(weights, "--weights", len(moving)) if weights else None
     targets = [options.numbers_in(text, "--target", fixed.shape[1]) for text in target or ()]
-    with tooling.naming(moving_path, fixed_path):
+    with blaming(moving_path, fixed_path):
         result, order = register_fiducials(moving, fixed, shares, unordered=unordered)
     errors = [result.target_error(place, fle) for place in targets]
-    if out:
-        write_transform(result.transform, out, ras=ras)
+    if destination:
+        write_transform(result.transform, destination, ras=ras)
     matrix = result.transform.as_matrix()
     if json:
         output.print_json(

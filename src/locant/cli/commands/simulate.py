@@ -9,7 +9,7 @@ from typer import Argument, Option, Typer
 
 from locant.cli import options, output
 from locant.cli.studying import Seed
-from locant.errors import InputError, counted
+from locant.errors import InputError, blaming, counted
 
 if TYPE_CHECKING:
     from locant.simulation import Run
@@ -53,10 +53,8 @@ def simulate(
     if folder:
         options.refuse_overwriting([Path(source)], [folder / name for name in FILES])
     content = scenarios.read_scenario(source)
-    try:
+    with blaming(scenario):
         run = scenarios.simulate(content, seed, duration=duration)
-    except InputError as error:
-        raise InputError(f"{scenario}: {error}") from None
     if folder:
         _write(run, folder)
     if pty:

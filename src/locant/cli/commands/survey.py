@@ -55,10 +55,8 @@ def survey(
     import locant
     from locant import planning
     from locant.formats.distances import read_anchor_ranges, read_heights
-    from locant.formats.table import ReadOptions
 
     options.refuse_overwriting([log, heights, pin, path], [destination])
-    shared = options.for_other_files(reading)
     if path:
         if heights or pin or mirror or range_noise is not None:
             raise InputError(
@@ -74,9 +72,9 @@ def survey(
         raise InputError("--height goes with --path; for the anchors' heights, give --heights")
     else:
         found = planning.survey(
-            *read_anchor_ranges(log, ReadOptions(**reading)),
+            *read_anchor_ranges(log, **reading),
             dimensions=dimensions,
-            heights=read_heights(heights, ReadOptions(**shared)) if heights else None,
+            heights=options.read_other(read_heights, heights, reading) if heights else None,
             known=options.read_other(locant.read_site, pin, reading) if pin else None,
             mirror=mirror,
             range_noise=range_noise,

@@ -26,12 +26,7 @@ def track(
         list[Path], Argument(metavar="LOG...", help="Read as one log; - is standard input.")
     ],
     site_path: SitePath = None,
-    destination: Annotated[
-        Path | None,
-        Option(
-            "-o", "--output", metavar="OUT", help="CSV or .parquet; by default standard output."
-        ),
-    ] = None,
+    destination: options.TableOut = None,
     smooth: Annotated[bool, Option("--smooth", help="Use the whole log for every row.")] = False,
     bounds: BoundsText = None,
     report: Report = None,
@@ -56,9 +51,8 @@ def track(
     """
     import locant
     from locant.api import track_in_pieces
-    from locant.formats.captures import read_logs_and_captures, recorded_setup
+    from locant.formats.captures import recorded_setup
     from locant.formats.tracks import track_parts
-    from locant.formats.writing import stream_csv, write_table
 
     options.refuse_overwriting([*logs, site_path, truth_path], [destination, report])
     setup = recorded_setup(logs[0]).overruled(
@@ -67,18 +61,12 @@ def track(
     site = setup.site
     tracker = locant.Tracker(site, **setup.tracking)
     truth = options.read_other(locant.read_track, truth_path, reading) if truth_path else None
-    wire = {
-        name: value for name, value in (("device", device), ("rate", rate)) if value is not None
-    }
-    log = read_logs_and_captures(logs, site, **reading, **wire)
+    log = locant.read_log(*logs, site=site, device=device, rate=rate, **reading)
     with output.progress_bar("tracking") as progress:
         pieces = track_in_pieces(tracker, log, smooth, progress)
         kept = list(pieces) if report or truth else None
         parts = (part for piece in kept or pieces for part in track_parts(piece))
-        if destination is None or str(destination) == "-":
-            stream_csv(sys.stdout.buffer, parts)
-        else:
-            write_table(destination, parts)
+        output.deliver(parts, destination)
     diagnostics = tracker.diagnostics()
     _list_sensors(diagnostics)
     if kept is None:

@@ -11,14 +11,14 @@ from locant.cli.studying import Cluster, Runs, Seed, Workers, run_study
 
 app = Typer()
 
-Filter = Annotated[
+FilterName = Annotated[
     str | None, Option(metavar="NAME", help="ekf (default), auto, imm, pf, mmpf or upf.")
 ]
 Particles = Annotated[int | None, Option(metavar="N", help="By default the paper's 200.")]
 
 
 @options.option_group
-def trial(runs: Runs = None, filter: Filter = None, particles: Particles = None) -> None:
+def trial(runs: Runs = None, filter: FilterName = None, particles: Particles = None) -> None:
     """What is run, and how often."""
 
 
@@ -102,7 +102,7 @@ def smart_target(
 def polling(
     running: Group,
     runs: Runs = None,
-    filter: Filter = None,
+    filter: FilterName = None,
     particles: Annotated[int, Option(metavar="N", help="Of a particle filter.")] = 1500,
     seed: Seed = 0,
     json: options.Json = False,

@@ -35,7 +35,7 @@ class Units(NamedTuple):
     length: str | None = None
 
 
-class Layout:
+class RowLayout:
     """Which cell of a row holds what."""
 
     def __init__(self, names: tuple[str, ...], units: Units) -> None:
@@ -111,7 +111,7 @@ class Layout:
         return seconds
 
 
-_layout = functools.lru_cache(maxsize=256)(Layout)
+_layout = functools.lru_cache(maxsize=256)(RowLayout)
 
 
 class CsvDecoder:
@@ -124,7 +124,7 @@ class CsvDecoder:
         self._units = units
         self._fixed = columns is not None
         self._layout = None if columns is None else stated_layout(columns, units)
-        self._announced: Layout | None = None
+        self._announced: RowLayout | None = None
         self._widths: deque[int] = deque(maxlen=4)
 
     def __call__(self, line: str) -> Decoded:
@@ -154,16 +154,16 @@ class CsvDecoder:
                 self._layout, self._announced = layout, None
         return decoded
 
-    def _usual_layout(self, cells: list[str]) -> Layout | None:
+    def _usual_layout(self, cells: list[str]) -> RowLayout | None:
         names = _USUAL_COLUMNS.get(len(cells))
         if names and cells[-1] and all(map(_USUAL_NAME.fullmatch, cells[len(cells) > 2 : -1])):
             return _layout(names, self._units)
         return None
 
-    def _header(self, cells: list[str]) -> Layout | None:
+    def _header(self, cells: list[str]) -> RowLayout | None:
         if not 2 <= len(cells) <= 256 or number(cells[0]) is not None:
             return None
-        layout = Layout(tuple(cells), self._units)
+        layout = RowLayout(tuple(cells), self._units)
         if layout.is_long or layout.is_position:
             # A header spliced to a row has numbers in it.
             return layout if all(number(cell) is None for cell in cells) else None
@@ -172,8 +172,8 @@ class CsvDecoder:
         return layout if is_wide and not known and "sensor" not in layout.columns else None
 
 
-def stated_layout(columns: str, units: Units) -> Layout:
-    layout = Layout(tuple(name.strip() for name in columns.split(",")), units)
+def stated_layout(columns: str, units: Units) -> RowLayout:
+    layout = RowLayout(tuple(name.strip() for name in columns.split(",")), units)
     if "=" in columns or not (layout.is_long or len(layout.anchors) > 1):
         raise InputError(
             f"--columns must name every column of a line, such as time,tag,anchor,range, not "

@@ -32,7 +32,7 @@ class News(Protocol):
 NEWS = record_dtype(News)
 
 
-class Network(NamedTuple):
+class LinkNetwork(NamedTuple):
     links: Records
     first_link: int  # its number among the site's sensors
     traits: Traits
@@ -46,7 +46,7 @@ class Network(NamedTuple):
 @kernel
 def run_links(
     cloud: Cloud,
-    network: Network,
+    network: LinkNetwork,
     model: Model,
     threshold: float,
     observations: Records,
@@ -73,7 +73,9 @@ def run_links(
 
 
 @kernel
-def _step(cloud: Cloud, network: Network, model: Model, threshold: float, elapsed: float) -> None:
+def _step(
+    cloud: Cloud, network: LinkNetwork, model: Model, threshold: float, elapsed: float
+) -> None:
     traits, news = network.traits, network.news[0]
     take_stock(cloud)
     if cloud.status[0].effective_size < threshold:
@@ -93,7 +95,7 @@ def _step(cloud: Cloud, network: Network, model: Model, threshold: float, elapse
 
 
 @kernel
-def _take_link(cloud: Cloud, network: Network, observation: Observation) -> None:
+def _take_link(cloud: Cloud, network: LinkNetwork, observation: Observation) -> None:
     """A sample that repeats a link's state is no news: that state was taken to hold anyway."""
     link, news = network.links[observation.sensor - network.first_link], network.news[0]
     news.has_links = True

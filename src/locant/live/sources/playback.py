@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from locant.errors import InputError
-from locant.formats.captures import read_logs_and_captures
 from locant.formats.devices.decoding import Wire
 from locant.formats.devices.setup import WIRE_OPTIONS, Setup
+from locant.formats.logs import read_log
 from locant.formats.recordings import Chunk, is_recording, open_recording
 from locant.live.inbox import Inbox
-from locant.live.ordering import TICK
+from locant.live.ordering import BEAT
 from locant.live.sources.base import Source
 from locant.model.measurements import Kind, Measurements
 from locant.model.site import Site
@@ -38,7 +38,7 @@ class Playback(Source):
             due = min(chunk.arrival, self._end)
             while self._speed and (now := start + (time.monotonic() - began) * self._speed) < due:
                 inbox.advance(max(now, inbox.now()))
-                if self._closing.wait(min((due - now) / self._speed, TICK / 2)):
+                if self._closing.wait(min((due - now) / self._speed, BEAT / 2)):
                     return
             if self._closing.is_set() or chunk.arrival > self._end:
                 return
@@ -53,7 +53,8 @@ def play_file(path: Path, site: Site, stated: Mapping[str, Any], speed: float) -
     else:
         setup = replace(Setup().overruled(site, stated), wire=Wire("json"))
         wire = {name: value for name, value in stated.items() if name in WIRE_OPTIONS}
-        log = read_logs_and_captures([path], site, **wire)
+        wire.pop("ignore_clock", None)  # a file has no arrival times to take its place
+        log = read_log(path, site=site, **wire)
         if not np.isin(log.kind, (Kind.RANGE, Kind.NATIVE)).all():
             raise InputError(f"{path}: live tracking takes only ranges; use `locant track`")
         chunks = _as_chunks(log)

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 from locant.errors import InputError, MissingExtraError
 from locant.live.addresses import Address, listen
-from locant.live.outputs import Rows
+from locant.live.outputs import NewRows
 from locant.live.session import Session
 from locant.live.web.floor_plan import FloorPlan
 from locant.live.web.guard import Guard
@@ -66,7 +66,7 @@ class WebServer:
         )
         self._thread.start()
 
-    def write(self, rows: Rows) -> None:
+    def write(self, rows: NewRows) -> None:
         if self._loop and len(self._listeners):
             self._loop.call_soon_threadsafe(self._listeners.offer, rows.json_lines)
 

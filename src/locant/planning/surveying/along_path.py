@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from locant.errors import GeometryError, InputError, counted, some_of, warn
-from locant.model.arrays import Floats, robust_spread
+from locant.model.arrays import CAUCHY, Floats, robust_spread, spread_about_zero
 from locant.model.measurements import Kind, Measurements
 from locant.model.metrics import truth_at
 from locant.model.site import Anchor, Site
@@ -18,7 +18,6 @@ from locant.planning.surveying.result import (
     natural_order,
     require_one_unit,
 )
-from locant.ranging.robust import CAUCHY, spread_about_zero
 
 BIAS_PRIOR = np.array([0.3, 0.03])
 """The standard deviations of an uncalibrated anchor's offset, in metres, and of its scale."""

@@ -17,7 +17,7 @@ WELL_APART = 0.25
 """An anchor sets an axis only if it lies this far out, as a share of the farthest."""
 
 
-class Frame(NamedTuple):
+class SurveyFrame(NamedTuple):
     points: Floats
     held: Floats
     """(motions, points * dimensions): the combinations of coordinates that are fixed."""
@@ -31,7 +31,7 @@ class Frame(NamedTuple):
         return np.asarray(whole[np.arange(count), :, np.arange(count)])
 
 
-def own_frame(points: Floats, names: Sequence[str], mirror: bool) -> Frame:
+def own_frame(points: Floats, names: Sequence[str], mirror: bool) -> SurveyFrame:
     """The first anchor at the origin, and the next that lie well apart on each axis in turn."""
     count, size = points.shape
     points = points - points[0]
@@ -54,10 +54,12 @@ def own_frame(points: Floats, names: Sequence[str], mirror: bool) -> Frame:
     if size == 3:
         last = f"{third} in the plane z = 0 towards +y, and {fourth[0]} towards {side}z"
     description = f"{first} is at the origin, {second} on the +x axis, {last}"
-    return Frame(points, np.eye(count * size)[held], description)
+    return SurveyFrame(points, np.eye(count * size)[held], description)
 
 
-def pinned_frame(frame: Frame, names: Sequence[str], known: Site, noise: float) -> Frame:
+def pinned_frame(
+    frame: SurveyFrame, names: Sequence[str], known: Site, noise: float
+) -> SurveyFrame:
     """Moved rigidly onto the known anchors, and mirrored if they clearly say so."""
     points, size = frame.points, frame.points.shape[1]
     found = {n: at for n, at in enumerate(known.find(names)) if 0 <= at < len(known.anchors)}
@@ -89,7 +91,7 @@ def pinned_frame(frame: Frame, names: Sequence[str], known: Site, noise: float) 
         f"pinned to the known places of {some_of(names[row] for row in rows)}, which it meets to "
         f"{fit.fre:.3f} m RMS"
     )
-    return Frame(points, _rigid_motions(points, rows), description)
+    return SurveyFrame(points, _rigid_motions(points, rows), description)
 
 
 def _rigid_motions(points: Floats, rows: list[int]) -> Floats:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from locant.errors import counted
 from locant.model.arrays import Floats
 from locant.model.progress import Progress
 from locant.model.regimes import TURN_SIGNS, draw_regimes
@@ -73,7 +74,8 @@ def bounds_study(
         plots[case.name.capitalize()] = partial(_plot, case, bound, np.sqrt(squares.mean(axis=0)))
     return Study(
         "Filters against the Cramer-Rao bound (time-of-flight paper, 5.3)",
-        f"{runs} runs of each case, with 1 s steps, no process noise, 3.7 m of range noise and "
+        f"{counted(runs, 'run')} of each case, with 1 s steps, no process noise, 3.7 m of range "
+        "noise and "
         f"{common.PARTICLES:,} particles. A ratio is the RMS error over the bound, averaged over "
         "the steps.",
         tuple(comparisons),

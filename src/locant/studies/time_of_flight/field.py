@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from locant.errors import counted
 from locant.model.arrays import Floats
 from locant.model.measurements import Measurements
 from locant.model.progress import Progress
@@ -79,7 +80,8 @@ def field_study(
     ]
     return Study(
         "The 15 m field (time-of-flight paper, 7.2.1)",
-        f"{runs} runs of {STEPS} steps of 0.8 to 2.2 s, with 3.7 m of range noise and the filter "
+        f"{counted(runs, 'run')} of {STEPS} steps of 0.8 to 2.2 s, with 3.7 m of range noise and "
+        "the filter "
         f"settings of section 7.1. The paths take turns: {', '.join(WALKS)}.",
         tuple(comparisons),
         {

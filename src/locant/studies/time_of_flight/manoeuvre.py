@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from locant.errors import counted
 from locant.model.arrays import Floats
 from locant.model.progress import Progress
 from locant.model.study import Comparison, Study
@@ -44,7 +45,8 @@ def manoeuvre_study(
     plot = partial(_plot, example, states, squares)
     return Study(
         "One model against three (time-of-flight paper, 5.1)",
-        f"{runs} runs of the scenario two-turns: 4 m/s, two turns of 135 degrees at 45 degrees a "
+        f"{counted(runs, 'run')} of the scenario two-turns: 4 m/s, two turns of 135 degrees at "
+        "45 degrees a "
         f"second, a round each second with 3.7 m of noise, {PARTICLES:,} particles, and the filter "
         "settings of section 7.1.",
         (

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from locant.errors import counted
 from locant.model.arrays import Floats
 from locant.model.progress import Progress
 from locant.model.regimes import TURN_SIGNS, draw_regimes, stay_per_second
@@ -43,7 +44,8 @@ def sampling_study(
     larger = by_count[..., -1].mean(axis=0) / by_count[..., 0].mean(axis=0) - 1
     return Study(
         "Sampling interval and particle count (time-of-flight paper, 5.2)",
-        f"{runs} runs of {STEPS} steps for each case. The tag follows each filter's own model, "
+        f"{counted(runs, 'run')} of {STEPS} steps for each case. The tag follows each filter's "
+        "own model, "
         "with the settings of section 7.1, among four distant anchors.",
         tuple(
             Comparison.over_runs(f"{name}, {step} s, {count:,} particles: RMSE (m)", None, values)

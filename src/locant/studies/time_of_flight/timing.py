@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from locant.errors import counted
 from locant.formats.scenario_toml import Network
 from locant.model.arrays import Floats
 from locant.model.progress import Progress
@@ -45,7 +46,8 @@ def timing_study(
     over, trimmed = Comparison.over_runs, errors.std(axis=2).mean(axis=1) / CYCLE
     return Study(
         "Two-way timing (time-of-flight paper, 3.1)",
-        f"{runs} pairs of nodes with 16 MHz timers, simulated message by message and calibrated "
+        f"{counted(runs, 'pair')} of nodes with 16 MHz timers, simulated message by message and "
+        "calibrated "
         f"side by side. Each times {BURSTS} bursts of {PAPER_BURST} exchanges at {len(DISTANCES)} "
         f"distances from {DISTANCES[0]:g} to {DISTANCES[-1]:g} m.",
         (
