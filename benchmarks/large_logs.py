@@ -17,6 +17,7 @@ from locant.model.labels import Labels
 
 TAGS, ANCHORS = 4, 4
 PIECE = 25_000
+CASES = (("auto", False), ("ekf", False), ("auto", True))
 
 
 def pieces(problem):
@@ -34,6 +35,21 @@ def pieces(problem):
         }
 
 
+def with_clutter(columns):
+    """As a gateway logs it: dates, long names, and three columns that are of no use."""
+    count = len(columns["time"])
+    stamps = (1000 * columns["time"]).round().astype(np.int64).astype("datetime64[ms]")
+    return {
+        "timestamp": stamps,
+        "tag_id": Labels(columns["tag"].codes, tuple(f"forklift-{n:04}" for n in range(TAGS))),
+        "anchor_id": columns["anchor"],
+        "distance": columns["range"],
+        "rssi": (-60 - columns["range"]).round(2),
+        "sequence": stamps.astype(np.int64) % 10**9 * 16 + np.arange(count) % 16,
+        "status": Labels.of("OK", count),
+    }
+
+
 def measure(arguments):
     """Wall-clock seconds, CPU seconds and peak gigabytes of one command."""
     start = time.perf_counter()
@@ -49,24 +65,27 @@ def measure(arguments):
     )
 
 
-def main(filters=("auto", "ekf")):
+def main():
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         site, log = Path(scratch, "site.csv"), Path(scratch, "log.csv")
         for count in (1000, 10**6, 10**7):
             problem = loop_in_a_field(count // (TAGS * ANCHORS), step=0.1, noise=0.1)
             locant.write_site(locant.Site.from_positions(problem.anchors), site)
-            write_table(log, pieces(problem))
-            for name in filters:
-                wall, cpu, peak = measure(["track", log, "--site", site, "--filter", name])
-                rows.append((name, f"{count:,}", f"{wall:.1f}", f"{cpu:.1f}", f"{peak:.2f}"))
+            for name, cluttered in CASES:
+                write_table(
+                    log, map(with_clutter, pieces(problem)) if cluttered else pieces(problem)
+                )
+                figures = measure(["track", log, "--site", site, "--filter", name])
+                form = f"{7 if cluttered else 4} columns, {log.stat().st_size / 1e6:.0f} MB"
+                rows.append((name, f"{count:,}", form, *(f"{each:.2f}" for each in figures)))
     # The smallest log only fills the cache of compiled code.
     show(
         "CSV in, CSV out",
-        ("filter", "ranges", "seconds", "CPU seconds", "peak GB"),
-        rows[len(filters) :],
+        ("filter", "ranges", "log", "seconds", "CPU seconds", "peak GB"),
+        rows[len(CASES) :],
     )
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ("auto", "ekf"))
+    main()

@@ -163,4 +163,4 @@ def _workbook(data: bytes, name: str, wanted: str | None) -> Sheet:
         )
     (cells,) = tables.values()
     layout = find_layout(cells.head(SAMPLE_ROWS).fill_null("").rows())
-    return tidy(cells[layout.first :], layout, name, None)
+    return tidy([cells[layout.first :]], layout, name, None)

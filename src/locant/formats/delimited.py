@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterator
 
 import polars as pl
 
@@ -18,6 +19,8 @@ from locant.formats.layout import (
 from locant.formats.sheet import MOST_COLUMNS, Sheet, tidy
 
 LONGEST_LINE = 2**20
+BLOCK = 2**24
+"""Bytes that are parsed at a time."""
 
 _SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACES)
@@ -45,49 +48,57 @@ def sheet_of_text(data: bytes, name: str) -> Sheet:
     start = 0
     for _ in range(layout.first):
         start = data.find(b"\n", start) + 1 or len(data)
-    mark, skipped = "\t" if separator == _SPACES else separator, layout.first
-    # A plain file, which may be large, is parsed where it lies.
-    if separator == _SPACES or any(
-        data.find(sign.encode(), start) >= 0 for sign in ('"', *COMMENT_MARKS)
-    ):
-        data, skipped = _without_comments(data[start:], separator, layout, rows), 0
+    blocks = _plain_blocks(data, start, separator, layout, rows, name)
+    return tidy((_cells(block, separator, layout) for block in blocks), layout, name, separator)
+
+
+def _plain_blocks(
+    data: bytes, start: int, separator: str, layout: Layout, sample: list[list[str]], name: str
+) -> Iterator[bytes]:
+    """Whole rows, without comments and padding. A block at a time spares copies of a large file."""
+    pieces, quotes, line = [], 0, layout.first
+    while start < len(data):
+        stop = data.find(b"\n", start + BLOCK) + 1 or len(data)
+        piece, start = _without_comments(data[start:stop], separator, layout, sample), stop
         if separator == _SPACES:
-            data = _spaces_to_tabs(data.decode()).encode()
-        data = (
-            re.sub(rb'(?m)(^|%b) +"' % re.escape(mark.encode()), rb'\1"', data)
-            if b' "' in data
-            else data
-        )
-        _check_quotes(data, name, layout.first)
-    elif start == len(data):
-        data, skipped = b"", 0
-    cells = pl.read_csv(
-        data or b"\n",
-        skip_lines=skipped,
+            piece = _spaces_to_tabs(piece.decode()).encode()
+        if b' "' in piece:
+            piece = re.sub(rb'(?m)(^|%b) +"' % re.escape(separator.encode()), rb'\1"', piece)
+        pieces.append(piece)
+        quotes += piece.count(b'"')
+        if not quotes % 2:
+            block, pieces = b"".join(pieces), []
+            line += block.count(b"\n")
+            yield block
+    if pieces:
+        lines = enumerate(pieces[0].split(b"\n"), line + 1)
+        line = next(number for number, text in lines if text.count(b'"') % 2)
+        raise InputError(f"{name}, line {line}: a quotation mark is never closed")
+
+
+def _cells(block: bytes, separator: str, layout: Layout) -> pl.DataFrame:
+    """With one column too many, which shows the rows that are too long."""
+    return pl.read_csv(
+        block or b"\n",
         has_header=False,
-        separator=mark,
+        separator="\t" if separator == _SPACES else separator,
         schema={str(column): pl.String for column in range(layout.width + 1)},
         truncate_ragged_lines=True,
         extra_columns="ignore",
         missing_columns="insert",
         raise_if_empty=False,
     )
-    return tidy(cells, layout, name, separator)
-
-
-def _check_quotes(body: bytes, name: str, skipped: int) -> None:
-    if body.count(b'"') % 2:
-        line = next(n for n, text in enumerate(body.split(b"\n"), 1) if text.count(b'"') % 2)
-        raise InputError(f"{name}, line {skipped + line}: a quotation mark is never closed")
 
 
 def _spaces_to_tabs(text: str) -> str:
-    text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text)
-    text = re.sub(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)", "T", text)
-    text = re.sub(r"(?<=[^\W\d]) (?=[\[(])", "", text)  # a heading and its unit
+    if ":" in text:
+        text = re.sub(r" (?<=\d{4}-\d\d-\d\d )(?=\d\d:)", "T", text)
+    text = re.sub(r" (?<=[^\W\d] )(?=[\[(])", "", text)  # a heading and its unit
     if '"' in text:
+        text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text)
         return re.sub(r'("[^"\n]*")|[ \t]+', lambda match: match[1] or "\t", text)
-    return re.sub(r"[ \t]+", "\t", text)
+    # As bytes, which are not split at the no-break spaces that group digits.
+    return b"\n".join(b"\t".join(line.split()) for line in text.encode().split(b"\n")).decode()
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -1,8 +1,11 @@
 """Numbers as people write them: with decimal commas, grouped digits or typographic signs."""
 
+from functools import partial
 from typing import Literal
 
 import polars as pl
+
+from locant.formats.sheet import in_blocks
 
 Decimal = Literal[".", ","]
 
@@ -25,6 +28,8 @@ def grouped_by(mark: str) -> str:
 
 def plain(cells: pl.Series) -> pl.Series:
     """Without typographic signs, and without the spaces and apostrophes that group digits."""
+    if not cells.str.contains(r"[^0-9.,eE+-]").any():
+        return cells
     signed = cells.str.normalize("NFKC").str.replace("^[\u2212\u2013]", "-").str.strip_prefix("'")
     grouped = signed.str.contains("^[-+]?\\d{1,3}([ '\u2019]\\d{3})+([.,]\\d*)?$")
     return signed.str.replace_all("[ '\u2019]", "").zip_with(grouped.fill_null(False), signed)
@@ -43,7 +48,11 @@ def decimal_marks(cells: pl.Series) -> set[Decimal]:
 
 def parse_numbers(cells: pl.Series, decimal: Decimal) -> pl.Series:
     """Floats, null where a cell is not a number. The other mark groups thousands where it can."""
-    cells, grouping = plain(cells), "," if decimal == "." else "."
+    return in_blocks(partial(_parsed, grouping="," if decimal == "." else "."), cells)
+
+
+def _parsed(cells: pl.Series, grouping: str) -> pl.Series:
+    cells = plain(cells)
     grouped = cells.str.contains(grouped_by(grouping)).fill_null(False)
     cells = cells.str.replace_all(grouping, "", literal=True).zip_with(grouped, cells)
     return cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)

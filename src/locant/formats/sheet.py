@@ -1,9 +1,10 @@
 """A table's cells before their meaning is known, whichever format they came from."""
 
 import re
+from collections.abc import Callable, Iterable
 from functools import reduce
 from operator import or_
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import polars as pl
 
@@ -11,10 +12,14 @@ from locant.errors import InputError, counted, some_of, warn
 from locant.formats.layout import Layout
 
 MOST_COLUMNS = 20_000
+LARGE = 50_000
+"""Rows of a block."""
 
 _TOTAL = re.compile(
     r"(?i)((grand )?totals?|sum|summe|gesamt|ergebnis|somme|totale|average|mean|mittelwert):?"
 )
+
+Parsed = TypeVar("Parsed", pl.Series, pl.DataFrame)
 
 
 class Sheet(NamedTuple):
@@ -24,37 +29,55 @@ class Sheet(NamedTuple):
     separator: str | None = None
 
 
-def tidy(cells: pl.DataFrame, layout: Layout, name: str, separator: str | None) -> Sheet:
+def tidy(blocks: Iterable[pl.DataFrame], layout: Layout, name: str, separator: str | None) -> Sheet:
     """Trim the cells; leave out empty rows, repeated headers, totals and overlong rows."""
-    lines = pl.int_range(
-        layout.first + 1, layout.first + 1 + cells.height, dtype=pl.UInt32, eager=True
-    )
-    if not cells.width:
-        return Sheet(layout.header, cells, lines)
-    # Series by series: each query on the frame would cost as much as it has columns.
-    columns = [_trimmed(column) for column in cells.get_columns()]
-    cells = pl.DataFrame(columns)
-    keep = reduce(or_, (column.is_not_null() for column in columns))
-    if layout.header:
-        pairs = zip(columns, layout.header, strict=False)
-        keep &= reduce(or_, (column.fill_null("") != text for column, text in pairs))
-    if cells.width > layout.width:
-        too_long = cells.to_series(layout.width).is_not_null()
-        cells = cells[:, : layout.width]
-        where = (
-            f"more than {layout.width} cells (line {some_of(lines.filter(too_long).head(1000))})"
-        )
-        if 10 * too_long.sum() > max(keep.sum(), 10):
+    parts, numbers, overlong, line = [], [], [], layout.first + 1
+    repetitive: pl.Schema | None = None
+    for block in blocks:
+        lines = pl.int_range(line, line + block.height, dtype=pl.UInt32, eager=True)
+        line += block.height
+        cells, keep, too_long = _screened(block, layout)
+        repetitive = _repetitive(cells) if repetitive is None else repetitive
+        cells = cells if keep.all() else cells.filter(keep)
+        parts.append(cells.cast(repetitive) if repetitive else cells)
+        numbers.append(lines.filter(keep))
+        overlong.append(lines.filter(too_long))
+    if not parts:
+        return Sheet(layout.header, pl.DataFrame(), pl.Series())
+    cells, lines, left_out = pl.concat(parts), pl.concat(numbers), pl.concat(overlong)
+    if len(left_out):
+        where = f"more than {layout.width} cells (line {some_of(left_out.head(1000))})"
+        if 10 * len(left_out) > max(len(lines) + len(left_out), 10):
             raise InputError(f"{name}: many rows have {where}; does a value hold the separator?")
-        if too_long.any():
-            warn(f"{name}: left out {counted(int(too_long.sum()), 'row')} with {where}")
-        keep &= ~too_long
-    if not keep.all():
-        cells, lines = cells.filter(keep), lines.filter(keep)
+        warn(f"{name}: left out {counted(len(left_out), 'row')} with {where}")
     while word := _total_in_last_row(cells):
         warn(f"{name}, line {lines[-1]}: left out the row {word!r}, which sums up the others")
         cells, lines = cells[:-1], lines[:-1]
     return Sheet(layout.header, cells, lines, separator)
+
+
+def in_blocks(parse: Callable[[pl.Series], Parsed], cells: pl.Series) -> Parsed:
+    """`parse`, without the copies of a whole column that its steps would make."""
+    starts = range(0, max(len(cells), 1), 4 * LARGE)
+    return pl.concat(parse(cells[start : start + 4 * LARGE]) for start in starts)
+
+
+def _screened(block: pl.DataFrame, layout: Layout) -> tuple[pl.DataFrame, pl.Series, pl.Series]:
+    """The trimmed cells, which rows to keep, and which are too long."""
+    # Series by series: each query on the frame would cost as much as it has columns.
+    columns = [_trimmed(column) for column in block.get_columns()]
+    keep = reduce(or_, (column.is_not_null() for column in columns))
+    if layout.header:
+        pairs = zip(columns, layout.header, strict=False)
+        keep &= reduce(or_, (column.fill_null("") != text for column, text in pairs))
+    too_long = columns[layout.width].is_not_null() if block.width > layout.width else keep & False
+    return pl.DataFrame(columns[: layout.width]), keep & ~too_long, too_long
+
+
+def _repetitive(cells: pl.DataFrame) -> pl.Schema:
+    """In a large table, the columns that take a quarter of the memory as codes."""
+    columns = cells.get_columns() if cells.height > LARGE else []
+    return pl.Schema((c.name, pl.Categorical()) for c in columns if 4 * c.n_unique() < len(c))
 
 
 def _trimmed(column: pl.Series) -> pl.Series:

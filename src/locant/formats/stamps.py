@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from locant.errors import InputError, UnclearTableError, warn
+from locant.formats.sheet import in_blocks
 from locant.model.arrays import Floats
 
 DateOrder = Literal["dmy", "mdy"]
@@ -56,7 +57,6 @@ _STAMP = rf"^(?:{_DATE}(?:[Tt_]|,?\s+|$)|(?<days>\d+) days?,? )?(?:{_CLOCK}{_ZON
 _TWO_FIELDS = r"^\d+:[0-5]\d$"
 _STOPWATCH = r"^(\d+):([0-5]\d(?:[.,]\d+)?)$"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_BLOCK = 500_000
 # 20240325T120000 and the like. As Unix times, 14 or 17 such digits would be 500 years ahead.
 _COMPACT = (
     r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-6]\d)"
@@ -125,24 +125,26 @@ def parse_stamps(cells: pl.Series, order: DateOrder | None, unit: str | None, wh
     if _is_stopwatch(cells, unit, where):
         minutes, rest = map(_as_number, cells.str.extract_groups(_STOPWATCH).struct.unnest())
         return _unwrapped((60 * minutes + rest).fill_null(np.nan).to_numpy(writable=True), HOUR)
-    parts = pl.concat(
-        _parts(cells[start : start + _BLOCK]) for start in range(0, len(cells), _BLOCK)
-    )
+    parts = in_blocks(_parts, cells)
     _doubt_zones(parts["unknown_zone"].filter(parts["seconds"].is_not_null()), where)
     seconds = parts["seconds"].fill_null(np.nan).to_numpy(writable=True)
     if parts["first"].is_null().all():
         return _unwrapped(seconds, DAY)
 
-    readings = {name: _days(parts, name) for name in ([order] if order else ["dmy", "mdy"])}
-    fewest = min(np.isnan(days).sum() for days in readings.values())
-    first, *others = (days for days in readings.values() if np.isnan(days).sum() == fewest)
+    # Each run of one date is worked out once.
+    runs = parts.select(pl.struct("first", "second_part", "third").rle()).to_series().struct
+    dates, rows = runs.field("value").struct.unnest(), runs.field("len").to_numpy()
+    readings = [_days(dates, name) for name in ([order] if order else ["dmy", "mdy"])]
+    fewest = min(rows[np.isnan(days)].sum() for days in readings)
+    first, *others = (days for days in readings if rows[np.isnan(days)].sum() == fewest)
     dotted = cells.head(100).str.contains(r"^\d+\.\d+\.").any()  # always day first
     if others and not dotted and not np.array_equal(first, others[0], equal_nan=True):
         raise InputError(
             f"{where}: {cells.drop_nulls()[0]!r} may be day first or month first; "
             "state --date-order dmy or mdy"
         )
-    return np.asarray(first * DAY + seconds)
+    seconds += np.repeat(first * DAY, rows)
+    return seconds
 
 
 def _is_stopwatch(cells: pl.Series, unit: str | None, where: str) -> bool:
@@ -195,8 +197,10 @@ def _parts(cells: pl.Series) -> pl.DataFrame:
     midnight = pl.when(pl.col("first").is_not_null()).then(0.0)
     if _mostly(cells, _COMPACT):
         cells = cells.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}.${7}${8}0${9}")
+    if (cells.str.len_bytes() != cells.str.len_chars()).any():
+        cells = cells.str.normalize("NFKC")
     return (
-        _with_month_numbers(cells.str.normalize("NFKC"))
+        _with_month_numbers(cells)
         .str.extract_groups(_STAMP)
         .struct.unnest()
         .select(

@@ -241,10 +241,9 @@ class Table(HeadedColumns):
 
     @cached_property
     def _marks(self) -> set[numerals.Decimal]:
-        sample = self._sheet.cells.head(max(20_000 // len(self.headings), 10)).select(
-            pl.col(pl.String)
-        )
-        return numerals.decimal_marks(pl.concat(sample.get_columns())) if sample.width else set()
+        sample = self._sheet.cells.head(max(20_000 // len(self.headings), 10))
+        texts = [each.cast(pl.String) for each in sample.select(pl.col(pl.String, pl.Categorical))]
+        return numerals.decimal_marks(pl.concat(texts)) if texts else set()
 
     @cached_property
     def _decimal(self) -> numerals.Decimal | None:
