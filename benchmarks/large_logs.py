@@ -12,7 +12,7 @@ import numpy as np
 import locant
 from benchmarks.peers.problem import loop_in_a_field
 from benchmarks.timing import show
-from locant.formats.writing import write_table
+from locant.formats.tables.writing import write_table
 from locant.model.labels import Labels
 
 TAGS, ANCHORS = 4, 4

@@ -40,13 +40,13 @@ if TYPE_CHECKING:
     from locant.api import evaluate, track
     from locant.errors import GeometryError, InputError, LocantError, LocantWarning
     from locant.filters.tracker import Tracker
-    from locant.formats.distortion import read_distortion, write_distortion
     from locant.formats.logs import read_log, write_log
-    from locant.formats.points import read_points
-    from locant.formats.poses import read_poses
     from locant.formats.sites import read_site, write_site
+    from locant.formats.tools.distortion import read_distortion, write_distortion
+    from locant.formats.tools.points import read_points
+    from locant.formats.tools.poses import read_poses
+    from locant.formats.tools.transforms import write_transform
     from locant.formats.tracks import read_track, write_track
-    from locant.formats.transforms import write_transform
     from locant.model.measurements import Kind, Measurements
     from locant.model.motion import Prior
     from locant.model.site import Anchor, Angles, Bounds, Link, Site
@@ -56,13 +56,13 @@ else:
         "api": ("evaluate", "track"),
         "errors": ("GeometryError", "InputError", "LocantError", "LocantWarning"),
         "filters.tracker": ("Tracker",),
-        "formats.distortion": ("read_distortion", "write_distortion"),
+        "formats.tools.distortion": ("read_distortion", "write_distortion"),
         "formats.logs": ("read_log", "write_log"),
-        "formats.points": ("read_points",),
-        "formats.poses": ("read_poses",),
+        "formats.tools.points": ("read_points",),
+        "formats.tools.poses": ("read_poses",),
         "formats.sites": ("read_site", "write_site"),
         "formats.tracks": ("read_track", "write_track"),
-        "formats.transforms": ("write_transform",),
+        "formats.tools.transforms": ("write_transform",),
         "model.measurements": ("Kind", "Measurements"),
         "model.motion": ("Prior",),
         "model.site": ("Anchor", "Angles", "Bounds", "Link", "Site"),

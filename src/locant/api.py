@@ -8,7 +8,7 @@ from locant.errors import InputError, warn
 from locant.filters.tracker import Tracker
 from locant.formats.logs import read_log
 from locant.formats.sites import read_site
-from locant.formats.table import Tabular
+from locant.formats.tables.table import Tabular
 from locant.formats.tracks import read_track
 from locant.model import metrics
 from locant.model.measurements import Measurements

@@ -16,7 +16,8 @@ from hypothesis import strategies as st
 
 import locant
 from locant import InputError, LocantError, LocantWarning
-from locant.formats import delimited, files, sheet
+from locant.formats import files
+from locant.formats.tables import delimited, sheet
 
 pytestmark = pytest.mark.filterwarnings("error::locant.LocantWarning")
 

@@ -6,9 +6,9 @@ import SimpleITK
 from scipy.spatial.transform import RigidTransform, Rotation
 
 from locant.errors import InputError, LocantWarning
-from locant.formats.distortion import read_distortion, write_distortion
-from locant.formats.points import read_points
-from locant.formats.transforms import write_transform
+from locant.formats.tools.distortion import read_distortion, write_distortion
+from locant.formats.tools.points import read_points
+from locant.formats.tools.transforms import write_transform
 from locant.rigid import fit_distortion
 
 POINTS = np.array([[1.5, -2.25, 3.5], [40.5, 5.25, -6.5], [7.5, 80.25, 9.5], [-1.5, 2.25, 30.5]])

@@ -3,7 +3,7 @@ import pytest
 from pivoting import MARKERS, as_rows, pivoting, placed
 
 from locant.errors import InputError, LocantWarning
-from locant.formats.poses import read_poses
+from locant.formats.tools.poses import read_poses
 
 POSES, OTHER = pivoting(12), pivoting(12, seed=1)
 ROWS, TIME = as_rows(POSES), np.arange(12)[:, None] / 20

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from locant.formats.course import read_course
-from locant.formats.poses import read_poses
+from locant.formats.tools.course import read_course
+from locant.formats.tools.poses import read_poses
 from locant.rigid.course import solve_course
 
 pytestmark = pytest.mark.filterwarnings("ignore:outside the calibrated volume")

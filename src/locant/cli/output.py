@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 if TYPE_CHECKING:
-    from locant.formats.writing import Columns
+    from locant.formats.tables.writing import Columns
 
 warned: list[str] = []
 """The warnings of this command so far, for its report."""
@@ -58,7 +58,7 @@ def print_table(
 
 def deliver(parts: Iterable["Columns"], destination: Path | None) -> None:
     """A table in parts, to a file or else as CSV on standard output."""
-    from locant.formats.writing import stream_csv, write_table
+    from locant.formats.tables.writing import stream_csv, write_table
 
     if destination is None:
         stream_csv(sys.stdout.buffer, parts)

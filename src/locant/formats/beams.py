@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from locant.errors import InputError
-from locant.formats.coordinates import numeric_columns
-from locant.formats.headers import LENGTH_UNITS, TIME_UNITS, unit_named
-from locant.formats.table import ReadOptions, Table, Tabular, read_table
-from locant.formats.writing import Columns
+from locant.formats.tables.headers import LENGTH_UNITS, TIME_UNITS, unit_named
+from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
+from locant.formats.tables.writing import Columns
+from locant.formats.tools.coordinates import numeric_columns
 from locant.model.arrays import Floats
 from locant.model.measurements import Measurements
 

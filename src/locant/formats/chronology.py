@@ -3,8 +3,8 @@
 import numpy as np
 
 from locant.errors import warn
-from locant.formats.headers import TIME_UNITS
-from locant.formats.table import Table
+from locant.formats.tables.headers import TIME_UNITS
+from locant.formats.tables.table import Table
 from locant.model.measurements import Measurements
 
 MOST_RESTARTS = 10

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from locant.errors import InputError
-from locant.formats.table import ReadOptions, Tabular, read_table
+from locant.formats.tables.table import ReadOptions, Tabular, read_table
 from locant.formats.timings import TRUE_RANGE, read_anchors, read_names
 from locant.model.arrays import Floats, Mask
 from locant.model.labels import Labels

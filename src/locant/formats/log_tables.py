@@ -7,9 +7,9 @@ import numpy as np
 
 from locant.errors import InputError, counted, some_of, warn
 from locant.formats.chronology import seconds_and_fraction, warn_of_coarse_times, warn_of_restart
-from locant.formats.headers import ANGLE_UNITS
 from locant.formats.mixed_tags import warn_of_mixed_tags
-from locant.formats.table import ReadOptions, Table, Tabular, read_table
+from locant.formats.tables.headers import ANGLE_UNITS
+from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
 from locant.model.arrays import Floats, Mask
 from locant.model.labels import Labels
 from locant.model.measurements import DEFAULT_TAG, Kind, Measurements

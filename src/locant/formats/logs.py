@@ -10,8 +10,8 @@ from locant.errors import InputError, counted, warn
 from locant.formats.captures import is_capture, read_capture
 from locant.formats.files import FilePath
 from locant.formats.log_tables import VALUE_ROLES, log_of_table
-from locant.formats.table import ReadOptions, Tabular
-from locant.formats.writing import Columns, write_table
+from locant.formats.tables.table import ReadOptions, Tabular
+from locant.formats.tables.writing import Columns, write_table
 from locant.model.arrays import Floats, Indices
 from locant.model.labels import Labels
 from locant.model.measurements import DEFAULT_TAG, Kind, Measurements

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from locant.errors import warn
-from locant.formats.table import Table
+from locant.formats.tables.table import Table
 from locant.model.arrays import Floats, Indices
 
 SAMPLE = 4000

@@ -10,8 +10,8 @@ import numpy as np
 from locant.errors import InputError, blaming
 from locant.formats.files import FilePath
 from locant.formats.recordings import is_recording, open_recording
-from locant.formats.table import ReadOptions, Table, Tabular, read_table
-from locant.formats.writing import Columns, write_table
+from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
+from locant.formats.tables.writing import Columns, write_table
 from locant.model.arrays import Floats
 from locant.model.labels import Labels
 from locant.model.links import links_between, places_by_id

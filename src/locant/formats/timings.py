@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from locant.errors import InputError, UnclearTableError, some_of
-from locant.formats.headers import TIME_UNITS
 from locant.formats.log_tables import read_times_and_tags
-from locant.formats.table import ReadOptions, Table, Tabular, read_table
-from locant.formats.writing import Columns
+from locant.formats.tables.headers import TIME_UNITS
+from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
+from locant.formats.tables.writing import Columns
 from locant.model.arrays import Floats, Mask
 from locant.model.labels import Labels
 from locant.model.measurements import DEFAULT_TAG

@@ -7,8 +7,8 @@ import numpy as np
 
 from locant.formats.files import FilePath
 from locant.formats.log_tables import read_times_and_tags
-from locant.formats.table import ReadOptions, Table, Tabular, read_table
-from locant.formats.writing import Columns, write_table
+from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
+from locant.formats.tables.writing import Columns, write_table
 from locant.model.arrays import Floats
 from locant.model.track import AXES, REGIMES, Track, covariance_names
 

@@ -10,7 +10,7 @@ from contextlib import closing
 from typing import Any
 
 from locant.formats.sites import read_site
-from locant.formats.table import Tabular
+from locant.formats.tables.table import Tabular
 from locant.live.session import Session
 from locant.live.sources import open_source
 from locant.model.site import Site

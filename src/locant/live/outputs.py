@@ -15,7 +15,7 @@ import polars as pl
 from locant.errors import InputError
 from locant.formats.growing import GrowingFile
 from locant.formats.recordings import is_recording
-from locant.formats.writing import as_frame
+from locant.formats.tables.writing import as_frame
 from locant.live.addresses import Address, parse_address
 from locant.live.broker import Broker
 from locant.model.arrays import Floats

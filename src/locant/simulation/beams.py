@@ -13,8 +13,6 @@ from locant.model.labels import Labels
 from locant.model.measurements import Kind, Measurements
 from locant.model.site import Site
 
-__all__ = ["Mover", "simulate_edges", "simulate_states"]
-
 MOST_STATES = 50_000_000
 SHORTEST_PERIOD = 1e-12
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from locant.errors import LocantError
 from locant.formats.logs import log_columns
-from locant.formats.writing import as_frame
+from locant.formats.tables.writing import as_frame
 from locant.model.measurements import Measurements
 
 SETTLING = 0.3

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from locant.errors import InputError, warn
-from locant.formats.course import course_prefixes, read_course
 from locant.formats.files import FilePath
+from locant.formats.tools.course import course_prefixes, read_course
 from locant.model.course import CourseAnswers, CourseSet
 from locant.model.poses import Markers
 from locant.model.study import Comparison, Study

@@ -32,8 +32,8 @@ def cis(
     Writes NAME-output1.txt, NAME-output2.txt for assignment 2, and the error analysis as
     NAME-errors.txt and NAME-errors.png.
     """
-    from locant.formats.course import answer_files, read_course
     from locant.formats.files import replacing, write_text
+    from locant.formats.tools.course import answer_files, read_course
     from locant.report.course import marker_errors_plot
     from locant.report.plots import as_png
     from locant.rigid.course import solve_course

@@ -38,9 +38,9 @@ def fit(
     reading: Group,
 ) -> None:
     """Fit a correction to measured and true points."""
-    from locant.formats.course import read_course
-    from locant.formats.distortion import write_distortion
-    from locant.formats.points import read_points
+    from locant.formats.tools.course import read_course
+    from locant.formats.tools.distortion import write_distortion
+    from locant.formats.tools.points import read_points
     from locant.rigid import fit_distortion
     from locant.rigid.course import expected_markers
 
@@ -85,8 +85,8 @@ def apply(
     reading: Group,
 ) -> None:
     """Correct measured points. A table's time, frame, marker and names are kept."""
-    from locant.formats.distortion import read_distortion
-    from locant.formats.points import read_labelled_points
+    from locant.formats.tools.distortion import read_distortion
+    from locant.formats.tools.points import read_labelled_points
 
     options.refuse_overwriting([correction, points_path], [destination])
     distortion = read_distortion(correction)

@@ -54,7 +54,7 @@ def pivot(
     """
     from scipy.spatial.transform import RigidTransform
 
-    from locant.formats.transforms import write_transform
+    from locant.formats.tools.transforms import write_transform
     from locant.rigid import calibrate_pivot
 
     options.refuse_overwriting(
@@ -78,7 +78,7 @@ def _choose(
     path: Path, tool: str | None, reference: str | None, reading: Group
 ) -> tuple[dict[str, str | None], list["Floats | Markers"]]:
     """The names and the recordings of the tool and, if there is one, of the reference."""
-    from locant.formats.poses import find_tool, read_tools
+    from locant.formats.tools.poses import find_tool, read_tools
     from locant.rigid.poses import liveliest
 
     recording = read_tools(path, **reading)
@@ -95,7 +95,7 @@ def _choose(
 
 
 def _corrected(body: "Floats | Markers", correction: Path) -> "Markers":
-    from locant.formats.distortion import read_distortion
+    from locant.formats.tools.distortion import read_distortion
     from locant.model.poses import Markers
 
     if not isinstance(body, Markers):

@@ -154,7 +154,7 @@ def _print(method: str, layouts: "Layouts") -> None:
 
 def _write_map(path: Path, suffix: str, method: str, layouts: "Layouts") -> None:
     from locant.formats.files import replacing
-    from locant.formats.writing import write_table
+    from locant.formats.tables.writing import write_table
     from locant.report.coverage import coverage_figure, coverage_report
     from locant.report.plots import as_png
 

@@ -108,7 +108,7 @@ def _from_stamps(
 
 
 def _seconds_in(unit: str | None) -> float | None:
-    from locant.formats.headers import TIME_UNITS, unit_named
+    from locant.formats.tables.headers import TIME_UNITS, unit_named
 
     if unit in (None, "ticks", "tick"):
         return None

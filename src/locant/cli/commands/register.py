@@ -43,8 +43,8 @@ def register(
     reading: Group,
 ) -> None:
     """Find the rigid transform from MOVING points to FIXED."""
-    from locant.formats.points import read_points
-    from locant.formats.transforms import write_transform
+    from locant.formats.tools.points import read_points
+    from locant.formats.tools.transforms import write_transform
     from locant.rigid.fiducials import register_fiducials
 
     options.refuse_overwriting([moving_path, fixed_path], [destination])

@@ -13,7 +13,7 @@ from locant.formats.devices.lines import LineSplitter
 from locant.formats.devices.plain import CsvDecoder, Units, decode_json, stated_layout
 from locant.formats.devices.rounds import Aside, Decoded, LineDecoder, Round
 from locant.formats.devices.trek import TrekDecoder
-from locant.formats.headers import LENGTH_UNITS, TIME_UNITS
+from locant.formats.tables.headers import LENGTH_UNITS, TIME_UNITS
 
 USUAL_RATES = {
     "dwm1001": 10.0,

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 from locant.errors import InputError
 from locant.formats.devices.objects import number, parse_object
 from locant.formats.devices.rounds import Aside, Decoded, Range, Round
-from locant.formats.headers import LENGTH_UNITS, SYNONYMS, TIME_UNITS, parse_heading
-from locant.formats.stamps import unix_unit
+from locant.formats.tables.headers import LENGTH_UNITS, SYNONYMS, TIME_UNITS, parse_heading
+from locant.formats.tables.stamps import unix_unit
 
 _PLACE = ("sensor_x", "sensor_y", "sensor_z")
 _ROLES = ("time", "tag", "sensor", "range", "std", *_PLACE, "x", "y")

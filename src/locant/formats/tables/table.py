@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 
 from locant.errors import InputError, UnclearTableError, counted, some_of, warn
-from locant.formats import numerals, stamps
-from locant.formats.cells import sheet_of_bytes, sheet_of_object
-from locant.formats.columns import HeadedColumns
 from locant.formats.files import read_bytes
-from locant.formats.headers import LENGTH_UNITS, TIME_UNITS, unit_named
-from locant.formats.sheet import Sheet
+from locant.formats.tables import numerals, stamps
+from locant.formats.tables.cells import sheet_of_bytes, sheet_of_object
+from locant.formats.tables.columns import HeadedColumns
+from locant.formats.tables.headers import LENGTH_UNITS, TIME_UNITS, unit_named
+from locant.formats.tables.sheet import Sheet
 from locant.model.arrays import Floats, Mask
 from locant.model.labels import Labels
 

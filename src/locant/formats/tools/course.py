@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from locant.errors import InputError, some_of
-from locant.formats.coordinates import cut_short, refuse_cut_row, table_of
 from locant.formats.files import FilePath, read_text
-from locant.formats.table import ReadOptions
+from locant.formats.tables.table import ReadOptions
+from locant.formats.tools.coordinates import cut_short, refuse_cut_row, table_of
 from locant.model.arrays import Floats
 from locant.model.course import CourseAnswers, CourseSet, Navigation
 from locant.model.poses import Markers, TrackedTools

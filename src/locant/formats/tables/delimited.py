@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from locant.errors import InputError
-from locant.formats.layout import (
+from locant.formats.tables.layout import (
     COMMENT_MARKS,
     SAMPLE_ROWS,
     Layout,
@@ -16,7 +16,7 @@ from locant.formats.layout import (
     is_comment,
     is_value,
 )
-from locant.formats.sheet import MOST_COLUMNS, Sheet, tidy
+from locant.formats.tables.sheet import MOST_COLUMNS, Sheet, tidy
 
 LONGEST_LINE = 2**20
 BLOCK = 2**24

@@ -13,9 +13,9 @@ import polars as pl
 
 from locant.errors import InputError, UnclearTableError, counted, some_of, warn
 from locant.formats import files
-from locant.formats.delimited import check_line_lengths, sheet_of_text
-from locant.formats.layout import SAMPLE_ROWS, find_layout, is_comment
-from locant.formats.sheet import Sheet, tidy
+from locant.formats.tables.delimited import check_line_lengths, sheet_of_text
+from locant.formats.tables.layout import SAMPLE_ROWS, find_layout, is_comment
+from locant.formats.tables.sheet import Sheet, tidy
 
 
 def sheet_of_bytes(data: bytes, name: str, encoding: str | None, sheet: str | None) -> Sheet:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from locant.errors import InputError
-from locant.formats.cells import sheet_of_bytes
 from locant.formats.files import as_utf8
-from locant.formats.table import ReadOptions, Table
+from locant.formats.tables.cells import sheet_of_bytes
+from locant.formats.tables.table import ReadOptions, Table
 from locant.model.arrays import Floats
 
 _PLACEHOLDER = 1e20

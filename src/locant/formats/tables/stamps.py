@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from locant.errors import InputError, UnclearTableError, warn
-from locant.formats.sheet import in_blocks
+from locant.formats.tables.sheet import in_blocks
 from locant.model.arrays import Floats
 
 DateOrder = Literal["dmy", "mdy"]

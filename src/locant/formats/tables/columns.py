@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from locant.errors import InputError, UnclearTableError, some_of
-from locant.formats.headers import SYNONYMS, parse_heading
-from locant.formats.sheet import MOST_COLUMNS, Sheet
+from locant.formats.tables.headers import SYNONYMS, parse_heading
+from locant.formats.tables.sheet import MOST_COLUMNS, Sheet
 
 _SKIP = ("", "_", "-")
 

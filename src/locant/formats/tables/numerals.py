@@ -5,7 +5,7 @@ from typing import Literal
 
 import polars as pl
 
-from locant.formats.sheet import in_blocks
+from locant.formats.tables.sheet import in_blocks
 
 Decimal = Literal[".", ","]
 

@@ -8,7 +8,7 @@ from scipy.spatial.transform import RigidTransform
 
 from locant.errors import InputError
 from locant.formats.files import FilePath, write_text
-from locant.formats.points import LPS_TO_RAS
+from locant.formats.tools.points import LPS_TO_RAS
 
 
 def write_transform(transform: RigidTransform, path: FilePath, *, ras: bool = False) -> None:

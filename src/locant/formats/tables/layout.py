@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from locant.formats.headers import KNOWN_KEYS, parse_heading, unit_named
+from locant.formats.tables.headers import KNOWN_KEYS, parse_heading, unit_named
 
 SAMPLE_ROWS = 300
 COMMENT_MARKS = ("#", "//", "%", "```")

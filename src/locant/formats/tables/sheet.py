@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import polars as pl
 
 from locant.errors import InputError, counted, some_of, warn
-from locant.formats.layout import Layout
+from locant.formats.tables.layout import Layout
 
 MOST_COLUMNS = 20_000
 LARGE = 50_000

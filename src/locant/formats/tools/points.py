@@ -9,7 +9,10 @@ from xml.etree import ElementTree
 import numpy as np
 
 from locant.errors import InputError, counted, warn
-from locant.formats.coordinates import (
+from locant.formats.files import FilePath, read_bytes
+from locant.formats.tables.table import ReadOptions, Table
+from locant.formats.tables.writing import Columns
+from locant.formats.tools.coordinates import (
     by_frame,
     numbers_of,
     numeric_columns,
@@ -17,10 +20,7 @@ from locant.formats.coordinates import (
     table_of,
     text_of,
 )
-from locant.formats.course import is_course_file, parse_course_file
-from locant.formats.files import FilePath, read_bytes
-from locant.formats.table import ReadOptions, Table
-from locant.formats.writing import Columns
+from locant.formats.tools.course import is_course_file, parse_course_file
 from locant.model.arrays import Floats
 
 LPS_TO_RAS = np.array([-1.0, -1.0, 1.0])

@@ -9,7 +9,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from locant.errors import InputError, counted, some_of, warn
-from locant.formats.coordinates import (
+from locant.formats.files import FilePath, read_bytes
+from locant.formats.tables.table import ReadOptions, Table
+from locant.formats.tools.coordinates import (
     by_frame,
     cut_short,
     numbers_of,
@@ -18,10 +20,8 @@ from locant.formats.coordinates import (
     table_of,
     text_of,
 )
-from locant.formats.course import course_tools, is_course_file
-from locant.formats.files import FilePath, read_bytes
-from locant.formats.plus import is_plus_sequence, parse_plus_sequence
-from locant.formats.table import ReadOptions, Table
+from locant.formats.tools.course import course_tools, is_course_file
+from locant.formats.tools.plus import is_plus_sequence, parse_plus_sequence
 from locant.model.arrays import Floats
 from locant.model.poses import Markers, TrackedTools, are_rigid
 

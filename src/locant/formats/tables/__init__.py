@@ -1,0 +1,1 @@
+"""The one table reader, from bytes to columns found by meaning; and the one writer."""

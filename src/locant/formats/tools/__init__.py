@@ -1,0 +1,1 @@
+"""The files of tracked tools: poses, points, transforms and corrections."""
