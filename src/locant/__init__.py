@@ -10,6 +10,8 @@ __all__ = [
     "Anchor",
     "Angles",
     "Bounds",
+    "Diagnostics",
+    "Evaluation",
     "GeometryError",
     "InputError",
     "Kind",
@@ -47,7 +49,9 @@ if TYPE_CHECKING:
     from locant.formats.tools.poses import read_poses
     from locant.formats.tools.transforms import write_transform
     from locant.formats.tracks import read_track, write_track
+    from locant.model.diagnostics import Diagnostics
     from locant.model.measurements import Kind, Measurements
+    from locant.model.metrics import Evaluation
     from locant.model.motion import Prior
     from locant.model.site import Anchor, Angles, Bounds, Link, Site
     from locant.model.track import Track
@@ -63,6 +67,8 @@ else:
         "formats.sites": ("read_site", "write_site"),
         "formats.tracks": ("read_track", "write_track"),
         "formats.tools.transforms": ("write_transform",),
+        "model.diagnostics": ("Diagnostics",),
+        "model.metrics": ("Evaluation",),
         "model.measurements": ("Kind", "Measurements"),
         "model.motion": ("Prior",),
         "model.site": ("Anchor", "Angles", "Bounds", "Link", "Site"),

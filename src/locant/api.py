@@ -1,10 +1,12 @@
 """The calls that join files and filters: they take paths, frames or arrays."""
 
+import os
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
-from locant.errors import InputError, warn
+from locant.errors import InputError, blaming, warn
 from locant.filters.tracker import Tracker
 from locant.formats.logs import read_log
 from locant.formats.sites import read_site
@@ -43,7 +45,7 @@ def evaluate(
 
     `align` first moves the track rigidly onto the truth, for a truth in another frame.
     """
-    track, truth = read_track(track), read_track(truth)
+    track, truth = _as_track(track, "the track"), _as_track(truth, "the truth")
     if align:
         from locant.rigid.alignment import align_track
 
@@ -70,3 +72,8 @@ def track_in_pieces(
         raise InputError("; ".join(["there is nothing to track", *warnings]))
     for message in warnings:
         warn(message)
+
+
+def _as_track(source: Track | Tabular, name: str) -> Track:
+    with nullcontext() if isinstance(source, str | os.PathLike) else blaming(name):
+        return read_track(source)

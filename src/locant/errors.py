@@ -3,6 +3,9 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 
 class LocantError(Exception):
@@ -52,6 +55,15 @@ def blaming(*sources: object) -> Iterator[None]:
     except InputError as error:
         kind = GeometryError if isinstance(error, GeometryError) else InputError
         raise kind(f"{' and '.join(map(str, sources))}: {error}") from None
+
+
+def require_type(given: object, kind: type[Item], reader: str) -> Item:
+    """`track` takes files and frames, so they are easily handed to other calls too."""
+    if not isinstance(given, kind):
+        raise InputError(
+            f"this takes {kind.__name__}, not {type(given).__name__}; use locant.{reader}"
+        )
+    return given
 
 
 def some_of(items: Iterable[object], most: int = 5) -> str:

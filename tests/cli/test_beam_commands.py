@@ -137,3 +137,27 @@ def test_a_log_that_no_discs_explain_points_to_track(cli):
     rows = "".join(f"{100 * n + time},{row}\n" for n in range(11) for time, row in edges)
     Path("log.csv").write_text(f"time,link,blocked\n{rows}")
     assert "use `locant track`" in cli("beams", "log.csv", "--site", "links.csv", "--period=0").err
+
+
+def test_the_length_unit_is_the_sites(cli, files):
+    cli("simulate-beams", "movers.csv", "--site", "links.csv", "-o", "edges.csv")
+    rows = (f"{k.id},{','.join(str(1000 * v) for v in (*k.start, *k.end))}" for k in gate().links)
+    Path("mm.csv").write_text("\n".join(["id,x1,y1,x2,y2", *rows]))
+    found = cli("beams", "edges.csv", "--site", "mm.csv", "--length-unit", "mm", "--json").json
+    assert found["crossings"][0]["radius"] == pytest.approx(0.02)
+
+
+def test_a_stated_rate_must_fit_the_times(cli):
+    time = np.arange(5000) / 10_000
+    light = np.sin(2 * np.pi * 1300 * time)
+    write_table("coarse.csv", [{"time": time.round(2), "R1": light}])
+    write_table("holed.csv", [{"time": time + 0.4 * (time > 0.2), "R1": light}])
+    write_table("indexed.csv", [{"": np.arange(5000), "R1": light}])
+    for name, rate, code in (
+        ("coarse", 10_000, 0),
+        ("indexed", 10_000, 0),
+        ("coarse", 8000, 2),
+        ("holed", 10_000, 2),
+    ):
+        outcome = cli("demodulate", f"{name}.csv", "--tones", "T1=1300", "--rate", rate)
+        assert (outcome.code, "do not fit" in outcome.err) == (code, bool(code)), name

@@ -86,6 +86,10 @@ def test_a_correction_is_fitted_saved_and_applied(cli):
         Path("named.csv").write_text(f"{header}nasion,{x},{y},{z}\n=left,{x},{y},{z}\n")
         table = cli("distortion", "apply", "fit.toml", "named.csv").out.splitlines()
         assert [row.split(",")[0] for row in table] == ["id", "nasion", "'=left"]
+    for header, kept in (("Time [ms],x,y,z", "time_ms"), ("label,l,p,s", "id")):
+        Path("named.csv").write_text(f"{header}\n1000,{x},{y},{z}\n")
+        table = cli("distortion", "apply", "fit.toml", "named.csv").out
+        assert table.startswith(f"{kept},x,y,z\n1000,")
     assert "needs a name" in cli("distortion", "fit", "seen.csv", "true.csv", "-o", "-").err
     np.savetxt("markers.txt", warped(placed(MARKERS, pivoting(noise=0))).reshape(200, -1))
     result = cli("pivot", "markers.txt", "--correction", "fit.toml", "--json").json
@@ -174,3 +178,12 @@ def test_cis_names_what_is_wrong_with_a_set(cli):
     assert "em-nav.txt: the file is truncated" in refusal()
     navigation.unlink()
     assert "no pa2-made-up-em-nav.txt" in refusal()
+
+
+def test_named_points_pair_up_by_name(cli):
+    corners = ["A,0,0,0", "B,40,0,0", "C,40,20,0", "D,0,20,0"]
+    Path("one.csv").write_text("\n".join(["name,x,y,z", *corners]))
+    Path("other.csv").write_text("\n".join(["name,x,y,z", *corners[2:], *corners[:2]]))
+    result = cli("register", "one.csv", "other.csv", "--json").json
+    assert result["order"] == [2, 3, 0, 1]
+    assert np.array(result["matrix"]) == pytest.approx(np.eye(4), abs=1e-9)

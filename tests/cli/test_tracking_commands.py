@@ -12,6 +12,8 @@ import pytest
 from walks import walk
 
 import locant
+from locant.cli import output
+from locant.model.labels import Labels
 
 SITE = ("--site", "site.csv")
 
@@ -191,3 +193,16 @@ def test_raw_wide_file(cli, recordings):
         == 0
     )
     assert cli("evaluate", "t.csv", "--truth", run / "truth.csv", "--json").json["rmse"] < 0.12
+
+
+def test_a_name_cannot_steer_the_terminal(capfd, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    output.deliver([{"tag": Labels.of("\x1b[31mred")}], None)
+    assert capfd.readouterr().out == "tag\n\\x1b[31mred\n"
+
+
+def test_ids_as_spreadsheets_change_them_meet_in_a_survey_and_among_links(cli):
+    Path("pairs.csv").write_text("from,to,range\n1,2.0,3\n2,3.0,4\n3,1.0,5\n")
+    assert [a["id"] for a in cli("survey", "pairs.csv", "--json").json["anchors"]] == list("123")
+    Path("modules.csv").write_text("id,x,y,role,sees\n007,0,0,tx,\nR,0,1,rx,7\n")
+    assert locant.read_site("modules.csv").ids == ("007-R",)

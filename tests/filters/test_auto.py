@@ -97,7 +97,8 @@ def blocked(run, generator):
 
 def wild(run, generator):
     struck = generator.random(run.ranges.shape) < 0.1
-    run.ranges[struck] = generator.choice([-1, -300, 0.01, 55, 327.67, 65535, np.nan], struck.sum())
+    values = [-1.1, -300.5, 0.01, 55, 327.67, 65534, np.nan]
+    run.ranges[struck] = generator.choice(values, struck.sum())
 
 
 def dropping_out(run, generator):

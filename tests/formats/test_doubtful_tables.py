@@ -202,3 +202,105 @@ def test_tags_under_an_unknown_heading_are_noticed(wide):
 def test_a_misspelt_option_is_named(read):
     with pytest.raises(InputError, match=r"no option lenght_unit, only .*length_unit"):
         read(saved(SITE), lenght_unit="mm")
+
+
+def test_a_hole_between_spaces_shifts_no_range():
+    rows = [f"{time}   1.1   2.2   3.3" for time in range(12)]
+    rows[3] = "3         2.2   3.3"
+    with pytest.warns(LocantWarning, match=r"other than 4 cells \(line 5\)"):
+        log = locant.read_log(saved("\n".join(["time A1 A2 A3", *rows])))
+    assert set(log.value[log.sensor == "A1"]) == {1.1}
+    with pytest.raises(InputError, match="write nan for an empty cell"):
+        locant.read_log(saved("\n".join(["time A1 A2 A3", *rows[:4]]) + f"\n{rows[3]}"))
+    assert len(locant.read_log(saved("time anchor range note\n0 A 1\n1 A 2 door\n2 A 3\n"))) == 3
+
+
+def test_midnight_between_files_and_in_a_workbook():
+    first = saved("time,anchor,range\n23:59:59,A,1\n", "a.csv")
+    second = saved("time,anchor,range\n00:00:01,A,2\n", "b.csv")
+    with pytest.warns(LocantWarning, match="b.csv as those of the next day"):
+        assert list(locant.read_log(second, first).time) == [86399, 86401]
+    assert times_of("1899-12-31 23:59:59", "1899-12-31 00:00:01") == [86399, 86401]
+
+
+def test_a_counter_of_microseconds_wraps():
+    times = times_of(2**32 - 200_000, 2**32 - 100_000, 0, 100_000, time_unit="us")
+    assert np.diff(times) == pytest.approx(0.1)
+
+
+def test_a_clock_that_is_set_back_is_noticed():
+    with pytest.warns(LocantWarning, match="if the clock restarted"):
+        times_of("2024-10-27 02:59:58", "2024-10-27 02:59:59", "2024-10-27 02:00:00")
+
+
+def test_files_that_do_not_belong_together_are_noticed():
+    time = np.arange(30) / 10
+    log = {"time": time, "anchor": ["A"] * 30, "range": 5 + time}
+    with pytest.warns(LocantWarning, match="log 1 and log 2 measure the same stretch"):
+        locant.read_log(log, log | {"range": 9 + time})
+    with pytest.warns(LocantWarning, match="if the units differ"):
+        locant.read_log(log, log | {"time": time + 3, "range": 100 * (5 + time)})
+    assert len(locant.read_log(log, log | {"anchor": ["B"] * 30, "range": 300 + time})) == 60
+
+
+def test_an_uptime_in_nanoseconds_is_no_unix_time():
+    uptime = [int(3600e9 + step * 2e8) for step in range(8)]
+    with pytest.warns(LocantWarning, match="taken as Unix times 200,000 s apart"):
+        times_of(*uptime)
+    assert np.diff(times_of(*uptime, time_unit="ns")) == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(
+    ("read", "table"),
+    [
+        (locant.read_log, "time,anchor,range_mm,std\n0,A,6306,100\n"),
+        (locant.read_site, "id,x_mm,y_mm,offset\nA,0,0,450\n"),
+        (locant.read_track, "time,x_cm,y\n0,1,1\n"),
+    ],
+)
+def test_a_length_without_a_unit_beside_one_with(read, table):
+    with pytest.raises(InputError, match="states a unit, but"):
+        read(saved(table))
+    assert read(saved(table), length_unit="mm")
+
+
+def test_heights_under_an_unknown_heading_are_noticed():
+    with pytest.warns(LocantWarning, match="'mounted', so the site is in 2D"):
+        locant.read_site(saved("id,x,y,mounted\nA,0,0,2.5\n"))
+    with pytest.warns(LocantWarning, match="'depth', so the points are in 2D"):
+        locant.read_points(saved("name,x,y,depth\nA,0,0,2.5\n"))
+    assert locant.read_site(saved(",id,x,y,note\n0,A,0,0,door\n")).dimensions == 2
+
+
+def test_bearings_by_the_site_table_or_the_heading():
+    site = locant.read_site(saved("id,x,y,measures\nA,0,0,Bearing\nB,9,0,\n"))
+    assert [anchor.measures for anchor in site.anchors] == ["bearing", "range"]
+    locant.write_site(site, "again.csv")
+    assert locant.read_site("again.csv") == site
+    log = locant.read_log(saved("time,A,B [gon]\n0,10,100\n"), site=site)
+    assert (list(log.value), log.kind[1]) == ([10, 90], locant.Kind.BEARING)
+    with pytest.raises(InputError, match="not one of deg, rad"):
+        locant.read_log(saved("time,sensor,bearing [mil]\n0,A,1\n"))
+    with pytest.warns(LocantWarning, match="if they are radians"):
+        locant.read_log({"time": range(30), "sensor": ["A"] * 30, "bearing": np.arange(30) / 5})
+
+
+@pytest.mark.parametrize("header", ["R [mm],A [mm],S [mm]", "r,a,s", "Right,Anterior,Superior"])
+def test_anatomical_headings(header):
+    with pytest.warns(LocantWarning, match="is in RAS"):
+        assert locant.read_points(saved(f"{header}\n1,2,3\n")).tolist() == [[-1, -2, 3]]
+
+
+def test_points_that_would_shift_or_be_stretched():
+    with pytest.warns(LocantWarning, match="line 3: left out an empty row"):
+        locant.read_points(saved("x,y,z\n1,2,3\n,,\n4,5,6\n"))
+    with pytest.raises(InputError, match="must share a unit"):
+        locant.read_points(saved("x [m],y [mm],z [mm]\n1,2,3\n"))
+
+
+def test_points_and_poses_from_frames():
+    place = {"x": [1.0], "y": [2.0], "z": [3.0]}
+    assert locant.read_points(pl.DataFrame(place)).tolist() == [[1, 2, 3]]
+    (pose,) = locant.read_poses(place | {"qx": [0], "qy": [0], "qz": [0], "qw": [1]})
+    locant.write_transform(pose, "pose.txt")
+    assert np.loadtxt("pose.txt")[:, 3].tolist() == [1, 2, 3, 1]

@@ -208,3 +208,11 @@ def test_the_papers_network_is_tracked_from_a_pseudo_terminal(cli):
         outcome = cli("live", port, "--site", "run/site.toml", "--no-web", "--window", 30)
     assert outcome.out.count("\n") > 10
     assert outcome.out == cli("track", "run/ranges.csv", "--site", "run/site.toml").out
+
+
+def test_a_time_of_day_runs_on_past_midnight(cli, piped):
+    locant.write_site(SITE, "anchors.csv")
+    rounds = (csv_round(stamp) for stamp in ("23:59:59.8", "23:59:59.9", "00:00:00.0"))
+    rows = piped(b"time,tag,anchor,range\n" + b"".join(rounds), "--site", "anchors.csv").out
+    first, second, third = (float(row.split(",")[0]) for row in rows.splitlines()[1:])
+    assert (second - first, third - second) == pytest.approx((0.1, 0.1), abs=1e-5)

@@ -8,7 +8,7 @@ from locant.beams.breaks import Breaks, Polarity, find_breaks
 from locant.beams.crossing import Crossings, Interval
 from locant.beams.estimate import estimate
 from locant.beams.leftovers import groups, on_lone_links, stuck_breaks
-from locant.errors import counted, some_of, warn
+from locant.errors import counted, require_type, some_of, warn
 from locant.model.arrays import Mask
 from locant.model.measurements import Measurements
 from locant.model.site import Site
@@ -27,6 +27,7 @@ def find_crossings(
     `period` (0 for exact times) and `debounce` are seconds, by default inferred from the log.
     Faulty links and doubtful crossings each cause a `LocantWarning`.
     """
+    log, site = require_type(log, Measurements, "read_log"), require_type(site, Site, "read_site")
     breaks = find_breaks(log, site, period, polarity, debounce)
     scene = scene_of(breaks, site)
     claims, accounts = associate(scene), []

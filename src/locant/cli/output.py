@@ -60,10 +60,10 @@ def deliver(parts: Iterable["Columns"], destination: Path | None) -> None:
     """A table in parts, to a file or else as CSV on standard output."""
     from locant.formats.tables.writing import stream_csv, write_table
 
-    if destination is None:
-        stream_csv(sys.stdout.buffer, parts)
-    else:
+    if destination is not None:
         write_table(destination, parts)
+    else:
+        stream_csv(sys.stdout.buffer, map(_harmless, parts) if sys.stdout.isatty() else parts)
 
 
 def print_figures(figures: Mapping[str, str]) -> None:
@@ -87,6 +87,17 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
         task = progress.add_task(label, total=1)
         yield lambda share: progress.update(task, completed=share)
+
+
+def _harmless(columns: "Columns") -> "Columns":
+    from locant.model.labels import Labels
+
+    return {
+        printable(name): Labels(column.codes, tuple(map(printable, column.names)))
+        if isinstance(column, Labels)
+        else column
+        for name, column in columns.items()
+    }
 
 
 def _plain(value: Any) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from locant.filters.frame import Frame
 from locant.filters.legs import Legs
+from locant.filters.misfit import gross_misfit, shortfalls
 from locant.filters.misplacement import Ranges, find_misplaced
 from locant.filters.settings import Settings
 from locant.kernels.compiler import Records
@@ -85,9 +86,7 @@ class Diagnosis:
                 ranging.append((summaries[-1], own))
         findings = [
             *self._mirror(frame, ranging),
-            *_out_of_bounds(frame, ranging),
-            *self._wrong_noise([summary for summary, _ in ranging]),
-            *_misplaced(frame, samples),
+            *self._misfit(frame, [summary for summary, _ in ranging], samples),
             *self._inverted_links(),
         ]
         return tuple(summaries), findings
@@ -160,8 +159,21 @@ class Diagnosis:
             "log has 1 for a clear beam, invert its values"
         ]
 
+    def _misfit(self, frame: Frame, anchors: list[SensorSummary], samples: Records) -> list[str]:
+        """The one likeliest cause, as the others would follow from it."""
+        ranges = samples[samples["channel"] % 2 == RANGE]
+        if not len(ranges):
+            return []
+        usual = float(np.median(np.abs(ranges["value"])))
+        return (
+            gross_misfit(anchors, usual, frame.site.bounds is not None)
+            or _misplaced(frame, ranges)
+            or self._wrong_noise(anchors)
+            or shortfalls(anchors)
+        )
+
     def _wrong_noise(self, summaries: Sequence[SensorSummary]) -> list[str]:
-        if self._settings.filter == "auto" or not summaries:
+        if self._settings.filter == "auto":
             return []
         assumed = self._settings.model().range_noise
         actual = float(np.median([spread_about_zero(summary.residuals) for summary in summaries]))
@@ -178,26 +190,7 @@ def _grown(values: Floats, size: int) -> Floats:
     return values if len(values) == size else np.pad(values, (0, size - len(values)))
 
 
-def _out_of_bounds(frame: Frame, ranging: Sequence[tuple[SensorSummary, Records]]) -> list[str]:
-    """Bounds that exclude the tag hold its track in a place that the ranges do not fit."""
-    if frame.site.bounds is None or not ranging:
-        return []
-    bias, noise, typical = np.median(
-        [(abs(summary.bias), summary.noise, np.median(own["value"])) for summary, own in ranging],
-        axis=0,
-    )
-    if bias < max(typical / 2, 5 * noise):
-        return []
-    return [
-        f"the ranges miss the track by about {bias:.3g} m; check that the bounds hold the tag, "
-        "and are in the anchors' coordinates"
-    ]
-
-
-def _misplaced(frame: Frame, samples: Records) -> list[str]:
-    ranges = samples[samples["channel"] % 2 == RANGE]
-    if not len(ranges):
-        return []
+def _misplaced(frame: Frame, ranges: Records) -> list[str]:
     run = np.unique(ranges["luck"], return_inverse=True)[1]
     sample = Ranges(ranges["channel"] // 2, run, ranges["value"], ranges["tag"] - ranges["sensor"])
     found = find_misplaced(sample, frame.space.dimensions)

@@ -11,7 +11,7 @@ from locant.errors import InputError, counted, some_of
 from locant.kernels.compiler import Records
 from locant.kernels.observations import OBSERVATION, TICK, Space
 from locant.model.arrays import Floats, Indices, Mask
-from locant.model.measurements import Kind, Measurements
+from locant.model.measurements import Kind, Measurements, are_failed
 from locant.model.site import MOST_SENSORS, Site
 
 DECIMALS = 6
@@ -83,8 +83,10 @@ class Frame:
         if (is_bearing := kind == Kind.BEARING).any():
             value = np.where(is_bearing, self.site.angles.to_compass_radians(log.value), value)
             std = np.where(is_bearing, std * self.site.angles.radians_per_unit, std)
-        # Devices report a failed range as exactly zero. Noise can make a true one negative.
-        usable = (np.abs(log.value) < LONGEST_RANGE) & ((log.value != 0) | (kind != Kind.RANGE))
+        usable = (np.abs(log.value) < LONGEST_RANGE) & ~(
+            are_failed(log.value) & (kind == Kind.RANGE)
+        )
+        usable &= (kind != Kind.LINK) | (log.value == 0) | (log.value == 1)
         observations["value"], observations["std"] = value, std
         observations["kind"] = np.where(usable, kind, TICK)
         self._only_bearings = self._only_bearings and bool(is_bearing.all())
@@ -99,9 +101,9 @@ class Frame:
             reason = listed if self.site.ids else "the log does not say where the sensor was"
             messages.append(f"left out {_tally(self.unknown)}: {reason}")
         if self.unusable:
-            messages.append(
-                f"left out {_tally(self.unusable)}: the value is zero, NaN or absurdly large"
-            )
+            fault = "the value is zero, -1, NaN or absurdly large"
+            links = ", or a link's is neither 0 nor 1" if self.site.links else ""
+            messages.append(f"left out {_tally(self.unusable)}: {fault}{links}")
         if self.space.dimensions == 3 and self._only_bearings:
             messages.append("bearings say nothing of the height; give the tag's own with --height")
         return messages

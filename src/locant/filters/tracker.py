@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from locant.errors import InputError, counted, some_of
+from locant.errors import InputError, counted, require_type, some_of
 from locant.filters.base import Filter, new_rows
 from locant.filters.diagnosis import Diagnosis
 from locant.filters.frame import DECIMALS, Frame
@@ -50,7 +50,7 @@ class Tracker:
     """
 
     def __init__(self, site: Site | None = None, **options: Any) -> None:
-        self.site = Site() if site is None else _require(site, Site, "read_site")
+        self.site = Site() if site is None else require_type(site, Site, "read_site")
         self.settings = settings_for(self.site, options)
         self._frame: Frame | None = None
         self._pursuits: dict[str, Pursuit] = {}
@@ -106,7 +106,7 @@ class Tracker:
         if tag not in self._latest:
             return None
         newest, row = self._latest[tag]
-        return newest[np.array([row])]
+        return newest[row]
 
     def forget(self, tag: str) -> None:
         """Free a tag's memory. If it is heard again, it starts afresh."""
@@ -116,7 +116,7 @@ class Tracker:
     def diagnostics(self) -> Diagnostics:
         """Each sensor's bias, noise and rejected share so far, and what deserves a warning."""
         if self._frame is None:
-            return Diagnostics((), ())
+            return Diagnostics()
         warnings = self._frame.warnings()
         if self._late:
             warnings.append(f"left out {counted(self._late, 'measurement')} older than the track")
@@ -258,17 +258,8 @@ class Tracker:
         return ParticleFilter(settings, dimensions, seed)
 
 
-def _require(given: object, kind: type[Item], reader: str) -> Item:
-    """`track` takes files and frames, so they are easily handed to a `Tracker` too."""
-    if not isinstance(given, kind):
-        raise InputError(
-            f"a Tracker takes {kind.__name__}, not {type(given).__name__}; use locant.{reader}"
-        )
-    return given
-
-
 def _in_time_order(log: Measurements) -> Measurements:
-    return _require(log, Measurements, "read_log").in_time_order()
+    return require_type(log, Measurements, "read_log").in_time_order()
 
 
 def _side_by_side(

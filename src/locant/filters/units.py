@@ -17,7 +17,11 @@ IMPOSSIBLE = 8.0
 SUSPICIOUS = 50.0
 """Ranges this many times the anchors' spacing are possible, but seldom meant."""
 
-_CURE = "state the log's unit with --length-unit cm or mm, or the site's in its header (x_mm,y_mm)"
+_CURE = (
+    "state the log's unit with --length-unit cm or mm, the ranges' alone with --columns "
+    "'range[mm]=NAME', or the site's in its header (x_mm,y_mm); where 6.306 means 6306, give "
+    "--decimal ,"
+)
 
 
 class UnitCheck:

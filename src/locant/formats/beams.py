@@ -28,7 +28,9 @@ def read_samples(source: Tabular, rate: float | None = None, **options: Any) -> 
     if clock is not None:
         time = table.require_complete(clock, table.times(clock))
         start = float(time[0])
-        if rate is None and time[-1] > start:
+        if rate is not None and rate > 0 and time[-1] > start:
+            _require_rate(table, time, rate)
+        elif rate is None and time[-1] > start:
             rate = (len(time) - 1) / float(time[-1] - start)
             steps = np.diff(time) * rate
             if (uneven := np.abs(steps - 1) > 0.75).any():
@@ -48,6 +50,17 @@ def read_samples(source: Tabular, rate: float | None = None, **options: Any) -> 
     if not signals:
         raise InputError(f"{table.name} needs a column of numbers for each receiver, and has none")
     return Samples(signals, rate, start)
+
+
+def _require_rate(table: Table, time: Floats, rate: float) -> None:
+    """Coarse times must still agree with a stated rate, to about one of their steps."""
+    steps, elapsed = np.diff(time), np.arange(len(time)) / rate
+    allowed = 2 * np.median(steps[steps > 0]) + 0.01 * elapsed
+    if (astray := np.abs(time - time[0] - elapsed) > allowed).any():
+        raise InputError(
+            f"{table.where(int(np.argmax(astray)))}: the times do not fit {rate:g} samples a "
+            "second; correct --rate, or split the file where samples are missing"
+        )
 
 
 def read_movers(source: Tabular, **options: Any) -> list[dict[str, float]]:

@@ -6,9 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from locant.errors import InputError, counted, some_of, warn
-from locant.formats.chronology import seconds_and_fraction, warn_of_coarse_times, warn_of_restart
+from locant.formats.chronology import (
+    seconds_and_fraction,
+    unwrapped,
+    warn_of_coarse_times,
+    warn_of_restart,
+)
 from locant.formats.mixed_tags import warn_of_mixed_tags
-from locant.formats.tables.headers import ANGLE_UNITS
+from locant.formats.tables.headers import ANGLE_UNITS, is_row_counter
 from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
 from locant.model.arrays import Floats, Mask
 from locant.model.labels import Labels
@@ -27,12 +32,12 @@ def read_times_and_tags(table: Table) -> tuple[Floats, Labels, dict[int, Mask]]:
         faults = dict.fromkeys(split, ~np.isfinite(time))
     else:
         column = table.require("time", "date")
-        time = table.times(column)
+        time = unwrapped(table.times(column))
         faults = {column: ~np.isfinite(time)}
     tag = Labels.of(DEFAULT_TAG, len(table))
     if (tag_column := table.find("tag")) is not None and table.is_filled(tag_column):
         tag = table.labels(tag_column)
-        faults[tag_column] = tag.unnamed()
+        faults[tag_column] = tag == ""
     return time, tag, faults
 
 
@@ -58,7 +63,7 @@ def log_of_table(source: Tabular, site: Site, options: ReadOptions) -> Measureme
         sensor = Labels.of(LONE_SENSOR, len(table))
         if sensor_column is not None:
             sensor = table.labels(sensor_column)
-            faults[sensor_column] = sensor.unnamed()
+            faults[sensor_column] = sensor == ""
         rows = Measurements(time, tag, sensor, time, np.broadcast_to(np.int8(0), len(table)))
         log = _long(table, site, rows, values, faults)
     if not len(log):
@@ -78,6 +83,8 @@ def _long(
         # Beside other kinds an empty cell is the rule; alone, it is a failed measurement.
         faults[column] = table.unreadable(column, values[kind])
     good = table.keep(faults)
+    if Kind.BEARING in columns:
+        _doubt_degrees(table, site, columns[Kind.BEARING], values[Kind.BEARING])
     if len(rows.tag.names) == 1:
         warn_of_mixed_tags(table, faults, rows.time, rows.sensor.codes, next(iter(values.values())))
     empty = good & np.all([np.isnan(value) for value in values.values()], axis=0)
@@ -92,6 +99,8 @@ def _long(
         stated = table.find("bearing_std" if kind == Kind.BEARING else "std")
         if stated is None and len(values) == 1:
             stated = table.find("std")
+        if kind == Kind.RANGE:
+            table.require_like_units(columns[kind], stated)
         std = None if stated is None else _values(table, site, stated, kind)
         part = replace(rows, value=value, kind=np.full(len(value), kind, np.int8), std=std)
         present = good & ~np.isnan(value)
@@ -104,9 +113,24 @@ def _values(table: Table, site: Site, column: int, kind: Kind) -> Floats:
         return table.flags(column)
     if kind != Kind.BEARING:
         return table.lengths(column)
-    unit = table.headings[column].unit
-    stated = ANGLE_UNITS.get(unit or "", site.angles.radians_per_unit)
-    return table.numbers(column) * (stated / site.angles.radians_per_unit)
+    heading, values = table.headings[column], table.numbers(column)
+    if heading.unit in ANGLE_UNITS:
+        return values * (ANGLE_UNITS[heading.unit] / site.angles.radians_per_unit)
+    if heading.unit is not None:
+        raise InputError(
+            f"{table.name}: the unit of {heading.text!r} is not one of {', '.join(ANGLE_UNITS)}"
+        )
+    return values
+
+
+def _doubt_degrees(table: Table, site: Site, column: int, bearings: Floats) -> None:
+    known, heading = bearings[np.isfinite(bearings)], table.headings[column]
+    is_assumed = heading.unit is None and site.angles.unit == "degrees"
+    if is_assumed and len(known) >= 20 and np.ptp(known) > 1 and np.abs(known).max() <= 2 * np.pi:
+        warn(
+            f"{table.name}: the bearings all lie within 6.3 degrees of zero; if they are "
+            f"radians, head them '{heading.name} [rad]'"
+        )
 
 
 def _sensor_places(
@@ -119,6 +143,7 @@ def _sensor_places(
     columns = [table.require(prefix + axis) for axis in "xy"]
     if (z := table.find(prefix + "z")) is not None and table.is_filled(z):
         columns.append(z)
+    table.require_like_units(columns[0], *columns)
     places = np.column_stack([table.lengths(column) for column in columns])
     if not prefix:
         first = np.unique(sensor.codes, return_index=True)[1]
@@ -137,13 +162,13 @@ def _wide(
 ) -> Measurements:
     good = table.keep(faults)
     taken = {*faults, table.find("date"), table.find("tag")}
-    names, columns, ignored = [], [], []
+    names, columns, kinds, ignored = [], [], [], []
     for column, heading in enumerate(table.headings):
         if column in taken or not heading.name or not table.is_filled(column):
             continue
         spellings = [heading.text, heading.name, _without_prefix(heading.name)]
         found = next((index for index in site.find(spellings) if index >= 0), -1)
-        if found < 0 and re.fullmatch(r"index|idx|row|unnamed\d*", heading.key):
+        if found < 0 and is_row_counter(heading):
             continue
         kind = (
             Kind.NATIVE
@@ -165,6 +190,7 @@ def _wide(
         table.report(column, table.unreadable(column, values) & good, "cell")
         names.append(heading.name if found < 0 else site.ids[found])
         columns.append(values)
+        kinds.append(Kind.BEARING if is_angle else Kind.NATIVE)
     if not names:
         raise InputError(
             f"{table.name} needs the columns anchor and range, or a column for each sensor"
@@ -176,7 +202,7 @@ def _wide(
     if len(tag.names) == 1:
         warn_of_mixed_tags(table, faults, time, tag.codes, columns[0])
     rounds = np.column_stack([values[good] for values in columns])
-    return Measurements.from_arrays(time[good], names, rounds, tag=tag[good])
+    return Measurements.from_arrays(time[good], names, rounds, tag=tag[good], kind=kinds)
 
 
 def _without_prefix(name: str) -> str:

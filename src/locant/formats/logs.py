@@ -8,6 +8,7 @@ import numpy as np
 
 from locant.errors import InputError, counted, warn
 from locant.formats.captures import is_capture, read_capture
+from locant.formats.chronology import on_one_clock
 from locant.formats.files import FilePath
 from locant.formats.log_tables import VALUE_ROLES, log_of_table
 from locant.formats.tables.table import ReadOptions, Tabular
@@ -16,6 +17,9 @@ from locant.model.arrays import Floats, Indices
 from locant.model.labels import Labels
 from locant.model.measurements import DEFAULT_TAG, Kind, Measurements
 from locant.model.site import Site, plain_id
+
+OTHER_UNIT = 40.0
+"""Ranges that differ by this factor are in different units."""
 
 
 def read_log(
@@ -45,6 +49,10 @@ def read_log(
             parts.append(read_capture(Path(source), site, options | wire))
         else:
             parts.append(log_of_table(source, site, settings))
+    if len(parts) > 1 and all(map(len, parts)):
+        names = [_name_of(source, number) for number, source in enumerate(sources, 1)]
+        _warn_of_unlike_units(parts, names)
+        parts = on_one_clock(parts, names)
     log = Measurements.concatenate(parts)
     del parts
     return _in_canonical_order(log)
@@ -74,6 +82,26 @@ def log_columns(log: Measurements) -> Columns:
             zip(("sensor_x", "sensor_y", "sensor_z"), log.sensor_position.T, strict=False)
         )
     return columns
+
+
+def _name_of(source: Tabular, number: int) -> str:
+    return str(source) if isinstance(source, str | os.PathLike) else f"log {number}"
+
+
+def _warn_of_unlike_units(parts: list[Measurements], names: list[str]) -> None:
+    """The tracker checks the unit only at the start of a log."""
+    first: dict[str, tuple[float, str]] = {}
+    for part, name in zip(parts, names, strict=True):
+        ranges = part[(part.kind != Kind.BEARING) & (part.kind != Kind.LINK) & (part.value > 0)]
+        for sensor, rows in ranges[:10_000].sensor.groups():
+            typical = float(np.median(ranges.value[rows]))
+            earlier, other = first.setdefault(sensor, (typical, name))
+            if not 1 / OTHER_UNIT < typical / earlier < OTHER_UNIT:
+                warn(
+                    f"the ranges of {sensor} are about {earlier:,.4g} m in {other} but "
+                    f"{typical:,.4g} m in {name}; if the units differ, state them in the headings"
+                )
+                return
 
 
 def _is_list_of_paths(source: Tabular) -> bool:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from locant.errors import InputError, blaming
+from locant.errors import InputError, blaming, warn
 from locant.formats.files import FilePath
 from locant.formats.recordings import is_recording, open_recording
+from locant.formats.tables.headers import is_row_counter
 from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
 from locant.formats.tables.writing import Columns, write_table
 from locant.model.arrays import Floats
@@ -55,17 +56,7 @@ def read_site(source: Tabular, **options: Any) -> Site:
     columns = [table.require(axis, f"sensor_{axis}") for axis in "xy"]
     if roles := _roles(table):
         return _sight_lines(table, ids, roles, _coordinates(table, columns).tolist())
-    if (z := table.find("z", "sensor_z")) is not None and table.is_filled(z):
-        columns.append(z)
-    positions = _coordinates(table, columns).tolist()
-    offsets: Floats = np.zeros(len(table))
-    scales: Floats = np.ones(len(table))
-    if (column := table.find("offset")) is not None:
-        offsets = table.require_complete(column, table.lengths(column))
-    if (column := table.find("scale")) is not None:
-        scales = table.require_complete(column, table.numbers(column))
-    with blaming(table.name):
-        return Site(tuple(map(Anchor, ids, positions, offsets.tolist(), scales.tolist())))
+    return _anchors(table, ids, columns)
 
 
 def write_site(site: Site, path: FilePath) -> None:
@@ -76,7 +67,7 @@ def write_site(site: Site, path: FilePath) -> None:
         SiteDocument.of(site).write(path)
         return
     plain = Site(links=site.links) if site.links else Site(site.anchors)
-    if site != plain or any(anchor.measures != "range" for anchor in site.anchors):
+    if site != plain:
         raise InputError(f"{path}: a table cannot hold all of this site; write it as .toml")
     write_table(path, [site_columns(site)])
 
@@ -94,6 +85,8 @@ def site_columns(site: Site) -> Columns:
     )
     if (calibration != (0, 1)).any():
         columns.update(zip(("offset", "scale"), calibration.T, strict=True))
+    if any(anchor.measures != "range" for anchor in site.anchors):
+        columns["measures"] = Labels.of([anchor.measures for anchor in site.anchors])
     return columns
 
 
@@ -110,6 +103,26 @@ def _ids(table: Table) -> list[str]:
     if "" in ids:
         raise InputError(f"{table.where(ids.index(''))}: the id is missing")
     return ids
+
+
+def _anchors(table: Table, ids: list[str], columns: list[int]) -> Site:
+    """`columns` are those of x and y."""
+    if (z := table.find("z", "sensor_z")) is not None and table.is_filled(z):
+        columns.append(z)
+    elif z is None:
+        _warn_of_unread_heights(table, columns)
+    positions = _coordinates(table, columns).tolist()
+    offsets: Floats = np.zeros(len(table))
+    scales: Floats = np.ones(len(table))
+    if (column := table.find("offset")) is not None:
+        offsets = table.require_complete(column, table.lengths(column))
+    if (column := table.find("scale")) is not None:
+        scales = table.require_complete(column, table.numbers(column))
+    measures: list[Any] = ["range"] * len(table)
+    if (column := table.find("measures")) is not None:
+        measures = [word.casefold() or "range" for word in table.labels(column)]
+    with blaming(table.name):
+        return Site(tuple(map(Anchor, ids, positions, offsets.tolist(), scales.tolist(), measures)))
 
 
 def _roles(table: Table) -> list[str]:
@@ -141,15 +154,21 @@ def _sight_lines(table: Table, ids: list[str], roles: list[str], places: list[li
         return Site(links=links_between(transmitters, receivers, sees))
 
 
+def _warn_of_unread_heights(table: Table, places: list[int]) -> None:
+    used = {*places, table.find("id", "sensor"), table.find("offset"), table.find("scale")}
+    for column, heading in enumerate(table.headings):
+        is_unknown = column not in used and heading.key and not is_row_counter(heading)
+        if is_unknown and np.isfinite(table.numbers(column)).all():
+            warn(
+                f"{table.name}: left out the column {heading.text!r}, so the site is in 2D; if it "
+                "holds heights, head it z"
+            )
+            return
+
+
 def _coordinates(table: Table, columns: list[int]) -> Floats:
-    headings = [table.headings[column] for column in columns]
-    stated = next((h for h in headings[:2] if h.unit not in (None, "m")), None)
-    bare = next((h for h in headings if h.unit is None), None)
-    if stated and bare and not table.options.length_unit:
-        raise InputError(
-            f"{table.name}: {stated.text!r} states a unit, but {bare.text!r} does not; "
-            "give one in each heading"
-        )
+    for column in columns[:2]:
+        table.require_like_units(column, *columns, table.find("offset"))
     return np.column_stack(
         [table.require_complete(column, table.lengths(column)) for column in columns]
     )

@@ -84,7 +84,7 @@ def read_names(table: Table, faults: dict[int, Mask], *roles: str) -> Labels | N
     if (column := table.find(*roles)) is None:
         return None
     names = table.labels(column)
-    faults[column] = names.unnamed()
+    faults[column] = names == ""
     return names
 
 

@@ -19,7 +19,7 @@ def read_track(source: Tabular, **options: Any) -> Track:
     """From a table with at least `time,x,y`; the options are those of `read_log`."""
     if isinstance(source, Track):
         return source
-    table = read_table(source, ReadOptions.of(options), "the track")
+    table = read_table(source, ReadOptions.of(options))
     if (
         not table.has_header
         and isinstance(source, np.ndarray | list)
@@ -29,6 +29,7 @@ def read_track(source: Tabular, **options: Any) -> Track:
     time, tag, faults = read_times_and_tags(table)
     z = table.find("z")
     axes = AXES if z is not None and table.is_filled(z) else AXES[:2]
+    table.require_like_units(table.require("x"), *map(table.find, axes))
     state = []
     for axis in axes:
         column = table.require(axis)

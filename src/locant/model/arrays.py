@@ -1,6 +1,7 @@
 """Array types, the checked conversion of what users pass in, and small statistics."""
 
 import math
+from datetime import UTC, datetime
 from numbers import Real
 from typing import Any
 
@@ -30,6 +31,22 @@ def as_finite(values: ArrayLike, name: str) -> Floats:
     if not np.isfinite(array).all():
         raise InputError(f"{name} must be finite, but holds NaN or infinity")
     return array
+
+
+def as_seconds(values: ArrayLike, name: str = "time") -> Floats:
+    """From numbers, durations or dates. A date without a zone is taken as UTC."""
+    array = np.asarray(values)
+    if array.dtype == object and all(isinstance(each, datetime) for each in array.flat):
+        seconds = [each.replace(tzinfo=each.tzinfo or UTC).timestamp() for each in array.flat]
+        array = np.reshape(seconds, array.shape)
+    if array.dtype.kind == "M":
+        array = array - np.datetime64(0, "s")
+    return as_finite(array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array, name)
+
+
+def as_rows(rows: Selection | int) -> Selection:
+    """One row's number selects a table of that row."""
+    return np.array([rows]) if isinstance(rows, int | np.integer) else rows
 
 
 def require_positive(value: object, name: str, *, or_zero: bool = False) -> float:

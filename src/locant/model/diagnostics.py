@@ -38,5 +38,7 @@ class SensorSummary:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    sensors: tuple[SensorSummary, ...]
-    warnings: tuple[str, ...]
+    """What a tracker learned about its sensors, and what it left out or doubts."""
+
+    sensors: tuple[SensorSummary, ...] = ()
+    warnings: tuple[str, ...] = ()

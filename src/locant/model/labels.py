@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,8 +11,8 @@ from locant.model.arrays import Indices, Mask, Selection
 
 
 @dataclass(frozen=True, eq=False)
-class Labels:
-    """Row `i` has the name `names[codes[i]]`. `np.asarray(labels)` spells the column out."""
+class Labels(Sequence[str]):
+    """Row `i` has the name `names[codes[i]]`. Like an array, it compares row by row."""
 
     codes: NDArray[np.int32]
     names: tuple[str, ...]
@@ -55,11 +55,23 @@ class Labels:
         """The names that occur."""
         return tuple(self.names[code] for code in np.flatnonzero(np.bincount(self.codes)))
 
-    def unnamed(self) -> Mask:
-        """The rows whose name is empty."""
-        return np.array([not name for name in self.names], bool)[self.codes]
+    def __eq__(self, other: object) -> Mask:  # type: ignore[override]
+        if np.ndim(cast(Any, other)) == 0:
+            return np.array([name == str(other) for name in self.names], bool)[self.codes]
+        return np.asarray(np.asarray(self) == np.asarray(other))
 
-    def __getitem__(self, rows: Selection) -> "Labels":
+    def __ne__(self, other: object) -> Mask:  # type: ignore[override]
+        return ~(self == other)
+
+    @overload
+    def __getitem__(self, rows: int) -> str: ...
+
+    @overload
+    def __getitem__(self, rows: Selection) -> "Labels": ...
+
+    def __getitem__(self, rows: Selection | int) -> "Labels | str":
+        if isinstance(rows, int | np.integer):
+            return self.names[int(self.codes[rows])]
         return Labels(self.codes[rows], self.names)
 
     def __iter__(self) -> Iterator[str]:

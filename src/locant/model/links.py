@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from locant.errors import InputError, some_of
-from locant.model.site import MOST_SENSORS, Link
+from locant.model.site import MOST_SENSORS, IdFinder, Link
 
 Places = Mapping[str, Sequence[float]]
 
@@ -32,8 +32,10 @@ def links_between(
     seen = {name: (sees or {}).get(name, transmitters) for name in receivers}
     if sum(map(len, seen.values())) > MOST_SENSORS:
         raise InputError(f"that makes over {MOST_SENSORS:,} links; say what each receiver sees")
+    ids = list(transmitters)
+    find = IdFinder(ids)
     for receiver, names in seen.items():
-        if unknown := [name for name in names if name not in transmitters]:
+        if unknown := [name for name in names if find(name) < 0]:
             raise InputError(
                 f"receiver {receiver} sees {some_of(unknown)}, but the transmitters are "
                 f"{some_of(transmitters)}"
@@ -41,5 +43,5 @@ def links_between(
     return tuple(
         Link(link_id(name, receiver), tuple(transmitters[name]), tuple(receivers[receiver]))
         for receiver, names in seen.items()
-        for name in names
+        for name in (ids[find(written)] for written in names)
     )

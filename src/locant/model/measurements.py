@@ -9,11 +9,24 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from locant.errors import InputError
-from locant.model.arrays import Floats, Selection, as_finite, as_floats
+from locant.model.arrays import Floats, Mask, Selection, as_floats, as_rows, as_seconds
 from locant.model.labels import Labels
 
 MOST_TAGS = 10_000
 DEFAULT_TAG = "tag"
+_FAILURE_CODES = (0.0, -0.01, -0.001, 65.535, 655.35, 65535.0, 4294967.295)
+"""In metres: 0, -1 and all bits set, as millimetres or centimetres."""
+
+
+def are_failed(ranges: Floats) -> Mask:
+    """What devices report in place of a range.
+
+    Noise can make a true one negative, but not round.
+    """
+    failed: Mask = (ranges < 0) & (ranges == np.round(ranges))
+    for code in _FAILURE_CODES:
+        failed |= ranges == code
+    return failed
 
 
 class Kind(IntEnum):
@@ -54,9 +67,9 @@ class Measurements:
         """From columns of equal length; a single value stands for a whole column.
 
         `value` may instead be (times, sensors), a round in each row, with `sensor` naming its
-        columns and NaN for no measurement.
+        columns, a `kind` for each or for all, and NaN for no measurement.
         """
-        times, values = as_finite(time, "time"), np.atleast_1d(as_floats(value, "value"))
+        times, values = as_seconds(time), np.atleast_1d(as_floats(value, "value"))
         present: Selection = slice(None)
         sensors, tags = Labels.of(sensor, len(values)), Labels.of(tag, len(values))
         if values.ndim == 2:
@@ -69,6 +82,7 @@ class Measurements:
             row, column = np.divmod(np.arange(values.size), width)
             times, tags, sensors, values = times[row], tags[row], sensors[column], values.ravel()
             present = ~np.isnan(values)
+            kind = np.asarray(kind)[column] if np.shape(kind) == (width,) else kind
 
         length = len(values)
         places = None if sensor_position is None else as_floats(sensor_position, "sensor_position")
@@ -109,7 +123,8 @@ class Measurements:
             return self
         return self[np.argsort(self.time, kind="stable")]
 
-    def __getitem__(self, rows: Selection) -> Self:
+    def __getitem__(self, rows: Selection | int) -> Self:
+        rows = as_rows(rows)
         return type(self)(
             self.time[rows],
             self.tag[rows],

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from locant.errors import InputError, counted, some_of, warn
-from locant.model.arrays import Floats
+from locant.model.arrays import Floats, Indices
 from locant.model.labels import Labels
 from locant.model.track import Track
 
 ELLIPSE_95 = -2 * np.log(0.05)
 """The squared Mahalanobis radius that holds 95% of a Gaussian in the plane."""
+SHORTEST_GAP = 3.0
+"""Seconds. A shorter hole in the truth is bridged without a word."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,15 +66,9 @@ def truth_at(truth: Track, time: Floats, tag: Labels) -> Floats:
     is a tag at rest. Without velocities, they come from differences of the positions.
     """
     states = np.full((len(time), truth.mean.shape[1]), np.nan)
-    known = dict(truth.tag.groups())
-    wanted = dict(tag.groups())
-    if len(known) == len(wanted) == 1:
-        known = dict(zip(wanted, known.values(), strict=True))
-    for name, rows in wanted.items():
-        if name not in known:
-            continue
-        times, first = np.unique(truth.time[known[name]], return_index=True)
-        own = truth[known[name][first]]
+    for rows, known in _paired(tag, truth.tag):
+        times, first = np.unique(truth.time[known], return_index=True)
+        own = truth[known[first]]
         velocity = own.velocity
         if np.isnan(velocity).any():
             velocity = (
@@ -101,6 +97,7 @@ def evaluate(track: Track, truth: Track, *, warm_up: float = 0.0) -> Evaluation:
         warn(f"{counted(uncovered, 'row')} of the track lie outside the truth and are not scored")
 
     track, true = track[usable], true[usable]
+    _warn_of_gaps(track, truth)
     shared = min(track.dimensions, truth.dimensions)
     errors = track.position[:, :shared] - true[:, :shared]
     speed_errors = track.velocity[:, :shared] - true[:, truth.dimensions :][:, :shared]
@@ -120,6 +117,28 @@ def evaluate(track: Track, truth: Track, *, warm_up: float = 0.0) -> Evaluation:
         compared=track,
         errors=errors,
     )
+
+
+def _paired(tag: Labels, true_tag: Labels) -> list[tuple[Indices, Indices]]:
+    """For each tag that both have, its rows in each."""
+    wanted, known = dict(tag.groups()), dict(true_tag.groups())
+    if len(known) == len(wanted) == 1:
+        known = dict(zip(wanted, known.values(), strict=True))
+    return [(rows, known[name]) for name, rows in wanted.items() if name in known]
+
+
+def _warn_of_gaps(track: Track, truth: Track) -> None:
+    gaps = []
+    for rows, known in _paired(track.tag, truth.tag):
+        times = np.unique(truth.time[known])
+        if len(steps := np.diff(times)):
+            around = steps[np.searchsorted(times[1:], track.time[rows])]
+            gaps += around[around > max(SHORTEST_GAP, 10 * np.median(steps))].tolist()
+    if len(gaps) > len(track) / 100:
+        warn(
+            f"the truth has gaps of up to {max(gaps):.0f} s, in which {counted(len(gaps), 'row')} "
+            "are scored against a straight line"
+        )
 
 
 def _root_mean_square(vectors: Floats) -> float:

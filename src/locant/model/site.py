@@ -33,6 +33,8 @@ class Anchor:
         object.__setattr__(self, "id", str(self.id))
         if not (math.isfinite(self.offset) and 0 < self.scale < math.inf):
             raise InputError(f"anchor {self.id} needs a finite offset and a positive scale")
+        if self.measures not in ("range", "bearing"):
+            raise InputError(f"anchor {self.id} measures range or bearing, not {self.measures!r}")
 
 
 @dataclass(frozen=True)
@@ -161,15 +163,24 @@ class Site:
 
         `0x1A01` finds `1a01`, and `007` or `7.0` finds `7`.
         """
-        exact, loose = self._indices
-        return [exact[name] if name in exact else loose.get(plain_id(name), -1) for name in names]
+        return [self._finder(name) for name in names]
 
     @cached_property
-    def _indices(self) -> tuple[dict[str, int], dict[str, int]]:
-        loose: dict[str, int] = {}
-        for index, name in enumerate(map(plain_id, self.ids)):
-            loose[name] = -1 if name in loose else index
-        return {name: index for index, name in enumerate(self.ids)}, loose
+    def _finder(self) -> "IdFinder":
+        return IdFinder(self.ids)
+
+
+class IdFinder:
+    """Gives a name's index among some ids, or -1: of the same, or else of the only one like it."""
+
+    def __init__(self, ids: Sequence[str]) -> None:
+        self._exact = {name: index for index, name in enumerate(ids)}
+        self._loose: dict[str, int] = {}
+        for index, name in enumerate(map(plain_id, ids)):
+            self._loose[name] = -1 if name in self._loose else index
+
+    def __call__(self, name: str) -> int:
+        return self._exact[name] if name in self._exact else self._loose.get(plain_id(name), -1)
 
 
 def plain_id(name: str) -> str:

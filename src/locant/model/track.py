@@ -1,14 +1,14 @@
 """Where tags were, how they moved, and how sure that is."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from locant.errors import InputError, some_of
-from locant.model.arrays import Floats, Selection, as_finite, as_floats
+from locant.model.arrays import Floats, Selection, as_finite, as_floats, as_rows, as_seconds
 from locant.model.diagnostics import Diagnostics
 from locant.model.labels import Labels
 from locant.model.measurements import DEFAULT_TAG
@@ -29,8 +29,8 @@ class Track:
     """(n, 4, 4) or (n, 6, 6), in the order of `mean`."""
     regimes: Floats | None = None
     """(n, 3), from `imm` and `mmpf`: the probabilities of going straight, left and right."""
-    diagnostics: Diagnostics | None = None
-    """What the tracker learned about each sensor."""
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+    """What `track` learned about each sensor; empty from anywhere else."""
 
     @classmethod
     def from_arrays(
@@ -42,7 +42,7 @@ class Track:
         tag: ArrayLike | Labels = DEFAULT_TAG,
     ) -> Self:
         """A track without uncertainty, such as a ground truth."""
-        times, points = as_finite(time, "time"), as_finite(position, "position")
+        times, points = as_seconds(time), as_finite(position, "position")
         speeds = (
             np.full_like(points, np.nan) if velocity is None else as_floats(velocity, "velocity")
         )
@@ -102,7 +102,7 @@ class Track:
     def for_tag(self, tag: str) -> Self:
         if tag not in self.tags:
             raise InputError(f"the track has no tag {tag!r}, only {some_of(self.tags)}")
-        return self[self.tag.codes == self.tag.names.index(tag)]
+        return self[self.tag == tag]
 
     def columns(self) -> dict[str, Floats | Labels]:
         """The columns of a track file, by name."""
@@ -116,7 +116,8 @@ class Track:
             columns.update(zip((f"p_{name}" for name in REGIMES), self.regimes.T, strict=True))
         return columns
 
-    def __getitem__(self, rows: Selection) -> Self:
+    def __getitem__(self, rows: Selection | int) -> Self:
+        rows = as_rows(rows)
         return replace(
             self,
             time=self.time[rows],

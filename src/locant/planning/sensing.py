@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locant.errors import InputError
+from locant.errors import InputError, require_type
 from locant.model.arrays import Floats, Mask
 from locant.model.site import Site
 
@@ -38,7 +38,7 @@ class Sensing:
     """Metres beyond which a sensor hears nothing."""
 
     def __post_init__(self) -> None:
-        if not self.site.anchors:
+        if not require_type(self.site, Site, "read_site").anchors:
             raise InputError("a bound needs a site with anchors that measure ranges or bearings")
         for name in ("range_noise", "bearing_noise"):
             if not 1e-6 <= getattr(self, name) <= 1e6:

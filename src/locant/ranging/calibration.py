@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from locant.errors import InputError, counted, some_of, warn
 from locant.model.arrays import CAUCHY, Floats, Indices, as_floats, robust_spread, spread_about_zero
-from locant.model.measurements import Kind, Measurements
+from locant.model.measurements import Kind, Measurements, are_failed
 from locant.model.metrics import truth_at
 from locant.model.site import Site
 from locant.model.timings import UNNAMED_ANCHOR
@@ -56,7 +56,7 @@ class _Line(NamedTuple):
 
 
 def calibrate(ranges: ArrayLike, distances: ArrayLike) -> Calibration:
-    """A robust line through one anchor's ranges. NaN, and a range of exactly 0, are left out.
+    """A robust line through one anchor's ranges. NaN, and a range of exactly 0 or -1, are left out.
 
     Ranges taken at one distance share their multipath, so each distance counts once: the line
     goes through the medians of such stations.
@@ -64,7 +64,7 @@ def calibrate(ranges: ArrayLike, distances: ArrayLike) -> Calibration:
     measured, true = as_floats(ranges, "ranges"), as_floats(distances, "distances")
     if measured.ndim != 1 or true.shape not in ((), measured.shape):
         raise InputError(f"{measured.size} ranges need as many distances, not {true.size}")
-    usable = np.isfinite(measured) & np.isfinite(true) & (measured != 0)
+    usable = np.isfinite(measured) & np.isfinite(true) & ~are_failed(measured)
     measured, true = measured[usable], np.broadcast_to(true, usable.shape)[usable]
     if not len(true) or (true < 0).any():
         raise InputError("calibration needs ranges with known distances, none of them negative")
@@ -72,6 +72,11 @@ def calibrate(ranges: ArrayLike, distances: ArrayLike) -> Calibration:
     errors, station = measured - true, _stations(true)
     line = _fit(true, errors, station)
     _require_plausible(line)
+    spread = _held_out_spread(true, errors, station)
+    if spread is not None and spread > max(true.std() / 2, 1.0):
+        warn(
+            "the ranges hardly follow the distances; check that the two share their clock and unit"
+        )
     return Calibration(
         offset=line.offset,
         scale=1 + line.slope,
@@ -79,7 +84,7 @@ def calibrate(ranges: ArrayLike, distances: ArrayLike) -> Calibration:
         scale_std=line.slope_std,
         count=len(true),
         error_before=float(np.median(np.abs(errors))),
-        held_out_spread=_held_out_spread(true, errors, station),
+        held_out_spread=spread,
     )
 
 

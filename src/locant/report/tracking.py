@@ -30,7 +30,7 @@ def tracking_report(
     warnings: Iterable[str] = (),
 ) -> Page:
     """The map, the error or the uncertainty over time, and each sensor's residuals."""
-    sensors = track.diagnostics.sensors if track.diagnostics else ()
+    sensors = track.diagnostics.sensors
     page = Page(title).paragraph(
         f"{counted(len(track), 'row')} for {counted(len(track.tags), 'tag')} over "
         f"{np.ptp(track.time):,.1f} s, in {track.dimensions}D."

@@ -1,5 +1,6 @@
 """Registering a few fiducials: finding which is which, and saying why a fit is poor."""
 
+from collections.abc import Sequence
 from itertools import combinations, permutations
 
 import numpy as np
@@ -41,18 +42,32 @@ def match_points(moving: ArrayLike, fixed: ArrayLike) -> Indices:
 
 
 def register_fiducials(
-    moving: Floats, fixed: Floats, weights: ArrayLike | None = None, *, unordered: bool = False
+    moving: Floats,
+    fixed: Floats,
+    weights: ArrayLike | None = None,
+    *,
+    unordered: bool = False,
+    names: tuple[Sequence[str], Sequence[str]] | None = None,
 ) -> tuple[Registration, Indices]:
     """`register` for (n, 3) points that a person picked, and each moving point's partner."""
     for name, points in (("moving", moving), ("fixed", fixed)):
         _require_distinct(points, name)
-    order = match_points(moving, fixed) if unordered else np.arange(len(fixed))
+    order = match_points(moving, fixed) if unordered else _order_by(names, len(fixed))
     result = register(moving, fixed[order], weights)
     paired = ~np.isnan(result.residuals)
     moving, fixed = moving[paired], fixed[order][paired]
     if result.fre > _POOR * min(_size(moving), _size(fixed)):
         warn(f"the fit is poor (FRE {result.fre:.3g}): {_explain(moving, fixed, result.fre)}")
     return result, order
+
+
+def _order_by(names: tuple[Sequence[str], Sequence[str]] | None, count: int) -> Indices:
+    """By name, if both sets have the same ones; else as listed."""
+    own, theirs = ([name.casefold() for name in each] for each in names or ((), ()))
+    if own == theirs or sorted(own) != sorted(theirs) or len(set(own)) != count:
+        return np.arange(count)
+    warn("the two sets name their points in another order, so they were paired by name")
+    return np.array([theirs.index(name) for name in own])
 
 
 def _pairings(moving: Floats, fixed: Floats) -> tuple[Indices, Floats]:

@@ -1,14 +1,18 @@
 """`locant beams`, `locant demodulate` and `locant simulate-beams`."""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option, Typer
 
 from locant.cli import options, output
 from locant.cli.options import Group, Json, Report, TableOut
 from locant.errors import InputError, blaming, warn
+
+if TYPE_CHECKING:
+    from locant.model.site import Site
 
 app = Typer()
 
@@ -50,7 +54,7 @@ def beams(
     from locant.formats.logs import read_log
 
     options.refuse_overwriting([*logs, site_path], [report])
-    site = options.load_site(site_path, None, reading)
+    site = _load_links(site_path, reading)
     log = read_log(*logs, site=site, **reading)
     found = find_crossings(
         log, site, period=period, polarity=cast(Any, polarity), debounce=debounce
@@ -106,7 +110,7 @@ def demodulate(
 
     options.refuse_overwriting([samples_path, site_path], [destination])
     frequencies = _frequencies(tones)
-    site = options.load_site(site_path, None, reading) if site_path else None
+    site = _load_links(site_path, reading) if site_path else None
     samples = read_samples(samples_path, rate, **reading)
     log = demodulation.demodulate(
         samples.by_receiver,
@@ -146,7 +150,7 @@ def simulate_beams(
     from locant.simulation.beams import Mover, simulate_edges, simulate_states
 
     options.refuse_overwriting([movers_path, site_path], [destination])
-    site, movers = options.load_site(site_path, None, reading), []
+    site, movers = _load_links(site_path, reading), []
     for number, row in enumerate(read_movers(movers_path, **reading), 1):
         with blaming(f"{movers_path}, mover {number}"):
             movers.append(Mover(**row))
@@ -160,6 +164,14 @@ def simulate_beams(
     if not log.value.any():
         warn("no link is ever blocked: the movers miss them, or pass between two samples")
     output.deliver([as_columns(log)], destination)
+
+
+def _load_links(path: Path, reading: Group) -> "Site":
+    """A log of links has no lengths, so --length-unit can only mean the site."""
+    from locant.formats.sites import read_site
+
+    read = partial(read_site, length_unit=reading.get("length_unit"))
+    return options.read_other(read, path, reading)
 
 
 def _frequencies(text: str) -> dict[str, float]:

@@ -43,16 +43,19 @@ def register(
     reading: Group,
 ) -> None:
     """Find the rigid transform from MOVING points to FIXED."""
-    from locant.formats.tools.points import read_points
+    from locant.formats.tools.points import read_labelled_points
     from locant.formats.tools.transforms import write_transform
     from locant.rigid.fiducials import register_fiducials
 
     options.refuse_overwriting([moving_path, fixed_path], [destination])
-    moving, fixed = (read_points(path, ras=ras, **reading) for path in (moving_path, fixed_path))
+    (moving, own), (fixed, theirs) = (
+        read_labelled_points(path, ras=ras, **reading) for path in (moving_path, fixed_path)
+    )
+    names = (own["id"], theirs["id"]) if "id" in own and "id" in theirs else None
     shares = options.numbers_in(weights, "--weights", len(moving)) if weights else None
     targets = [options.numbers_in(text, "--target", fixed.shape[1]) for text in target or ()]
     with blaming(moving_path, fixed_path):
-        result, order = register_fiducials(moving, fixed, shares, unordered=unordered)
+        result, order = register_fiducials(moving, fixed, shares, unordered=unordered, names=names)
     errors = [result.target_error(place, fle) for place in targets]
     if destination:
         write_transform(result.transform, destination, ras=ras)
@@ -70,10 +73,11 @@ def register(
         )
         return
     print(*(vector(row, 6) for row in matrix), "", sep="\n")
+    reordered = unordered or order.tolist() != sorted(order)
     figures = {"fiducial error (FRE)": f"{result.fre:.4g}"}
     for text, error in zip(target or (), errors, strict=True):
         figures[f"expected error at {text}"] = f"{error:.4g}"
     for point, (partner, residual) in enumerate(zip(order, result.residuals, strict=True)):
-        label = f"residual of point {point}" + f", paired with {partner}" * unordered
+        label = f"residual of point {point}" + f", paired with {partner}" * reordered
         figures[label] = f"{residual:.4g}".replace("nan", "missing")
     output.print_figures(figures)

@@ -12,7 +12,7 @@ from locant.errors import InputError
 from locant.formats.devices.objects import number, parse_object
 from locant.formats.devices.rounds import Aside, Decoded, Range, Round
 from locant.formats.tables.headers import LENGTH_UNITS, SYNONYMS, TIME_UNITS, parse_heading
-from locant.formats.tables.stamps import unix_unit
+from locant.formats.tables.stamps import DAY, HOUR, unix_unit
 
 _PLACE = ("sensor_x", "sensor_y", "sensor_z")
 _ROLES = ("time", "tag", "sensor", "range", "std", *_PLACE, "x", "y")
@@ -24,6 +24,7 @@ _USUAL_COLUMNS = {
 _USUAL_NAME = re.compile(r"(?![-+]?\d*\.\d*$).+")
 """Anything but a decimal fraction, which gives away a row of some other layout."""
 _COMMONEST_ROW = re.compile(r"(\d{1,10}(?:\.\d*)?),([\w:-]+),([\w:-]+),(\d{1,7}\.\d*)", re.ASCII)
+_TIME_OF_DAY = re.compile(r"([012]?\d):([0-5]\d):([0-6]\d(?:\.\d+)?)", re.ASCII)
 _FAILED = (None, "", "nan", "NaN", "null")
 _LATEST_TIME = 1e11
 
@@ -69,10 +70,12 @@ class RowLayout:
             return None if number(cells[self.columns["x"]]) is None else Aside.POSITION
         try:
             time, tag = self.columns.get("time"), self.columns.get("tag")
+            clock, wraps_at = (None, None) if time is None else self._time(cells[time])
             return Round(
                 self._long(cells) if self.is_long else self._wide(cells),
                 None if tag is None else _name(cells[tag]),
-                None if time is None else self._time(cells[time]),
+                clock,
+                wraps_at,
                 partial=self.is_long,
             )
         except ValueError:
@@ -101,14 +104,17 @@ class RowLayout:
             raise ValueError("not a number")
         return value * self._metres[column]
 
-    def _time(self, cell: Any) -> float:
+    def _time(self, cell: Any) -> tuple[float, float | None]:
+        """Seconds, and the period after which they start anew."""
         if (value := number(cell)) is None:
+            if clock := _TIME_OF_DAY.fullmatch(str(cell)):
+                return HOUR * int(clock[1]) + 60 * int(clock[2]) + float(clock[3]), DAY
             moment = datetime.fromisoformat(str(cell))
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), None
         seconds = value * (self._seconds or unix_unit(abs(value)))
         if abs(seconds) > _LATEST_TIME:
             raise ValueError("not a time")
-        return seconds
+        return seconds, None
 
 
 _layout = functools.lru_cache(maxsize=256)(RowLayout)

@@ -16,14 +16,13 @@ from locant.formats.tables.layout import (
     is_comment,
     is_value,
 )
-from locant.formats.tables.sheet import MOST_COLUMNS, Sheet, tidy
+from locant.formats.tables.sheet import MOST_COLUMNS, SPACES, Sheet, tidy
 
 LONGEST_LINE = 2**20
 BLOCK = 2**24
 """Bytes that are parsed at a time."""
 
-_SPACES = " "
-_SEPARATORS = ("\t", ";", ",", "|", _SPACES)
+_SEPARATORS = ("\t", ";", ",", "|", SPACES)
 
 
 def check_line_lengths(data: bytes, name: str) -> None:
@@ -60,7 +59,7 @@ def _plain_blocks(
     while start < len(data):
         stop = data.find(b"\n", start + BLOCK) + 1 or len(data)
         piece, start = _without_comments(data[start:stop], separator, layout, sample), stop
-        if separator == _SPACES:
+        if separator == SPACES:
             piece = _spaces_to_tabs(piece.decode()).encode()
         if b' "' in piece:
             piece = re.sub(rb'(?m)(^|%b) +"' % re.escape(separator.encode()), rb'\1"', piece)
@@ -81,7 +80,7 @@ def _cells(block: bytes, separator: str, layout: Layout) -> pl.DataFrame:
     return pl.read_csv(
         block or b"\n",
         has_header=False,
-        separator="\t" if separator == _SPACES else separator,
+        separator="\t" if separator == SPACES else separator,
         schema={str(column): pl.String for column in range(layout.width + 1)},
         truncate_ragged_lines=True,
         extra_columns="ignore",
@@ -102,7 +101,7 @@ def _spaces_to_tabs(text: str) -> str:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    if separator == _SPACES:
+    if separator == SPACES:
         line, separator = _spaces_to_tabs(re.sub(r"^\s*([#%]|//)\s+", r"\1", line)), "\t"
     if '"' not in line:
         return line.split(separator)

@@ -16,7 +16,7 @@ TIME_UNITS = {
     "h": 3600.0,
     "day": 86400.0,
 }
-ANGLE_UNITS = {"deg": math.pi / 180, "rad": 1.0}
+ANGLE_UNITS = {"deg": math.pi / 180, "rad": 1.0, "mrad": 1e-3, "gon": math.pi / 200}
 
 _SPELLINGS = {
     "m": "meter meters metre metres",
@@ -55,7 +55,10 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
         "blocked": "broken",
         "std": "rangestd distancestd stddev sigma sd stdev",
         "bearing_std": "bearingsigma azimuthstd",
-        **{axis: f"pos{axis} {axis}pos position{axis} p{axis}" for axis in "xyz"},
+        **{
+            axis: f"pos{axis} {axis}pos position{axis} p{axis} {axis}coord {axis}coordinate"
+            for axis in "xyz"
+        },
         **{
             f"sensor_{axis}": " ".join(f"{word}{axis} {axis}{word}" for word in _SENSOR_WORDS)
             for axis in "xyz"
@@ -97,6 +100,10 @@ def parse_heading(text: str) -> Heading:
     if key not in KNOWN_KEYS and unit is None and unit_named(key) in ("s", "ms", "us", "ns"):
         key, unit = "time", unit_named(key)  # a heading such as `millis`
     return Heading(text, name, key, unit)
+
+
+def is_row_counter(heading: Heading) -> bool:
+    return bool(re.fullmatch(r"index|idx|row|unnamed\d*", heading.key))
 
 
 def _key(name: str) -> str:

@@ -54,7 +54,7 @@ def find_layout(rows: Sequence[Row]) -> Layout:
     above = [
         index
         for index in above
-        if promise(index)[1] > min(1, width - 1)
+        if (promise(index)[1] > min(1, width - 1) or _heads_an_index(rows[index]))
         and (promise(index)[0] > is_comment(rows[index]) or len(rows[index]) == width)
     ]
     if not above:
@@ -88,6 +88,11 @@ def _first_data_row(rows: Sequence[Row], data: list[int], width: int) -> int:
         ):
             return index
     return len(rows)
+
+
+def _heads_an_index(row: Row) -> bool:
+    """As pandas heads a single column."""
+    return len(row) == 2 and not row[0].strip()
 
 
 def _holds_units(row: Row) -> bool:

@@ -9,8 +9,10 @@ from typing import NamedTuple, TypeVar
 import polars as pl
 
 from locant.errors import InputError, counted, some_of, warn
-from locant.formats.tables.layout import Layout
+from locant.formats.tables.layout import Layout, is_value
 
+SPACES = " "
+"""The separator that is any run of spaces and tabs."""
 MOST_COLUMNS = 20_000
 LARGE = 50_000
 """Rows of a block."""
@@ -30,25 +32,28 @@ class Sheet(NamedTuple):
 
 
 def tidy(blocks: Iterable[pl.DataFrame], layout: Layout, name: str, separator: str | None) -> Sheet:
-    """Trim the cells; leave out empty rows, repeated headers, totals and overlong rows."""
-    parts, numbers, overlong, line = [], [], [], layout.first + 1
+    """Trim the cells; leave out empty rows, repeated headers, totals and misshapen rows."""
+    parts, numbers, misfits, line = [], [], [], layout.first + 1
     repetitive: pl.Schema | None = None
     for block in blocks:
         lines = pl.int_range(line, line + block.height, dtype=pl.UInt32, eager=True)
         line += block.height
-        cells, keep, too_long = _screened(block, layout)
+        cells, keep, misfit = _screened(block, layout, separator)
         repetitive = _repetitive(cells) if repetitive is None else repetitive
         cells = cells if keep.all() else cells.filter(keep)
         parts.append(cells.cast(repetitive) if repetitive else cells)
         numbers.append(lines.filter(keep))
-        overlong.append(lines.filter(too_long))
+        misfits.append(lines.filter(misfit))
     if not parts:
         return Sheet(layout.header, pl.DataFrame(), pl.Series())
-    cells, lines, left_out = pl.concat(parts), pl.concat(numbers), pl.concat(overlong)
+    cells, lines, left_out = pl.concat(parts), pl.concat(numbers), pl.concat(misfits)
     if len(left_out):
-        where = f"more than {layout.width} cells (line {some_of(left_out.head(1000))})"
+        count, cure = "more than", "does a value hold the separator?"
+        if separator == SPACES:
+            count, cure = "other than", "between spaces, write nan for an empty cell"
+        where = f"{count} {layout.width} cells (line {some_of(left_out.head(1000))})"
         if 10 * len(left_out) > max(len(lines) + len(left_out), 10):
-            raise InputError(f"{name}: many rows have {where}; does a value hold the separator?")
+            raise InputError(f"{name}: many rows have {where}; {cure}")
         warn(f"{name}: left out {counted(len(left_out), 'row')} with {where}")
     while word := _total_in_last_row(cells):
         warn(f"{name}, line {lines[-1]}: left out the row {word!r}, which sums up the others")
@@ -62,16 +67,22 @@ def in_blocks(parse: Callable[[pl.Series], Parsed], cells: pl.Series) -> Parsed:
     return pl.concat(parse(cells[start : start + 4 * LARGE]) for start in starts)
 
 
-def _screened(block: pl.DataFrame, layout: Layout) -> tuple[pl.DataFrame, pl.Series, pl.Series]:
-    """The trimmed cells, which rows to keep, and which are too long."""
+def _screened(
+    block: pl.DataFrame, layout: Layout, separator: str | None
+) -> tuple[pl.DataFrame, pl.Series, pl.Series]:
+    """The trimmed cells, which rows to keep, and which have too many or too few."""
     # Series by series: each query on the frame would cost as much as it has columns.
     columns = [_trimmed(column) for column in block.get_columns()]
     keep = reduce(or_, (column.is_not_null() for column in columns))
     if layout.header:
         pairs = zip(columns, layout.header, strict=False)
         keep &= reduce(or_, (column.fill_null("") != text for column, text in pairs))
-    too_long = columns[layout.width].is_not_null() if block.width > layout.width else keep & False
-    return pl.DataFrame(columns[: layout.width]), keep & ~too_long, too_long
+    misfit = columns[layout.width].is_not_null() if block.width > layout.width else keep & False
+    last = columns[layout.width - 1]
+    # Spaces do not show which cell is empty. Only a last column of remarks may be left off.
+    if separator == SPACES and layout.header and any(map(is_value, last.drop_nulls().head(5))):
+        misfit |= keep & last.is_null()
+    return pl.DataFrame(columns[: layout.width]), keep & ~misfit, misfit
 
 
 def _repetitive(cells: pl.DataFrame) -> pl.Schema:

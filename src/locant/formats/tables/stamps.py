@@ -75,8 +75,7 @@ def unstated_unit(times: Floats, where: str) -> float:
     if not len(distinct):
         return 1.0
     typical = float(np.median(np.abs(distinct)))
-    if typical > 1e11:
-        return unix_unit(typical)
+    unit = unix_unit(typical)
     step = float(np.median(np.diff(distinct))) if len(distinct) > 3 else 1.0
     if 36_000 < typical < 55_000 and step < 1e-3 and np.nanmax(times) - np.nanmin(times) < 2:
         raise InputError(
@@ -84,12 +83,13 @@ def unstated_unit(times: Floats, where: str) -> float:
         )
     # The ranges of a round may be a millisecond apart, and only the rounds tens.
     step = max(step, float(np.ptp(distinct)) / len(distinct)) if len(distinct) > 3 else step
-    if step >= 10:
+    if step * unit >= 10:
+        taken = "seconds" if unit == 1 else f"Unix times {step * unit:,.0f} s apart"
         warn(
-            f"{where}: the times rise in steps of about {step:.0f}, taken as seconds; if they "
-            "are not, state --time-unit"
+            f"{where}: the times rise in steps of about {step:.0f}, taken as {taken}; if they "
+            "are not, name their unit in the heading, as in time_ms, or state --time-unit"
         )
-    return 1.0
+    return unit
 
 
 def from_spreadsheet(seconds: Floats) -> Floats:
@@ -195,6 +195,8 @@ def _parts(cells: pl.Series) -> pl.DataFrame:
     clock = hour * HOUR + number("minute") * 60 + number("second").fill_null(0)
     clock += number("days").fill_null(0) * DAY - zone.fill_null(0)
     midnight = pl.when(pl.col("first").is_not_null()).then(0.0)
+    if _mostly(cells, "^1899-12-3|^1900-01-0"):  # how a workbook holds a time without a date
+        cells = cells.str.replace(r"^1899-12-3\d ", "").str.replace(r"^1900-01-(\d\d)", "$1 days")
     if _mostly(cells, _COMPACT):
         cells = cells.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}.${7}${8}0${9}")
     if (cells.str.len_bytes() != cells.str.len_chars()).any():

@@ -102,6 +102,19 @@ class Table(HeadedColumns):
         """In metres, by the unit in the cell, the heading or the options."""
         return self._measures(column, LENGTH_UNITS, self.options.length_unit or "m")
 
+    def require_like_units(self, column: int, *companions: int | None) -> None:
+        """Beside a length in millimetres, say, one without a unit could be in either."""
+        stated = self.headings[column]
+        if stated.unit in (None, "m") or self.options.length_unit:
+            return
+        for bare in (self.headings[each] for each in companions if each is not None):
+            if bare.unit is None:
+                raise UnclearTableError(
+                    f"{self.name}: {stated.text!r} states a unit, but {bare.text!r} does not",
+                    "give one in each heading, or state the other's with --length-unit",
+                    "give one in each heading",
+                )
+
     def times(self, column: int) -> Floats:
         """In seconds, from numbers, dates or times of day; a `date` column beside them is used."""
         cells = self._cells(column)

@@ -1,19 +1,28 @@
 """What the readers of poses and points share: tables whose lengths keep their unit."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from locant.errors import InputError
+from locant.errors import InputError, some_of
 from locant.formats.files import as_utf8
 from locant.formats.tables.cells import sheet_of_bytes
+from locant.formats.tables.headers import LENGTH_UNITS
 from locant.formats.tables.table import ReadOptions, Table
 from locant.model.arrays import Floats
 
 _PLACEHOLDER = 1e20
 """NDI's software writes -3.697314E28 for what it did not measure."""
 _BINARY_TABLES = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def reading_of(options: Mapping[str, Any]) -> ReadOptions:
+    reading = ReadOptions.of(options)
+    if reading.length_unit:
+        raise InputError("poses and points keep the unit that they have, and take no length_unit")
+    return reading
 
 
 def text_of(data: bytes, name: str, options: ReadOptions) -> str:
@@ -27,6 +36,11 @@ def table_of(data: bytes, name: str, options: ReadOptions) -> Table:
 
 def numbers_of(table: Table, columns: Sequence[int]) -> Floats:
     """(rows, columns), NaN where a value is missing. Warns of cells that are not numbers."""
+    units = {table.headings[column].unit or "" for column in columns} & LENGTH_UNITS.keys()
+    if len(units) > 1:
+        raise InputError(
+            f"{table.name}: its lengths must share a unit, not {some_of(sorted(units))}"
+        )
     values = np.column_stack([table.numbers(column) for column in columns])
     for column, read in zip(columns, values.T, strict=True):
         table.report(column, table.unreadable(column, read), "value")
@@ -51,7 +65,7 @@ def refuse_cut_row(table: Table, data: bytes, needed: int) -> None:
     """
     if not table.is_filled(needed):
         raise InputError(f"{table.name}: column {needed + 1} is empty; is the file truncated?")
-    if len(table) < 2 or data.startswith(_BINARY_TABLES):
+    if len(table) < 2 or not data or data.startswith(_BINARY_TABLES):
         return
     where, labels = table.where(len(table) - 1), table.labels(needed)
     cells = [labels.names[code] for code in labels.codes[-20:]]

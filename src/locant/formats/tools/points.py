@@ -2,61 +2,98 @@
 
 import csv
 import json
+import os
 import re
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
 from locant.errors import InputError, counted, warn
 from locant.formats.files import FilePath, read_bytes
-from locant.formats.tables.table import ReadOptions, Table
-from locant.formats.tables.writing import Columns
+from locant.formats.tables.headers import TIME_UNITS, is_row_counter
+from locant.formats.tables.table import Table, Tabular, read_table
 from locant.formats.tools.coordinates import (
     by_frame,
     numbers_of,
     numeric_columns,
+    reading_of,
     refuse_cut_row,
     table_of,
     text_of,
 )
 from locant.formats.tools.course import is_course_file, parse_course_file
 from locant.model.arrays import Floats
+from locant.model.labels import Labels
 
 LPS_TO_RAS = np.array([-1.0, -1.0, 1.0])
 
 _LABELS = {"time": ("time",), "frame": ("frame",), "marker": ("marker", "markerid"), "id": ("id",)}
+
+_AXES: tuple[tuple[Sequence[str], str | None], ...] = (
+    ("xyz", None),
+    (("tx", "ty", "tz"), None),
+    ("lps", "LPS"),
+    ("ras", "RAS"),
+    (("left", "posterior", "superior"), "LPS"),
+    (("right", "anterior", "superior"), "RAS"),
+    ("xy", None),
+)
+_EMPTY_CELLS = re.compile(rb"(?<=\d)\r?\n[,;]+\r?\n(?=[-+]?\d)")
+
+
+class LabelledPoints(NamedTuple):
+    points: Floats
+    labels: dict[str, Labels]
+
 
 _Placed = tuple[Floats, str | None]
 """Points, and the anatomical axes that their file states: LPS, RAS or none."""
 
 
 def read_points(
-    path: FilePath, *, ras: bool = False, framed: bool = False, **options: Any
+    source: Tabular, *, ras: bool = False, framed: bool = False, **options: Any
 ) -> Floats:
     """(n, 3) or (n, 2) points in the file's unit; NaN for one that is missing or not placed.
 
     Files that state their anatomical axes come back in LPS, or with `ras` in RAS. With `framed`,
     a table that has a column `frame` comes back as (frames, n, 3).
     """
-    name, reading, data = str(path), ReadOptions.of(options), read_bytes(path)
-    placed = _from_text(text_of(data, name, reading), name, framed)
-    return _checked(placed or _from_table(table_of(data, name, reading), data, framed), name, ras)
+    return _read(source, ras, framed, options)[0]
 
 
-def read_labelled_points(path: FilePath, **options: Any) -> tuple[Floats, Columns]:
-    """(n, 3) points, and the columns that tell them apart, as they are written."""
-    name, reading, data = str(path), ReadOptions.of(options), read_bytes(path)
-    if special := _from_text(text_of(data, name, reading), name, framed=True):
-        points = _checked(special, name, ras=False)
-        counters = np.indices(points.shape[:2]).reshape(2, -1) if points.ndim == 3 else ()
-        return points.reshape(-1, 3), dict(zip(("frame", "marker"), counters, strict=False))
-    table = table_of(data, name, reading)
-    found = {heading: table.find(*roles) for heading, roles in _LABELS.items()}
-    if not table.has_header and 0 not in numeric_columns(table):
-        found["id"] = 0
-    labels = {key: table.labels(column) for key, column in found.items() if column is not None}
-    return _checked(_from_table(table, data, framed=False), name, ras=False), labels
+def read_labelled_points(path: FilePath, *, ras: bool = False, **options: Any) -> LabelledPoints:
+    """The points row by row, with the columns that tell them apart, as they are written."""
+    points, table = _read(path, ras, None, options)
+    labels: dict[str, Labels] = {}
+    if points.ndim == 3:
+        frame, marker = map(Labels.of, np.indices(points.shape[:2]).reshape(2, -1))
+        labels = {"frame": frame, "marker": marker}
+    elif table is not None:
+        coordinates = _named_columns(table)[0]
+        for key, roles in _LABELS.items():
+            if (column := table.find(*roles)) is not None and column not in coordinates:
+                unit = table.headings[column].unit if key == "time" else None
+                labels[f"{key}_{unit}" if unit in TIME_UNITS else key] = table.labels(column)
+        if not table.has_header and 0 not in numeric_columns(table):
+            labels["id"] = table.labels(0)
+    return LabelledPoints(points.reshape(-1, points.shape[-1]), labels)
+
+
+def _read(
+    source: Tabular, ras: bool, framed: bool | None, options: Mapping[str, Any]
+) -> tuple[Floats, Table | None]:
+    """If `framed` is None, only a format that has no other way to tell its frames keeps them."""
+    reading = reading_of(options)
+    if isinstance(source, str | os.PathLike):
+        name, data = str(source), read_bytes(source)
+        if placed := _from_text(text_of(data, name, reading), name, framed is not False):
+            return _checked(placed, name, ras), None
+        table = table_of(data, name, reading)
+    else:
+        table, data = read_table(source, reading, "the points"), b""
+    return _checked(_from_table(table, data, bool(framed)), table.name, ras), table
 
 
 def _from_text(text: str, name: str, framed: bool) -> _Placed | None:
@@ -87,21 +124,37 @@ def _checked(placed: _Placed, name: str, ras: bool) -> Floats:
 
 
 def _from_table(table: Table, data: bytes, framed: bool) -> _Placed:
-    named = (
-        ([c for c in map(table.find, names) if c is not None], len(names), axes)
-        for names, axes in (
-            ("xyz", None),
-            (("tx", "ty", "tz"), None),
-            ("lps", "LPS"),
-            ("ras", "RAS"),
-            ("xy", None),
-        )
-    )
-    columns, axes = next(((c, axes) for c, count, axes in named if len(c) == count), ([], None))
+    columns, axes = _named_columns(table)
+    if len(columns) == 2:
+        used = {*columns, *(table.find(*roles) for roles in _LABELS.values())}
+        others = [table.headings[c] for c in numeric_columns(table) if c not in used]
+        if others := [each for each in others if each.key and not is_row_counter(each)]:
+            warn(
+                f"{table.name}: left out the column {others[0].text!r}, so the points are in 2D; "
+                "if it is their third coordinate, head it z"
+            )
     columns = columns or _unnamed_columns(table)
+    if gap := _EMPTY_CELLS.search(data):
+        line = data.count(b"\n", 0, gap.start()) + 2
+        warn(f"{table.name}, line {line}: left out an empty row; for a missing point, write nan")
     refuse_cut_row(table, data, max(columns))
     points = numbers_of(table, columns)
     return by_frame(table, points) if framed and table.find("frame") is not None else points, axes
+
+
+def _named_columns(table: Table) -> tuple[list[int], str | None]:
+    """Those of the coordinates if their headings are known, and the anatomical axes they name."""
+    # By name, because to the table `S` is a time and `R` a range.
+    names = [heading.name.casefold() for heading in table.headings]
+    for roles, axes in _AXES:
+        found = (
+            [names.index(role) for role in roles if role in names]
+            if axes
+            else [column for column in map(table.find, roles) if column is not None]
+        )
+        if len(found) == len(roles):
+            return found, axes
+    return [], None
 
 
 def _unnamed_columns(table: Table) -> list[int]:

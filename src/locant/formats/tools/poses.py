@@ -1,5 +1,6 @@
 """A tracker's recording, in whichever form its content shows."""
 
+import os
 import re
 from collections import Counter
 from pathlib import Path
@@ -9,13 +10,14 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from locant.errors import InputError, counted, some_of, warn
-from locant.formats.files import FilePath, read_bytes
-from locant.formats.tables.table import ReadOptions, Table
+from locant.formats.files import read_bytes
+from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
 from locant.formats.tools.coordinates import (
     by_frame,
     cut_short,
     numbers_of,
     numeric_columns,
+    reading_of,
     refuse_cut_row,
     table_of,
     text_of,
@@ -42,36 +44,35 @@ _UNIT = 0.02
 
 
 def read_poses(
-    path: FilePath, tool: str | None = None, *, quaternion: str | None = None, **options: Any
+    source: Tabular, tool: str | None = None, *, quaternion: str | None = None, **options: Any
 ) -> Floats:
     """One tool's (frames, 4, 4) poses or (frames, n, 3) markers; NaN where they are missing.
 
     `tool` is part of a name, for a file with several. Other options are those of `read_log`.
     """
-    tools = read_tools(path, quaternion=quaternion, **options).tools
-    poses = tools[find_tool(list(tools), tool or "", str(path))]
+    tools = read_tools(source, quaternion=quaternion, **options).tools
+    poses = tools[find_tool(list(tools), tool or "", _name_of(source))]
     return poses.frames if isinstance(poses, Markers) else poses
 
 
 def read_tools(
-    path: FilePath, *, quaternion: str | None = None, transpose: bool = False, **options: Any
+    source: Tabular, *, quaternion: str | None = None, transpose: bool = False, **options: Any
 ) -> TrackedTools:
     """`quaternion` is the order, xyzw or wxyz, where headings do not give it; by default xyzw."""
     if quaternion not in (None, "xyzw", "wxyz"):
         raise InputError(f"the quaternion order must be xyzw or wxyz, not {quaternion!r}")
-    name, reading = str(path), ReadOptions.of(options)
+    name, reading = _name_of(source), reading_of(options)
     tools: dict[str, Floats | Markers]
-    if Path(path).is_dir():
-        tools = {"tool": _upright(_folder(Path(path), reading), name)}
-    elif is_plus_sequence(data := read_bytes(path)):
+    if not isinstance(source, str | os.PathLike):
+        tools = _tools_of_table(read_table(source, reading, name), b"", quaternion)
+    elif Path(source).is_dir():
+        tools = {"tool": _upright(_folder(Path(source), reading), name)}
+    elif is_plus_sequence(data := read_bytes(source)):
         tools = {**parse_plus_sequence(data, name)}
     elif is_course_file(text := text_of(data, name, reading)):
-        return course_tools(text, path)
+        return course_tools(text, source)
     else:
-        table = table_of(data, name, reading)
-        tools = {**_ndi_tools(table, data, quaternion)} or {
-            "tool": _from_table(table, data, quaternion)
-        }
+        tools = _tools_of_table(table_of(data, name, reading), data, quaternion)
     for poses in tools.values():
         if transpose and not isinstance(poses, Markers):
             poses[:, :3, :3] = poses[:, :3, :3].mT.copy()
@@ -86,6 +87,14 @@ def find_tool(names: list[str], wanted: str, source: str) -> str:
             return found[0]
     problem = f"has no single tool named like {wanted!r}" if wanted else "has several tools"
     raise InputError(f"{source} {problem}; choose from {some_of(map(repr, names), 10)}")
+
+
+def _name_of(source: Tabular) -> str:
+    return str(source) if isinstance(source, str | os.PathLike) else "the poses"
+
+
+def _tools_of_table(table: Table, data: bytes, order: str | None) -> dict[str, Floats | Markers]:
+    return {**_ndi_tools(table, data, order)} or {"tool": _from_table(table, data, order)}
 
 
 def _ndi_tools(table: Table, data: bytes, order: str | None) -> dict[str, Floats]:

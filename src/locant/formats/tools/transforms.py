@@ -4,19 +4,29 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.transform import RigidTransform
 
 from locant.errors import InputError
 from locant.formats.files import FilePath, write_text
 from locant.formats.tools.points import LPS_TO_RAS
+from locant.model.arrays import as_finite
+from locant.model.poses import are_rigid
 
 
-def write_transform(transform: RigidTransform, path: FilePath, *, ras: bool = False) -> None:
+def write_transform(
+    transform: RigidTransform | ArrayLike, path: FilePath, *, ras: bool = False
+) -> None:
     """Four rows of four numbers; or, if `path` ends in `.tfm`, ITK's text format.
 
     ITK stores the inverse, which takes fixed points to moving ones, and always in LPS. Say `ras`
     if the transform is between RAS coordinates.
     """
+    if not isinstance(transform, RigidTransform):
+        matrix = as_finite(transform, "the transform")
+        if matrix.shape != (4, 4) or not are_rigid(matrix[None])[0]:
+            raise InputError("a transform is a RigidTransform, or the 4x4 matrix of one")
+        transform = RigidTransform.from_matrix(matrix)
     if not transform.single:
         raise InputError(f"a transform file holds one transform, not {len(transform)}")
     if Path(path).suffix.lower() != ".tfm":

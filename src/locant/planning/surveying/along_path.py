@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 from locant.errors import GeometryError, InputError, counted, some_of, warn
 from locant.model.arrays import CAUCHY, Floats, robust_spread, spread_about_zero
-from locant.model.measurements import Kind, Measurements
+from locant.model.measurements import Kind, Measurements, are_failed
 from locant.model.metrics import truth_at
 from locant.model.site import Anchor, Site
 from locant.model.track import Track
@@ -46,7 +46,7 @@ def survey_from_path(log: Measurements, path: Track, *, height: float | None = N
 
     A path without z gives a survey in 2D, unless the tag's `height` is given.
     """
-    log = log[np.isin(log.kind, (Kind.RANGE, Kind.NATIVE)) & (log.value != 0)].in_time_order()
+    log = log[np.isin(log.kind, (Kind.RANGE, Kind.NATIVE)) & ~are_failed(log.value)].in_time_order()
     points = truth_at(path, log.time, log.tag)[:, : path.dimensions]
     if height is not None:
         if not math.isfinite(height):

@@ -68,6 +68,9 @@ def pinned_frame(
             f"pinning in {size}D needs {size} known anchors with {size} coordinates; the survey "
             f"has {some_of(names)}, and the known ones are {some_of(known.ids)}"
         )
+    if len(known.anchors) < len(names) and len(found) < len(known.anchors):
+        strangers = (a.id for at, a in enumerate(known.anchors) if at not in found.values())
+        warn(f"the ranges do not name {some_of(strangers)}, whose known place goes unused")
     rows, fixed = list(found), known.positions[list(found.values()), :size]
     require_one_unit(pdist(points[rows]).max(), pdist(fixed).max(), "the known anchors")
     images = points, points * ([1] * (size - 1) + [-1])

@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist, squareform
 from locant.errors import GeometryError, InputError, counted, some_of, warn
 from locant.model.arrays import Floats, Indices, as_floats
 from locant.model.labels import Labels
-from locant.model.site import Site
+from locant.model.site import IdFinder, Site
 from locant.planning.surveying.frames import own_frame, pinned_frame
 from locant.planning.surveying.result import CLEAR_LEAD, Survey, natural_order
 from locant.planning.surveying.rigidity import loose_points
@@ -90,6 +90,11 @@ def _pair_medians(
     values = as_floats(ranges, "ranges")
     if not values.shape == (len(first),) == (len(second),):
         raise InputError("each range needs the two anchors that it lies between")
+    # One column may have `3` where the other has `3.0`.
+    firsts = first.distinct()
+    found = map(IdFinder(firsts), second.names)
+    spelt = (name if at < 0 else firsts[at] for name, at in zip(second.names, found, strict=True))
+    second = Labels(second.codes, tuple(spelt))
     names = sorted({*first.distinct(), *second.distinct()}, key=natural_order)
     if not 3 <= len(names) <= MOST_ANCHORS:
         raise InputError(f"a survey needs from 3 to {MOST_ANCHORS} anchors, not {len(names):,}")

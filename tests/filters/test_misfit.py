@@ -1,0 +1,46 @@
+"""Logs that do not belong to their site as they stand."""
+
+import numpy as np
+import pytest
+from walks import SIX, walk
+
+import locant
+
+pytestmark = pytest.mark.filterwarnings("error::locant.LocantWarning")
+
+
+@pytest.mark.parametrize("factor", [0.3048, 1 / 0.3048, 10])
+def test_another_unit_is_pointed_out(factor):
+    run = walk(SIX)
+    run.ranges *= factor
+    with pytest.warns(locant.LocantWarning, match="miss the track.*--length-unit"):
+        run.track()
+
+
+def test_swapped_ids_are_pointed_out():
+    run = walk(SIX)
+    run.ranges[:, [0, 1]] = run.ranges[:, [1, 0]]
+    with pytest.warns(locant.LocantWarning, match="no ids are swapped"):
+        run.track()
+
+
+def test_heavy_noise_is_no_misfit():
+    assert walk(noise=3.7, rate=1, seconds=200).track().diagnostics.warnings == ()
+
+
+@pytest.mark.parametrize("code", [0, -1, -0.001, -999, 65.535])
+def test_a_failure_code_is_no_range(code):
+    run = walk(SIX)
+    failed = run.ranges > 14
+    run.ranges[failed] = np.nan
+    without = run.track()
+    run.ranges[failed] = code
+    with pytest.warns(locant.LocantWarning, match=f"left out {failed.sum():,} measurements"):
+        assert run.track().mean == pytest.approx(without.mean)
+
+
+def test_a_link_is_0_or_1():
+    site = locant.Site(links=[locant.Link(str(x), (x, 0), (x, 4)) for x in range(2)])
+    log = locant.Measurements.from_arrays([0, 1, 2], site.ids, [[0, 0], [1023, 0], [0, 1]])
+    with pytest.warns(locant.LocantWarning, match="left out 1 measurement.*neither 0 nor 1"):
+        locant.track(log, site)
