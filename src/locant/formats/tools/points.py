@@ -60,12 +60,15 @@ def read_points(
     Files that state their anatomical axes come back in LPS, or with `ras` in RAS. With `framed`,
     a table that has a column `frame` comes back as (frames, n, 3).
     """
-    return _read(source, ras, framed, options)[0]
+    points, table = _read(source, ras, options)
+    if framed and table is not None and table.find("frame") is not None:
+        return by_frame(table, points)
+    return points if framed else points.reshape(-1, points.shape[-1])
 
 
 def read_labelled_points(path: FilePath, *, ras: bool = False, **options: Any) -> LabelledPoints:
     """The points row by row, with the columns that tell them apart, as they are written."""
-    points, table = _read(path, ras, None, options)
+    points, table = _read(path, ras, options)
     labels: dict[str, Labels] = {}
     if points.ndim == 3:
         frame, marker = map(Labels.of, np.indices(points.shape[:2]).reshape(2, -1))
@@ -81,22 +84,20 @@ def read_labelled_points(path: FilePath, *, ras: bool = False, **options: Any) -
     return LabelledPoints(points.reshape(-1, points.shape[-1]), labels)
 
 
-def _read(
-    source: Tabular, ras: bool, framed: bool | None, options: Mapping[str, Any]
-) -> tuple[Floats, Table | None]:
-    """If `framed` is None, only a format that has no other way to tell its frames keeps them."""
+def _read(source: Tabular, ras: bool, options: Mapping[str, Any]) -> tuple[Floats, Table | None]:
+    """A table's points row by row, with the table; those of another format as it groups them."""
     reading = reading_of(options)
     if isinstance(source, str | os.PathLike):
         name, data = str(source), read_bytes(source)
-        if placed := _from_text(text_of(data, name, reading), name, framed is not False):
+        if placed := _from_text(text_of(data, name, reading), name):
             return _checked(placed, name, ras), None
         table = table_of(data, name, reading)
     else:
         table, data = read_table(source, reading, "the points"), b""
-    return _checked(_from_table(table, data, bool(framed)), table.name, ras), table
+    return _checked(_from_table(table, data), table.name, ras), table
 
 
-def _from_text(text: str, name: str, framed: bool) -> _Placed | None:
+def _from_text(text: str, name: str) -> _Placed | None:
     """None for a table."""
     if text.lstrip().startswith("<"):
         return _mitk(text, name)
@@ -106,8 +107,7 @@ def _from_text(text: str, name: str, framed: bool) -> _Placed | None:
         return _fcsv(text, name)
     if is_course_file(text):
         file = parse_course_file(text, name)
-        points = file.groups(1, framed=len(file.counts) == 2)[0]
-        return points if framed else points.reshape(-1, 3), None
+        return file.groups(1, framed=len(file.counts) == 2)[0], None
     return None
 
 
@@ -123,7 +123,7 @@ def _checked(placed: _Placed, name: str, ras: bool) -> Floats:
     return points
 
 
-def _from_table(table: Table, data: bytes, framed: bool) -> _Placed:
+def _from_table(table: Table, data: bytes) -> _Placed:
     columns, axes = _named_columns(table)
     if len(columns) == 2:
         used = {*columns, *(table.find(*roles) for roles in _LABELS.values())}
@@ -138,8 +138,7 @@ def _from_table(table: Table, data: bytes, framed: bool) -> _Placed:
         line = data.count(b"\n", 0, gap.start()) + 2
         warn(f"{table.name}, line {line}: left out an empty row; for a missing point, write nan")
     refuse_cut_row(table, data, max(columns))
-    points = numbers_of(table, columns)
-    return by_frame(table, points) if framed and table.find("frame") is not None else points, axes
+    return numbers_of(table, columns), axes
 
 
 def _named_columns(table: Table) -> tuple[list[int], str | None]:
