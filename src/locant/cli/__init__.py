@@ -7,7 +7,6 @@ import gc
 import io
 import logging
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -18,6 +17,7 @@ import typer
 
 from locant import __version__
 from locant.cli import output
+from locant.cli.interrupts import exiting_on_signals
 from locant.errors import LocantError, LocantWarning
 
 # Modules with a Typer `app`, in the order of the help.
@@ -37,10 +37,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     compiler_log, notice = logging.getLogger("locant.compiler"), output.FirstOnly()
     compiler_log.setLevel(logging.INFO)
     compiler_log.addHandler(notice)
-    # As an exception, so that a file that is being written gets removed.
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        with warnings.catch_warnings():
+        with exiting_on_signals(), warnings.catch_warnings():
             warnings.simplefilter("always", LocantWarning)
             warnings.showwarning = output.show_warning
             output.warned.clear()
@@ -55,7 +53,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         output.tell(f"error: {error}")
         sys.exit(2)
     finally:
-        signal.signal(signal.SIGTERM, previous)
         compiler_log.removeHandler(notice)
         if arguments is None:
             gc.freeze()  # the process is ending: spare it a last collection of every module
