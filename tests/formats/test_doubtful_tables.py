@@ -168,6 +168,10 @@ def test_milliseconds_with_a_fraction_get_the_hint_too():
         times_of(*(100.1 * step for step in range(8)))
 
 
+def test_a_long_pause_is_no_step():
+    assert len(times_of(*(step / 10 + 9000 * (step > 40) for step in range(80)))) == 80
+
+
 def test_rounded_times_are_noticed():
     rows = "".join(f"25.03.2024 12:0{row // 20},A,{row + 1}\n" for row in range(60))
     with pytest.warns(LocantWarning, match=r"about 20 values at each time.*every 60 s"):

@@ -32,7 +32,7 @@ def exiting_on_signals() -> Iterator[None]:
             sys.exit(128 + number)
 
     def report(swallowed: Any) -> None:
-        if not isinstance(swallowed.exc_value, SystemExit):
+        if not received:
             usual_report(swallowed)
 
     numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]

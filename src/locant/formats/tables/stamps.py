@@ -81,8 +81,9 @@ def unstated_unit(times: Floats, where: str) -> float:
         raise InputError(
             f"{where}: the times look like a spreadsheet's days; state --time-unit day or s"
         )
-    # The ranges of a round may be a millisecond apart, and only the rounds tens.
-    step = max(step, float(np.ptp(distinct)) / len(distinct)) if len(distinct) > 3 else step
+    # A round's ranges may be a millisecond apart, and only the rounds tens. A pause is no step.
+    if len(steps := np.diff(distinct)) > 2:
+        step = max(step, float(steps.clip(max=np.percentile(steps, 97, method="lower")).mean()))
     if step * unit >= 10:
         taken = "seconds" if unit == 1 else f"Unix times {step * unit:,.0f} s apart"
         warn(
