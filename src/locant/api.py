@@ -1,6 +1,5 @@
 """The calls that join files and filters: they take paths, frames or arrays."""
 
-import os
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
@@ -8,6 +7,7 @@ from typing import Any
 
 from locant.errors import InputError, blaming, warn
 from locant.filters.tracker import Tracker
+from locant.formats.files import is_path
 from locant.formats.logs import read_log
 from locant.formats.sites import read_site
 from locant.formats.tables.table import Tabular
@@ -75,5 +75,5 @@ def track_in_pieces(
 
 
 def _as_track(source: Track | Tabular, name: str) -> Track:
-    with nullcontext() if isinstance(source, str | os.PathLike) else blaming(name):
+    with nullcontext() if is_path(source) else blaming(name):
         return read_track(source)

@@ -41,8 +41,11 @@ def seconds_and_fraction(table: Table) -> tuple[int, int] | None:
 def unwrapped(time: Floats) -> Floats:
     """Running on where a 32-bit counter starts anew, if the rows are otherwise in order."""
     known = np.flatnonzero(np.isfinite(time))
-    for period in COUNTER_PERIODS if len(known) > 1 else ():
-        if period - LONG_PAUSE < time[known].max() < period and time[known].min() >= 0:
+    if len(known) < 2 or time[known].min() < 0:
+        return time
+    latest = time[known].max()
+    for period in COUNTER_PERIODS:
+        if period - LONG_PAUSE < latest < period:
             steps = np.diff(time[known])
             wraps = steps < LONG_PAUSE - period
             if wraps.any() and np.abs(steps[~wraps]).max(initial=0) < LONG_PAUSE:

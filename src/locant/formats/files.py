@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeGuard
 
 from locant.errors import InputError, LocantError, warn
 
@@ -28,6 +28,15 @@ _MARKS = {
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5"]
 _SAMPLE = 2**16
+
+
+def is_path(source: object) -> TypeGuard[FilePath]:
+    return isinstance(source, str | os.PathLike)
+
+
+def name_of(source: object, otherwise: str) -> str:
+    """What messages call a source: its path, if it is a file."""
+    return str(source) if is_path(source) else otherwise
 
 
 def read_bytes(path: FilePath) -> bytes:

@@ -1,6 +1,5 @@
 """Reading and writing logs."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from locant.errors import InputError, counted, warn
 from locant.formats.captures import is_capture, read_capture
 from locant.formats.chronology import on_one_clock
-from locant.formats.files import FilePath
+from locant.formats.files import FilePath, is_path, name_of
 from locant.formats.log_tables import VALUE_ROLES, log_of_table
 from locant.formats.tables.table import ReadOptions, Tabular
 from locant.formats.tables.writing import Columns, write_table
@@ -45,12 +44,12 @@ def read_log(
     for source in sources:
         if isinstance(source, Measurements):
             parts.append(source)
-        elif isinstance(source, str | os.PathLike) and (wire or is_capture(Path(source))):
+        elif is_path(source) and (wire or is_capture(Path(source))):
             parts.append(read_capture(Path(source), site, options | wire))
         else:
             parts.append(log_of_table(source, site, settings))
     if len(parts) > 1 and all(map(len, parts)):
-        names = [_name_of(source, number) for number, source in enumerate(sources, 1)]
+        names = [name_of(source, f"log {number}") for number, source in enumerate(sources, 1)]
         _warn_of_unlike_units(parts, names)
         parts = on_one_clock(parts, names)
     log = Measurements.concatenate(parts)
@@ -84,16 +83,13 @@ def log_columns(log: Measurements) -> Columns:
     return columns
 
 
-def _name_of(source: Tabular, number: int) -> str:
-    return str(source) if isinstance(source, str | os.PathLike) else f"log {number}"
-
-
 def _warn_of_unlike_units(parts: list[Measurements], names: list[str]) -> None:
     """The tracker checks the unit only at the start of a log."""
     first: dict[str, tuple[float, str]] = {}
     for part, name in zip(parts, names, strict=True):
-        ranges = part[(part.kind != Kind.BEARING) & (part.kind != Kind.LINK) & (part.value > 0)]
-        for sensor, rows in ranges[:10_000].sensor.groups():
+        is_range = (part.kind != Kind.BEARING) & (part.kind != Kind.LINK) & (part.value > 0)
+        ranges = part[np.flatnonzero(is_range)[:10_000]]
+        for sensor, rows in ranges.sensor.groups():
             typical = float(np.median(ranges.value[rows]))
             earlier, other = first.setdefault(sensor, (typical, name))
             if not 1 / OTHER_UNIT < typical / earlier < OTHER_UNIT:
@@ -105,9 +101,7 @@ def _warn_of_unlike_units(parts: list[Measurements], names: list[str]) -> None:
 
 
 def _is_list_of_paths(source: Tabular) -> bool:
-    return isinstance(source, list | tuple) and all(
-        isinstance(item, str | os.PathLike) for item in source
-    )
+    return isinstance(source, list | tuple) and all(map(is_path, source))
 
 
 def _in_canonical_order(log: Measurements) -> Measurements:

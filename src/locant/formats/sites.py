@@ -1,6 +1,5 @@
 """Reading and writing sites: TOML, or a table of anchors or of links."""
 
-import os
 import re
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from locant.errors import InputError, blaming, warn
-from locant.formats.files import FilePath
+from locant.formats.files import FilePath, is_path
 from locant.formats.recordings import is_recording, open_recording
 from locant.formats.tables.headers import is_row_counter
 from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
@@ -33,13 +32,13 @@ def read_site(source: Tabular, **options: Any) -> Site:
     """
     if isinstance(source, Site):
         return source
-    if isinstance(source, str | os.PathLike) and _is_toml(source):
+    if is_path(source) and _is_toml(source):
         from locant.formats.site_toml import SiteDocument
 
         document = SiteDocument.read(source)
         with blaming(source):
             return document.site()
-    if isinstance(source, str | os.PathLike) and is_recording(Path(source)):
+    if is_path(source) and is_recording(Path(source)):
         return open_recording(Path(source)).setup.site
     if isinstance(source, list | tuple | np.ndarray) and not options and not _has_fields(source):
         return Site.from_positions(source)

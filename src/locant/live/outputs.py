@@ -25,7 +25,7 @@ from locant.model.track import Track
 
 DEFAULT_TOPIC = "locant/tracks"
 MOST_QUEUED = 20_000
-"""NewRows that wait for a broker; beyond that the oldest are dropped and counted."""
+"""Rows that wait for a broker; beyond that the oldest are dropped and counted."""
 
 
 class NewRows:

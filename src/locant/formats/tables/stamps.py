@@ -76,13 +76,14 @@ def unstated_unit(times: Floats, where: str) -> float:
         return 1.0
     typical = float(np.median(np.abs(distinct)))
     unit = unix_unit(typical)
-    step = float(np.median(np.diff(distinct))) if len(distinct) > 3 else 1.0
+    steps = np.diff(distinct)
+    step = float(np.median(steps)) if len(steps) > 2 else 1.0
     if 36_000 < typical < 55_000 and step < 1e-3 and np.nanmax(times) - np.nanmin(times) < 2:
         raise InputError(
             f"{where}: the times look like a spreadsheet's days; state --time-unit day or s"
         )
     # A round's ranges may be a millisecond apart, and only the rounds tens. A pause is no step.
-    if len(steps := np.diff(distinct)) > 2:
+    if len(steps) > 2:
         step = max(step, float(steps.clip(max=np.percentile(steps, 97, method="lower")).mean()))
     if step * unit >= 10:
         taken = "seconds" if unit == 1 else f"Unix times {step * unit:,.0f} s apart"

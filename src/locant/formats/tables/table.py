@@ -1,6 +1,5 @@
 """The one table reader: columns found by meaning, and cells read as numbers, times or names."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -10,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from locant.errors import InputError, UnclearTableError, counted, some_of, warn
-from locant.formats.files import read_bytes
+from locant.formats.files import is_path, read_bytes
 from locant.formats.tables import numerals, stamps
 from locant.formats.tables.cells import sheet_of_bytes, sheet_of_object
 from locant.formats.tables.columns import HeadedColumns
@@ -63,7 +62,7 @@ def read_table(
 ) -> "Table":
     """`name` stands for a source that is not a file in messages."""
     options = options or ReadOptions()
-    if isinstance(source, str | os.PathLike):
+    if is_path(source):
         name = str(source)
         return Table(
             name, sheet_of_bytes(read_bytes(source), name, options.encoding, options.sheet), options

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import os
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from locant.errors import InputError, counted, warn
-from locant.formats.files import FilePath, read_bytes
+from locant.formats.files import FilePath, is_path, read_bytes
 from locant.formats.tables.headers import TIME_UNITS, is_row_counter
 from locant.formats.tables.table import Table, Tabular, read_table
 from locant.formats.tools.coordinates import (
@@ -87,7 +86,7 @@ def read_labelled_points(path: FilePath, *, ras: bool = False, **options: Any) -
 def _read(source: Tabular, ras: bool, options: Mapping[str, Any]) -> tuple[Floats, Table | None]:
     """A table's points row by row, with the table; those of another format as it groups them."""
     reading = reading_of(options)
-    if isinstance(source, str | os.PathLike):
+    if is_path(source):
         name, data = str(source), read_bytes(source)
         if placed := _from_text(text_of(data, name, reading), name):
             return _checked(placed, name, ras), None

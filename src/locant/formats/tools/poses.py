@@ -1,6 +1,5 @@
 """A tracker's recording, in whichever form its content shows."""
 
-import os
 import re
 from collections import Counter
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from locant.errors import InputError, counted, some_of, warn
-from locant.formats.files import read_bytes
+from locant.formats.files import is_path, name_of, read_bytes
 from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
 from locant.formats.tools.coordinates import (
     by_frame,
@@ -51,7 +50,7 @@ def read_poses(
     `tool` is part of a name, for a file with several. Other options are those of `read_log`.
     """
     tools = read_tools(source, quaternion=quaternion, **options).tools
-    poses = tools[find_tool(list(tools), tool or "", _name_of(source))]
+    poses = tools[find_tool(list(tools), tool or "", name_of(source, "the poses"))]
     return poses.frames if isinstance(poses, Markers) else poses
 
 
@@ -61,9 +60,9 @@ def read_tools(
     """`quaternion` is the order, xyzw or wxyz, where headings do not give it; by default xyzw."""
     if quaternion not in (None, "xyzw", "wxyz"):
         raise InputError(f"the quaternion order must be xyzw or wxyz, not {quaternion!r}")
-    name, reading = _name_of(source), reading_of(options)
+    name, reading = name_of(source, "the poses"), reading_of(options)
     tools: dict[str, Floats | Markers]
-    if not isinstance(source, str | os.PathLike):
+    if not is_path(source):
         tools = _tools_of_table(read_table(source, reading, name), b"", quaternion)
     elif Path(source).is_dir():
         tools = {"tool": _upright(_folder(Path(source), reading), name)}
@@ -87,10 +86,6 @@ def find_tool(names: list[str], wanted: str, source: str) -> str:
             return found[0]
     problem = f"has no single tool named like {wanted!r}" if wanted else "has several tools"
     raise InputError(f"{source} {problem}; choose from {some_of(map(repr, names), 10)}")
-
-
-def _name_of(source: Tabular) -> str:
-    return str(source) if isinstance(source, str | os.PathLike) else "the poses"
 
 
 def _tools_of_table(table: Table, data: bytes, order: str | None) -> dict[str, Floats | Markers]:

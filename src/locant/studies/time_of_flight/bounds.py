@@ -75,9 +75,8 @@ def bounds_study(
     return Study(
         "Filters against the Cramer-Rao bound (time-of-flight paper, 5.3)",
         f"{counted(runs, 'run')} of each case, with 1 s steps, no process noise, 3.7 m of range "
-        "noise and "
-        f"{common.PARTICLES:,} particles. A ratio is the RMS error over the bound, averaged over "
-        "the steps.",
+        f"noise and {common.PARTICLES:,} particles. A ratio is the RMS error over the bound, "
+        "averaged over the steps.",
         tuple(comparisons),
         plots,
         (

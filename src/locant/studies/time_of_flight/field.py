@@ -81,8 +81,7 @@ def field_study(
     return Study(
         "The 15 m field (time-of-flight paper, 7.2.1)",
         f"{counted(runs, 'run')} of {STEPS} steps of 0.8 to 2.2 s, with 3.7 m of range noise and "
-        "the filter "
-        f"settings of section 7.1. The paths take turns: {', '.join(WALKS)}.",
+        f"the filter settings of section 7.1. The paths take turns: {', '.join(WALKS)}.",
         tuple(comparisons),
         {
             "One run of each path (Fig. 12)": partial(_plot_paths, outcomes[: len(WALKS)]),

@@ -46,9 +46,8 @@ def manoeuvre_study(
     return Study(
         "One model against three (time-of-flight paper, 5.1)",
         f"{counted(runs, 'run')} of the scenario two-turns: 4 m/s, two turns of 135 degrees at "
-        "45 degrees a "
-        f"second, a round each second with 3.7 m of noise, {PARTICLES:,} particles, and the filter "
-        "settings of section 7.1.",
+        f"45 degrees a second, a round each second with 3.7 m of noise, {PARTICLES:,} particles, "
+        "and the filter settings of section 7.1.",
         (
             *(
                 Comparison.over_runs(f"{name}, RMSE {window} (m)", None, own[:, index])

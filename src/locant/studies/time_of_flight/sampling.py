@@ -45,8 +45,7 @@ def sampling_study(
     return Study(
         "Sampling interval and particle count (time-of-flight paper, 5.2)",
         f"{counted(runs, 'run')} of {STEPS} steps for each case. The tag follows each filter's "
-        "own model, "
-        "with the settings of section 7.1, among four distant anchors.",
+        "own model, with the settings of section 7.1, among four distant anchors.",
         tuple(
             Comparison.over_runs(f"{name}, {step} s, {count:,} particles: RMSE (m)", None, values)
             for index, name in enumerate(FILTERS)

@@ -47,9 +47,8 @@ def timing_study(
     return Study(
         "Two-way timing (time-of-flight paper, 3.1)",
         f"{counted(runs, 'pair')} of nodes with 16 MHz timers, simulated message by message and "
-        "calibrated "
-        f"side by side. Each times {BURSTS} bursts of {PAPER_BURST} exchanges at {len(DISTANCES)} "
-        f"distances from {DISTANCES[0]:g} to {DISTANCES[-1]:g} m.",
+        f"calibrated side by side. Each times {BURSTS} bursts of {PAPER_BURST} exchanges at "
+        f"{len(DISTANCES)} distances from {DISTANCES[0]:g} to {DISTANCES[-1]:g} m.",
         (
             over("deviation of a count (cycles; 1.4 to 1.8)", 1.6, counts.std(axis=2).mean(axis=1)),
             over("deviation of a trimmed mean (cycles)", 0.4, trimmed),
