@@ -112,3 +112,16 @@ def test_a_browser_that_stops_reading_holds_up_nobody():
         with rows_socket(session, max_size=None) as listener:
             session.send(csv_round(2))
             until(lambda: json.loads(listener.recv(PATIENCE))[0]["time"] == 2)
+
+
+def test_released_routes_keep_their_fields():
+    with served() as session, rows_socket(session) as listener:
+        session.send(csv_round(1))
+        (row,) = json.loads(listener.recv(PATIENCE))
+        until(lambda: session.state()["tags"])
+        state, health = (json.loads(get(session, f"/api/{n}")[1]) for n in ("state", "health"))
+        assert get(session, "/")[0] == 200
+    assert row.keys() >= {"time", "tag", "x", "y", "vx", "vy", "var_x", "cov_xy", "var_y"}
+    assert state.keys() >= {"health", "tags", "anchors", "revision", "floor_plan"}
+    assert state["anchors"][0].keys() >= {"rate", "residual", "silence"}
+    assert health.keys() >= {"feed", "problem", "discarded", "dropped_rows"}
