@@ -12,8 +12,8 @@ import numpy as np
 import locant
 from benchmarks.peers.problem import loop_in_a_field
 from benchmarks.timing import show
-from locant.formats.tables.writing import write_table
-from locant.model.labels import Labels
+from locant.data.labels import Labels
+from locant.tables.writing import write_table
 
 TAGS, ANCHORS = 4, 4
 PIECE = 25_000

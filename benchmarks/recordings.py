@@ -8,7 +8,7 @@ import numpy as np
 
 import locant
 from benchmarks.timing import show
-from locant.kernels.auto import tuning
+from locant.estimators.auto import tuning
 
 FOLDER = Path(__file__).parents[2] / "shared" / "recordings" / "ranges"
 WARM_UP = 5.0

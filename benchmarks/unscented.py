@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import cpu_time, show
 from locant import Kind
-from locant.model.motion import process_noise, transition
+from locant.motion.matrices import process_noise, transition
 from locant.studies.observer import BEARING_NOISE, RANGE_NOISE, STEPS, TARGET
 from locant.studies.unscented import PAPERS_PARTICLES, Contender, Scene
 

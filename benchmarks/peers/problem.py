@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import locant
-from locant.model.motion import process_noise, transition
+from locant.motion.matrices import process_noise, transition
 
 
 @dataclass

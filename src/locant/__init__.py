@@ -40,8 +40,13 @@ __all__ = [
 
 if TYPE_CHECKING:
     from locant.api import evaluate, track
+    from locant.data.diagnostics import Diagnostics
+    from locant.data.measurements import Kind, Measurements
+    from locant.data.metrics import Evaluation
+    from locant.data.prior import Prior
+    from locant.data.site import Anchor, Angles, Bounds, Link, Site
+    from locant.data.track import Track
     from locant.errors import GeometryError, InputError, LocantError, LocantWarning
-    from locant.filters.tracker import Tracker
     from locant.formats.logs import read_log, write_log
     from locant.formats.sites import read_site, write_site
     from locant.formats.tools.distortion import read_distortion, write_distortion
@@ -49,17 +54,12 @@ if TYPE_CHECKING:
     from locant.formats.tools.poses import read_poses
     from locant.formats.tools.transforms import write_transform
     from locant.formats.tracks import read_track, write_track
-    from locant.model.diagnostics import Diagnostics
-    from locant.model.measurements import Kind, Measurements
-    from locant.model.metrics import Evaluation
-    from locant.model.motion import Prior
-    from locant.model.site import Anchor, Angles, Bounds, Link, Site
-    from locant.model.track import Track
+    from locant.tracking.tracker import Tracker
 else:
     _HOMES = {
         "api": ("evaluate", "track"),
         "errors": ("GeometryError", "InputError", "LocantError", "LocantWarning"),
-        "filters.tracker": ("Tracker",),
+        "tracking.tracker": ("Tracker",),
         "formats.tools.distortion": ("read_distortion", "write_distortion"),
         "formats.logs": ("read_log", "write_log"),
         "formats.tools.points": ("read_points",),
@@ -67,12 +67,12 @@ else:
         "formats.sites": ("read_site", "write_site"),
         "formats.tracks": ("read_track", "write_track"),
         "formats.tools.transforms": ("write_transform",),
-        "model.diagnostics": ("Diagnostics",),
-        "model.metrics": ("Evaluation",),
-        "model.measurements": ("Kind", "Measurements"),
-        "model.motion": ("Prior",),
-        "model.site": ("Anchor", "Angles", "Bounds", "Link", "Site"),
-        "model.track": ("Track",),
+        "data.diagnostics": ("Diagnostics",),
+        "data.metrics": ("Evaluation",),
+        "data.measurements": ("Kind", "Measurements"),
+        "data.prior": ("Prior",),
+        "data.site": ("Anchor", "Angles", "Bounds", "Link", "Site"),
+        "data.track": ("Track",),
     }
     _PACKAGES = ("beams", "live", "planning", "ranging", "rigid", "simulation")
     __getattr__ = load_on_use(__name__, _HOMES, _PACKAGES)

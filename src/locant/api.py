@@ -5,18 +5,18 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
+from locant.data import metrics
+from locant.data.measurements import Measurements
+from locant.data.progress import Progress
+from locant.data.site import Site
+from locant.data.track import Track
 from locant.errors import InputError, blaming, warn
-from locant.filters.tracker import Tracker
-from locant.formats.files import is_path
+from locant.files import is_path
 from locant.formats.logs import read_log
 from locant.formats.sites import read_site
-from locant.formats.tables.table import Tabular
 from locant.formats.tracks import read_track
-from locant.model import metrics
-from locant.model.measurements import Measurements
-from locant.model.progress import Progress
-from locant.model.site import Site
-from locant.model.track import Track
+from locant.tables.table import Tabular
+from locant.tracking.tracker import Tracker
 
 
 def track(

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from locant import Link, Site
 from locant.beams import find_crossings
-from locant.kernels.beams.contact import ENTER, LEAVE, Disc, segments, touch
+from locant.beams.kernels.contact import ENTER, LEAVE, Disc, segments, touch
 from locant.simulation.beam_sites import chamber, gate, through_chamber
 from locant.simulation.beams import Mover, simulate_edges
 

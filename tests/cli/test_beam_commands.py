@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from locant import write_site
-from locant.formats.tables.writing import write_table
 from locant.simulation.beam_sites import gate
 from locant.simulation.beams import Mover, simulate_states
+from locant.tables.writing import write_table
 
 
 @pytest.fixture

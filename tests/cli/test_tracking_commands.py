@@ -13,7 +13,7 @@ from walks import walk
 
 import locant
 from locant.cli import output
-from locant.model.labels import Labels
+from locant.data.labels import Labels
 
 SITE = ("--site", "site.csv")
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import locant
-from locant.formats.tables import delimited, sheet
+from locant.tables import delimited, sheet
 
 HEADER = "time;anchor;range;note"
 CLUTTER = ["", '# 5" above the floor', HEADER, "1;2;3;4;5", "x;A;1;", ";;;"]

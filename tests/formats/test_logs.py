@@ -15,9 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import locant
-from locant import InputError, LocantError, LocantWarning
-from locant.formats import files
-from locant.formats.tables import delimited, sheet
+from locant import InputError, LocantError, LocantWarning, files
+from locant.tables import delimited, sheet
 
 pytestmark = pytest.mark.filterwarnings("error::locant.LocantWarning")
 

@@ -11,7 +11,7 @@ from walks import walk
 
 import locant
 from locant import Anchor, Angles, Bounds, InputError, Kind, Link, Measurements, Site, Track
-from locant.formats.files import replacing
+from locant.files import replacing
 
 NAMES = ["=1+1", "+x", "-x", "@x", "'x", "-5", "007", "1E10", 'a,"b"', "#1", "naïve", "NaN", "a\nb"]
 

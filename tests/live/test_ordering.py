@@ -4,8 +4,8 @@ from collections import Counter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from locant.formats.devices.feed import Reading
-from locant.formats.devices.rounds import Range
+from locant.devices.feed import Reading
+from locant.devices.rounds import Range
 from locant.live import inbox
 from locant.live.ordering import BEAT, Window
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import solve_discrete_are
 
 from locant import Anchor, InputError, Prior, Site
-from locant.model.motion import process_noise, transition
+from locant.motion.matrices import process_noise, transition
 from locant.planning import Sensing, enumerated_bound, position_error, posterior_bound
 from locant.planning.bounds import settled_bound
 

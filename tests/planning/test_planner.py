@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from locant import InputError, LocantWarning, Measurements, Prior, Site, Track, Tracker, evaluate
-from locant.model.motion import process_noise, transition
-from locant.model.sensor import Sensor
+from locant.data.sensor import Sensor
+from locant.motion.matrices import process_noise, transition
 from locant.planning.planner import Planner
 from locant.planning.schedulers import RoundRobin
 from locant.simulation.closed_loop import simulate_closed_loop

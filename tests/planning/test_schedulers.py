@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from locant import InputError, Prior, Site, Tracker
-from locant.model.sensor import Sensor
+from locant.data.sensor import Sensor
 from locant.planning.schedulers import CovarianceControl, EvenlySpaced, RoundRobin
 from locant.simulation.closed_loop import simulate_closed_loop
 from locant.simulation.targets import Target

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import BPoly
 
+from locant.data.distortion import bernstein_terms
 from locant.errors import InputError, LocantWarning
-from locant.model.distortion import bernstein_terms
 from locant.rigid import fit_distortion
 
 pytestmark = pytest.mark.filterwarnings("error::locant.LocantWarning")

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from locant.formats.tools.course import read_course
 from locant.formats.tools.poses import read_poses
-from locant.rigid.course import solve_course
+from locant.studies.course.files import read_course
+from locant.studies.course.solution import solve_course
 
 pytestmark = pytest.mark.filterwarnings("ignore:outside the calibrated volume")
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from locant import Anchor, Angles, InputError, Prior, Site, Track, Tracker
-from locant.model.motion import process_noise
-from locant.model.sensor import Sensor
+from locant.data.sensor import Sensor
+from locant.motion.matrices import process_noise
 from locant.planning.schedulers import RoundRobin
 from locant.simulation.closed_loop import simulate_closed_loop
 from locant.simulation.targets import Evasion, Target

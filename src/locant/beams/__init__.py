@@ -11,7 +11,7 @@ from locant.beams.closed_form import (
 from locant.beams.crossing import Crossing, Crossings
 from locant.beams.demodulation import demodulate
 from locant.beams.solve import find_crossings
-from locant.model.links import links_between
+from locant.data.links import links_between
 
 __all__ = [
     "Crossing",

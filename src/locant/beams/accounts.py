@@ -9,12 +9,12 @@ from locant.beams.association import CONVINCING, usual_duration
 from locant.beams.breaks import Breaks
 from locant.beams.crossing import QUANTITIES, Crossing, Flag
 from locant.beams.estimate import link_ids
+from locant.beams.kernels.contact import Disc
+from locant.beams.kernels.evidence import expect
+from locant.beams.kernels.fit import Scene
 from locant.beams.leftovers import is_close
-from locant.kernels.beams.contact import Disc
-from locant.kernels.beams.evidence import expect
-from locant.kernels.beams.fit import Scene
-from locant.model.arrays import Indices, Mask
-from locant.model.site import Site
+from locant.data.arrays import Indices, Mask
+from locant.data.site import Site
 
 ROUGH = 0.05
 """Timing errors beyond sampling, as a share of a break, that a rigid disc would not cause."""

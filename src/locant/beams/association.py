@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from locant.beams.breaks import Breaks
-from locant.kernels.beams.contact import LENGTH, Disc, nearest_links, passages, segments
-from locant.kernels.beams.evidence import unknowns
-from locant.kernels.beams.fit import Scene, refine
-from locant.kernels.beams.search import best_from
-from locant.kernels.compiler import Integers
-from locant.model.arrays import Floats, Indices, Mask
-from locant.model.site import Site
+from locant.beams.kernels.contact import LENGTH, Disc, nearest_links, passages, segments
+from locant.beams.kernels.evidence import unknowns
+from locant.beams.kernels.fit import Scene, refine
+from locant.beams.kernels.search import best_from
+from locant.data.arrays import Floats, Indices, Mask
+from locant.data.site import Site
+from locant.numerics.compiler import Integers
 
 CONVINCING = 5
 """The breaks of a crossing this large are not tried as seeds while it stands."""

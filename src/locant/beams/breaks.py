@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from locant.beams.sampling import grid_period
+from locant.data.arrays import Floats, Indices, Mask, ends_of_runs
+from locant.data.measurements import Kind, Measurements
+from locant.data.site import Site
 from locant.errors import InputError, counted, some_of, warn
-from locant.model.arrays import Floats, Indices, Mask, ends_of_runs
-from locant.model.measurements import Kind, Measurements
-from locant.model.site import Site
 
 Polarity = Literal["auto", "high", "low"]
 """Whether a blocked link reads 1 (`high`) or 0 (`low`)."""

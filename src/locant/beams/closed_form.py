@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from locant.beams.crossing import QUANTITIES, Crossing, Crossings
+from locant.data.arrays import Floats, as_finite
+from locant.data.site import Link, Site
 from locant.errors import GeometryError, InputError
-from locant.model.arrays import Floats, as_finite
-from locant.model.site import Link, Site
 
 NO_TRIPLE = "no three of the links that were broken form a Z, which the closed form needs"
 

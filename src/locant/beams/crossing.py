@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from locant.beams.breaks import Breaks, Polarity
-from locant.model.arrays import Floats
+from locant.data.arrays import Floats
 
 STATE = ("x", "y", "vx", "vy", "radius")
 QUANTITIES = (*STATE, "speed", "heading", "normal_speed")

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from locant.data.arrays import Floats, Mask, as_finite
+from locant.data.links import link_id
+from locant.data.measurements import Kind, Measurements
+from locant.data.site import Site
 from locant.errors import InputError, some_of, warn
-from locant.model.arrays import Floats, Mask, as_finite
-from locant.model.links import link_id
-from locant.model.measurements import Kind, Measurements
-from locant.model.site import Site
 
 BLOCKED_BELOW, CLEAR_ABOVE = 0.45, 0.55
 """Shares of the clear level; between them a link keeps its state."""

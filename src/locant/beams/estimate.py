@@ -8,12 +8,12 @@ from scipy.special import chdtri, ndtri, stdtrit
 
 from locant.beams.association import Claim, edges_of, usual_duration
 from locant.beams.crossing import QUANTITIES, STATE, Crossing
-from locant.kernels.beams.contact import ALONG_X, ALONG_Y, LENGTH, Disc, gradients
-from locant.kernels.beams.evidence import unknowns
-from locant.kernels.beams.fit import Scene
-from locant.kernels.beams.search import RIVALS, rivals
-from locant.model.arrays import Floats, Indices, Mask
-from locant.model.site import Site
+from locant.beams.kernels.contact import ALONG_X, ALONG_Y, LENGTH, Disc, gradients
+from locant.beams.kernels.evidence import unknowns
+from locant.beams.kernels.fit import Scene
+from locant.beams.kernels.search import RIVALS, rivals
+from locant.data.arrays import Floats, Indices, Mask
+from locant.data.site import Site
 
 TIE = 3.0
 """A second path whose evidence comes this close to the best is not ruled out."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from locant.beams.breaks import Breaks
-from locant.kernels.beams.contact import LENGTH, separation
-from locant.kernels.beams.fit import Scene
-from locant.model.arrays import Indices, Mask
+from locant.beams.kernels.contact import LENGTH, separation
+from locant.beams.kernels.fit import Scene
+from locant.data.arrays import Indices, Mask
 
 STUCK = 15.0
 """An unexplained break this many times longer than the usual one is a fault."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from locant.model.arrays import Floats
+from locant.data.arrays import Floats
 
 MOST_TICKS = 5000
 """In the shortest interval, for a period that is no round number."""

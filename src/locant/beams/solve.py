@@ -8,10 +8,10 @@ from locant.beams.breaks import Breaks, Polarity, find_breaks
 from locant.beams.crossing import Crossings, Interval
 from locant.beams.estimate import estimate
 from locant.beams.leftovers import groups, on_lone_links, stuck_breaks
+from locant.data.arrays import Mask
+from locant.data.measurements import Measurements
+from locant.data.site import Site
 from locant.errors import counted, require_type, some_of, warn
-from locant.model.arrays import Mask
-from locant.model.measurements import Measurements
-from locant.model.site import Site
 
 
 def find_crossings(

@@ -12,7 +12,7 @@ from typer import Option
 from locant.errors import InputError, UnclearTableError
 
 if TYPE_CHECKING:
-    from locant.model.site import Site
+    from locant.data.site import Site
 
 Content = TypeVar("Content")
 Command = Callable[..., None]
@@ -174,8 +174,8 @@ def read_other(read: Callable[..., Content], path: Path, options: Group | None =
 
 def load_site(path: Path | None, bounds: str | None = None, options: Group | None = None) -> "Site":
     """The site of `--site` and `--bounds`; without them, an empty one."""
+    from locant.data.site import Bounds, Site
     from locant.formats.sites import read_site
-    from locant.model.site import Bounds, Site
 
     site = Site() if path is None else read_other(read_site, path, options)
     if bounds is None:

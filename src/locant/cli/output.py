@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 if TYPE_CHECKING:
-    from locant.formats.tables.writing import Columns
+    from locant.tables.writing import Columns
 
 warned: list[str] = []
 """The warnings of this command so far, for its report."""
@@ -58,7 +58,7 @@ def print_table(
 
 def deliver(parts: Iterable["Columns"], destination: Path | None) -> None:
     """A table in parts, to a file or else as CSV on standard output."""
-    from locant.formats.tables.writing import stream_csv, write_table
+    from locant.tables.writing import stream_csv, write_table
 
     if destination is not None:
         write_table(destination, parts)
@@ -90,7 +90,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
 
 def _harmless(columns: "Columns") -> "Columns":
-    from locant.model.labels import Labels
+    from locant.data.labels import Labels
 
     return {
         printable(name): Labels(column.codes, tuple(map(printable, column.names)))

@@ -10,7 +10,7 @@ from typer import Option
 from locant.cli import output
 
 if TYPE_CHECKING:
-    from locant.model.study import Study
+    from locant.data.study import Study
 
 Runs = Annotated[
     int | None, Option(metavar="N", min=1, max=10**6, help="By default the study's full size.")
@@ -50,7 +50,7 @@ def present(study: "Study", report: Path | None, json: bool) -> None:
 
 
 def _print(study: "Study", json: bool) -> None:
-    from locant.model.study import COLUMNS
+    from locant.data.study import COLUMNS
 
     if json:
         figures = [asdict(comparison) for comparison in study.comparisons]

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from locant.data.arrays import Floats
+from locant.data.measurements import Measurements
 from locant.errors import InputError
-from locant.formats.tables.headers import LENGTH_UNITS, TIME_UNITS, unit_named
-from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
-from locant.formats.tables.writing import Columns
 from locant.formats.tools.coordinates import numeric_columns
-from locant.model.arrays import Floats
-from locant.model.measurements import Measurements
+from locant.tables.headers import LENGTH_UNITS, TIME_UNITS, unit_named
+from locant.tables.table import ReadOptions, Table, Tabular, read_table
+from locant.tables.writing import Columns
 
 
 class Samples(NamedTuple):

@@ -7,21 +7,21 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from locant.data.measurements import Measurements
+from locant.data.site import Site
+from locant.devices.chunks import Chunk
+from locant.devices.decoding import DEVICES, POSITIONS_ONLY, USUAL_RATES, Decoder, Wire
+from locant.devices.feed import Feed, Reading, as_measurements
 from locant.errors import InputError, warn
-from locant.formats.devices.decoding import DEVICES, POSITIONS_ONLY, USUAL_RATES, Decoder, Wire
-from locant.formats.devices.feed import Feed, Reading, as_measurements
-from locant.formats.devices.setup import WIRE_OPTIONS, Setup
-from locant.formats.files import as_utf8, read_bytes
+from locant.files import as_utf8, read_bytes
+from locant.formats.feed_setup import WIRE_OPTIONS, Setup
 from locant.formats.recordings import (
     SIGNATURE,
-    Chunk,
     Recording,
     is_recording,
     open_recording,
     opening_of,
 )
-from locant.model.measurements import Measurements
-from locant.model.site import Site
 
 _BLOCK = 2**16
 _UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)  # as PowerShell saves a program's output

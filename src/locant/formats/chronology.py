@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from locant.data.arrays import Floats
+from locant.data.measurements import Measurements
 from locant.errors import some_of, warn
-from locant.formats.tables.headers import TIME_UNITS
-from locant.formats.tables.stamps import DAY, HOUR
-from locant.formats.tables.table import Table
-from locant.model.arrays import Floats
-from locant.model.measurements import Measurements
+from locant.tables.headers import TIME_UNITS
+from locant.tables.stamps import DAY, HOUR
+from locant.tables.table import Table
 
 MOST_RESTARTS = 10
 """Times that fall more often than this belong to rows that are merely out of order."""

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from locant.data.arrays import Floats, Mask
+from locant.data.labels import Labels
+from locant.data.timings import UNNAMED_ANCHOR
 from locant.errors import InputError
-from locant.formats.tables.table import ReadOptions, Tabular, read_table
 from locant.formats.timings import TRUE_RANGE, read_anchors, read_names
-from locant.model.arrays import Floats, Mask
-from locant.model.labels import Labels
-from locant.model.timings import UNNAMED_ANCHOR
+from locant.tables.table import ReadOptions, Tabular, read_table
 
 _ENDS = (
     ("from", "from_id", "from_anchor", "anchor_a", "anchor1", "source", "initiator", "a"),

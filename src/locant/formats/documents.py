@@ -7,7 +7,7 @@ import tomli_w
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from locant.errors import InputError
-from locant.formats.files import FilePath, read_text, write_text
+from locant.files import FilePath, read_text, write_text
 
 
 class Section(BaseModel):

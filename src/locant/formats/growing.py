@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from locant.errors import LocantError
-from locant.formats.files import unwritable
+from locant.files import unwritable
 
 
 class GrowingFile:

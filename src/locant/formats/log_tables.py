@@ -5,6 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from locant.data.arrays import Floats, Mask
+from locant.data.labels import Labels
+from locant.data.measurements import DEFAULT_TAG, Kind, Measurements
+from locant.data.site import Site
 from locant.errors import InputError, counted, some_of, warn
 from locant.formats.chronology import (
     seconds_and_fraction,
@@ -13,12 +17,8 @@ from locant.formats.chronology import (
     warn_of_restart,
 )
 from locant.formats.mixed_tags import warn_of_mixed_tags
-from locant.formats.tables.headers import ANGLE_UNITS, is_row_counter
-from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
-from locant.model.arrays import Floats, Mask
-from locant.model.labels import Labels
-from locant.model.measurements import DEFAULT_TAG, Kind, Measurements
-from locant.model.site import Site
+from locant.tables.headers import ANGLE_UNITS, is_row_counter
+from locant.tables.table import ReadOptions, Table, Tabular, read_table
 
 VALUE_ROLES = {Kind.RANGE: "range", Kind.BEARING: "bearing", Kind.LINK: "blocked"}
 LONE_SENSOR = "sensor"

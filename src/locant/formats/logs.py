@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from locant.data.arrays import Floats, Indices
+from locant.data.labels import Labels
+from locant.data.measurements import DEFAULT_TAG, Kind, Measurements
+from locant.data.site import Site, plain_id
 from locant.errors import InputError, counted, warn
+from locant.files import FilePath, is_path, name_of
 from locant.formats.captures import is_capture, read_capture
 from locant.formats.chronology import on_one_clock
-from locant.formats.files import FilePath, is_path, name_of
 from locant.formats.log_tables import VALUE_ROLES, log_of_table
-from locant.formats.tables.table import ReadOptions, Tabular
-from locant.formats.tables.writing import Columns, write_table
-from locant.model.arrays import Floats, Indices
-from locant.model.labels import Labels
-from locant.model.measurements import DEFAULT_TAG, Kind, Measurements
-from locant.model.site import Site, plain_id
+from locant.tables.table import ReadOptions, Tabular
+from locant.tables.writing import Columns, write_table
 
 OTHER_UNIT = 40.0
 """Ranges that differ by this factor are in different units."""

@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
+from locant.data.arrays import Floats, Indices
 from locant.errors import warn
-from locant.formats.tables.table import Table
-from locant.model.arrays import Floats, Indices
+from locant.tables.table import Table
 
 SAMPLE = 4000
 MOST_COLUMNS = 50

@@ -9,29 +9,16 @@ import json
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal, NamedTuple, get_args
+from typing import get_args
 
+from locant.devices.chunks import Chunk, ChunkKind
 from locant.errors import InputError, counted, warn
-from locant.formats.devices.setup import Setup
+from locant.formats.feed_setup import Setup
 
 FORMAT = "locant-recording"
 VERSION = 1
 SIGNATURE = f'{{"format": "{FORMAT}"'.encode()
 _LONGEST_RECORD = 2**23
-
-ChunkKind = Literal["bytes", "message", "break"]
-
-
-class Chunk(NamedTuple):
-    arrival: float
-    """Unix seconds."""
-    sender: str
-    """A host or a topic; empty if the source has only one sender."""
-    connection: int
-    """Tells apart the connections that one sender has open."""
-    kind: ChunkKind
-    """A `message` ends its last line. After a `break`, an unfinished line is not continued."""
-    data: bytes = b""
 
 
 def header_line(setup: Setup) -> bytes:

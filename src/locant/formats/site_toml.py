@@ -3,9 +3,9 @@
 from dataclasses import asdict
 from typing import Literal
 
+from locant.data.links import links_between, places_by_id
+from locant.data.site import Anchor, Angles, Bounds, Link, Site
 from locant.formats.documents import Document, Section
-from locant.model.links import links_between, places_by_id
-from locant.model.site import Anchor, Angles, Bounds, Link, Site
 
 
 class AnchorSection(Section):

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from locant.data.arrays import Floats
+from locant.data.labels import Labels
+from locant.data.links import links_between, places_by_id
+from locant.data.site import Anchor, Link, Site
 from locant.errors import InputError, blaming, warn
-from locant.formats.files import FilePath, is_path
+from locant.files import FilePath, is_path
 from locant.formats.recordings import is_recording, open_recording
-from locant.formats.tables.headers import is_row_counter
-from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
-from locant.formats.tables.writing import Columns, write_table
-from locant.model.arrays import Floats
-from locant.model.labels import Labels
-from locant.model.links import links_between, places_by_id
-from locant.model.site import Anchor, Link, Site
+from locant.tables.headers import is_row_counter
+from locant.tables.table import ReadOptions, Table, Tabular, read_table
+from locant.tables.writing import Columns, write_table
 
 LINK_COLUMNS = ("x1", "y1", "x2", "y2")
 ROLES = {

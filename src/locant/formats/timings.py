@@ -4,15 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from locant.data.arrays import Floats, Mask
+from locant.data.labels import Labels
+from locant.data.measurements import DEFAULT_TAG
+from locant.data.timings import UNNAMED_ANCHOR, Timings
 from locant.errors import InputError, UnclearTableError, some_of
 from locant.formats.log_tables import read_times_and_tags
-from locant.formats.tables.headers import TIME_UNITS
-from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
-from locant.formats.tables.writing import Columns
-from locant.model.arrays import Floats, Mask
-from locant.model.labels import Labels
-from locant.model.measurements import DEFAULT_TAG
-from locant.model.timings import UNNAMED_ANCHOR, Timings
+from locant.tables.headers import TIME_UNITS
+from locant.tables.table import ReadOptions, Table, Tabular, read_table
+from locant.tables.writing import Columns
 
 TRUE_RANGE = ("true_range", "true_distance", "known_distance", "known_range", "actual_distance")
 _COUNT = ("count", "counts", "ticks", "cycles", "round_trip", "rtt")

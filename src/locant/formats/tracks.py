@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from locant.formats.files import FilePath
+from locant.data.arrays import Floats
+from locant.data.track import AXES, REGIMES, Track, covariance_names
+from locant.files import FilePath
 from locant.formats.log_tables import read_times_and_tags
-from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
-from locant.formats.tables.writing import Columns, write_table
-from locant.model.arrays import Floats
-from locant.model.track import AXES, REGIMES, Track, covariance_names
+from locant.tables.table import ReadOptions, Table, Tabular, read_table
+from locant.tables.writing import Columns, write_table
 
 ROWS_AT_A_TIME = 100_000
 

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
+from locant.data.site import Site
+from locant.data.track import Track
 from locant.formats.sites import read_site
-from locant.formats.tables.table import Tabular
 from locant.live.session import Session
 from locant.live.sources import open_source
-from locant.model.site import Site
-from locant.model.track import Track
+from locant.tables.table import Tabular
 
 __all__ = ["follow"]
 

@@ -3,8 +3,9 @@
 import threading
 import time
 
+from locant.devices.chunks import Chunk, ChunkKind
 from locant.formats.growing import GrowingFile
-from locant.formats.recordings import Chunk, ChunkKind, chunk_line
+from locant.formats.recordings import chunk_line
 
 MOST_BYTES = 2**26
 """Of a backlog. From a device, which cannot wait, any more is dropped and counted."""

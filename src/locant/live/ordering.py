@@ -5,7 +5,7 @@ from collections import Counter, OrderedDict, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from locant.formats.devices.feed import Reading
+from locant.devices.feed import Reading
 
 BEAT = 0.03
 """Seconds. Ranges leave on a fixed grid of arrival times, so that batches are the same in a replay

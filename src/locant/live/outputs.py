@@ -12,16 +12,16 @@ from urllib.parse import quote
 import numpy as np
 import polars as pl
 
+from locant.data.arrays import Floats
+from locant.data.labels import Labels
+from locant.data.measurements import MOST_TAGS
+from locant.data.track import Track
 from locant.errors import InputError
 from locant.formats.growing import GrowingFile
 from locant.formats.recordings import is_recording
-from locant.formats.tables.writing import as_frame
 from locant.live.addresses import Address, parse_address
 from locant.live.broker import Broker
-from locant.model.arrays import Floats
-from locant.model.labels import Labels
-from locant.model.measurements import MOST_TAGS
-from locant.model.track import Track
+from locant.tables.writing import as_frame
 
 DEFAULT_TOPIC = "locant/tracks"
 MOST_QUEUED = 20_000

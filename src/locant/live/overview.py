@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any
 
-from locant.formats.devices.feed import Reading
-from locant.model.site import Anchor, Site
-from locant.model.track import Track, state_names
+from locant.data.site import Anchor, Site
+from locant.data.track import Track, state_names
+from locant.devices.feed import Reading
 
 TRAIL_SECONDS, TRAIL_STEP = 20.0, 0.2
 RATE_SECONDS = 5

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from locant.data.measurements import Measurements
+from locant.data.site import Site
+from locant.data.track import Track
+from locant.devices.decoding import POSITIONS_ONLY
+from locant.devices.feed import DISCARDS, Feed, Reading, as_measurements
 from locant.errors import InputError, warn
-from locant.filters.tracker import Tracker
 from locant.formats.captures import why_no_ranges
-from locant.formats.devices.decoding import POSITIONS_ONLY
-from locant.formats.devices.feed import DISCARDS, Feed, Reading, as_measurements
 from locant.formats.growing import GrowingFile
 from locant.formats.recordings import header_line
 from locant.live.inbox import Inbox
 from locant.live.ordering import BEAT, Window
 from locant.live.overview import Overview
 from locant.live.sources.base import Source
-from locant.model.measurements import Measurements
-from locant.model.site import Site
-from locant.model.track import Track
+from locant.tracking.tracker import Tracker
 
 PATIENCE = 5.0
 """Seconds without a first range after which the user gets a hint."""

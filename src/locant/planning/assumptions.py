@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from locant.filters.tracker import Tracker
-from locant.kernels.motion import Model
-from locant.model.arrays import Floats
-from locant.model.sensor import Sensor
-from locant.model.track import Track
+from locant.data.arrays import Floats
+from locant.data.sensor import Sensor
+from locant.data.track import Track
+from locant.motion.turns import Model
+from locant.tracking.tracker import Tracker
 
 AFTER_SILENCE = 0.7
 """The factor on a sensor's chance of answering, each time that it does not."""

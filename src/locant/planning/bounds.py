@@ -9,10 +9,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from locant.data.arrays import Floats, as_finite, as_floats
+from locant.data.prior import Prior
 from locant.errors import InputError
-from locant.model.arrays import Floats, as_finite, as_floats
-from locant.model.motion import Prior, process_noise, transition
-from locant.model.regimes import TURN_SIGNS, regime_transitions
+from locant.motion.matrices import process_noise, transition
+from locant.motion.regimes import TURN_SIGNS, regime_transitions
 from locant.planning.sensing import Sensing
 
 MOST_ENUMERATED = 15

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from locant.data.arrays import as_finite, require_positive
 from locant.errors import InputError
-from locant.model.arrays import as_finite, require_positive
 
 SLACK = 1e-3
 """The share of a step by which a time may be off through rounding."""

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from locant.data.area import USUAL_HEIGHT, area_of
+from locant.data.arrays import Floats, Mask
+from locant.data.site import Bounds
 from locant.errors import InputError
-from locant.model.area import USUAL_HEIGHT, area_of
-from locant.model.arrays import Floats, Mask
-from locant.model.site import Bounds
 from locant.planning.bounds import settled_bound
 from locant.planning.sensing import Readings, Sensing
 

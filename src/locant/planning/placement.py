@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
+from locant.data.area import area_of
+from locant.data.arrays import Floats, Mask
+from locant.data.site import Anchor, Bounds, Site
 from locant.errors import InputError
-from locant.model.area import area_of
-from locant.model.arrays import Floats, Mask
-from locant.model.site import Anchor, Bounds, Site
 from locant.planning.coverage import diagonal, grid, level_of, rivals, vague
 from locant.planning.sensing import Sensing
 

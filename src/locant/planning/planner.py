@@ -4,19 +4,19 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from locant.data.arrays import Floats, Indices, as_finite, require_positive
+from locant.data.measurements import DEFAULT_TAG, Kind
+from locant.data.sensor import Sensor, sensors_of
+from locant.data.site import Site
+from locant.data.track import Track
 from locant.errors import InputError, some_of, warn
-from locant.filters.tracker import Tracker
-from locant.kernels import lookahead
-from locant.kernels.compiler import Integers
-from locant.kernels.lookahead import Belief, Options
-from locant.model.arrays import Floats, Indices, as_finite, require_positive
-from locant.model.measurements import DEFAULT_TAG, Kind
-from locant.model.sensor import Sensor, sensors_of
-from locant.model.site import Site
-from locant.model.track import Track
+from locant.numerics.compiler import Integers
+from locant.planning import lookahead
 from locant.planning.assumptions import Assumptions
 from locant.planning.budget import Budget
+from locant.planning.lookahead import Belief, Options
 from locant.planning.schedulers import Turns
+from locant.tracking.tracker import Tracker
 
 HORIZON = 8
 """Steps to look ahead without a budget."""

@@ -6,13 +6,13 @@ from itertools import cycle
 import numpy as np
 from numpy.typing import ArrayLike
 
+from locant.data.arrays import as_finite, require_positive
+from locant.data.measurements import DEFAULT_TAG
+from locant.data.sensor import Sensor, sensors_of
+from locant.data.site import Site
 from locant.errors import InputError
-from locant.filters.tracker import Tracker
-from locant.model.arrays import as_finite, require_positive
-from locant.model.measurements import DEFAULT_TAG
-from locant.model.sensor import Sensor, sensors_of
-from locant.model.site import Site
 from locant.planning.budget import Budget
+from locant.tracking.tracker import Tracker
 
 
 class RoundRobin:

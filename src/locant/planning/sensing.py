@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from locant.data.arrays import Floats, Mask
+from locant.data.site import Site
 from locant.errors import InputError, require_type
-from locant.model.arrays import Floats, Mask
-from locant.model.site import Site
 
 NEAREST = 1e-6
 """Metres; at a sensor's own place there is no direction to it."""

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from locant.data.arrays import Floats, Indices, as_finite
 from locant.errors import InputError
-from locant.model.arrays import Floats, Indices, as_finite
 from locant.ranging.flight import LIGHT_IN_AIR
 
 PAPER_RATE = 16e6

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from locant.data.arrays import CAUCHY, Floats, Indices, as_floats, robust_spread, spread_about_zero
+from locant.data.measurements import Kind, Measurements, are_failed
+from locant.data.metrics import truth_at
+from locant.data.site import Site
+from locant.data.timings import UNNAMED_ANCHOR
+from locant.data.track import Track
 from locant.errors import InputError, counted, some_of, warn
-from locant.model.arrays import CAUCHY, Floats, Indices, as_floats, robust_spread, spread_about_zero
-from locant.model.measurements import Kind, Measurements, are_failed
-from locant.model.metrics import truth_at
-from locant.model.site import Site
-from locant.model.timings import UNNAMED_ANCHOR
-from locant.model.track import Track
 from locant.ranging.flight import DECAWAVE_RATE, LIGHT_IN_AIR
 
 MOST_STATIONS = 40

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from locant.data.arrays import Floats
+from locant.data.timings import UNNAMED_ANCHOR, Timings
 from locant.errors import InputError, counted, some_of, warn
-from locant.model.arrays import Floats
-from locant.model.timings import UNNAMED_ANCHOR, Timings
 from locant.ranging import bursts
 from locant.ranging.exchanges import Clock, Scheme, estimate_clock_offset, exchange_ranges
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter
 
+from locant.data.arrays import Floats, as_finite
 from locant.errors import InputError, warn
-from locant.model.arrays import Floats, as_finite
 from locant.ranging import flight
 
 Scheme = Literal["single-sided", "double-sided", "double-response"]

@@ -4,7 +4,7 @@ A round runs from sending to hearing the answer, and a reply from hearing to ans
 timed on one device's clock, and all share one unit.
 """
 
-from locant.model.arrays import Floats
+from locant.data.arrays import Floats
 
 LIGHT_IN_AIR = 299_792_458 / 1.0003
 """Metres a second."""

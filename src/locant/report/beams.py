@@ -10,9 +10,9 @@ from matplotlib.patches import Circle
 
 from locant.beams.crossing import Crossing, Crossings
 from locant.beams.description import COLUMNS, caveats, described, summary
-from locant.kernels.beams.contact import Disc, passages, segments
-from locant.model.arrays import Floats
-from locant.model.site import Site
+from locant.beams.kernels.contact import Disc, passages, segments
+from locant.data.arrays import Floats
+from locant.data.site import Site
 from locant.report.page import Page
 from locant.report.plots import (
     INK,

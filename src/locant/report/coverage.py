@@ -8,8 +8,8 @@ from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from locant.model.arrays import Floats
-from locant.model.site import Site
+from locant.data.arrays import Floats
+from locant.data.site import Site
 from locant.planning.coverage import LIKELY, Coverage
 from locant.report.page import Page
 from locant.report.plots import COLOURS, INK, MUTED, draw_site, new_figure

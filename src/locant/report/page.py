@@ -7,7 +7,7 @@ from typing import Self
 
 from matplotlib.figure import Figure
 
-from locant.formats.files import FilePath, write_text
+from locant.files import FilePath, write_text
 from locant.report.plots import as_png
 
 _HEAD = """<!doctype html>

@@ -13,9 +13,9 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from locant.model.arrays import Floats
-from locant.model.metrics import ELLIPSE_95
-from locant.model.site import Site
+from locant.data.arrays import Floats
+from locant.data.metrics import ELLIPSE_95
+from locant.data.site import Site
 
 INK = "#1f2933"
 MUTED = "#9aa5b1"

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from locant.model.arrays import Floats, Mask
-from locant.model.site import Site
-from locant.model.track import Track
+from locant.data.arrays import Floats, Mask
+from locant.data.site import Site
+from locant.data.track import Track
 from locant.report.plots import INK, MUTED, colour, draw_ellipses, draw_site, new_figure
 
 Curve = tuple[Floats, Floats]

@@ -1,6 +1,6 @@
 """The report of `locant study`."""
 
-from locant.model.study import COLUMNS, Study
+from locant.data.study import COLUMNS, Study
 from locant.report.page import Page
 
 

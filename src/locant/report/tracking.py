@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from locant.data.arrays import Floats, Indices
+from locant.data.diagnostics import SENSOR_COLUMNS, SensorSummary
+from locant.data.metrics import ELLIPSE_95, Evaluation
+from locant.data.site import Anchor, Site
+from locant.data.track import Track
 from locant.errors import counted
-from locant.model.arrays import Floats, Indices
-from locant.model.diagnostics import SENSOR_COLUMNS, SensorSummary
-from locant.model.metrics import ELLIPSE_95, Evaluation
-from locant.model.site import Anchor, Site
-from locant.model.track import Track
 from locant.report import plots
 from locant.report.page import Page
 

@@ -1,6 +1,6 @@
 """Tracked tools: registration, pivot calibration and distortion correction."""
 
-from locant.model.distortion import Distortion
+from locant.data.distortion import Distortion
 from locant.rigid.distortion import fit_distortion
 from locant.rigid.fiducials import match_points
 from locant.rigid.pivot import PivotCalibration, calibrate_pivot

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import RigidTransform
 
+from locant.data.metrics import truth_at
+from locant.data.track import Track
 from locant.errors import InputError
-from locant.model.metrics import truth_at
-from locant.model.track import Track
 from locant.rigid.registration import fit_unchecked
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locant.kernels.pivot import fit_pivots
-from locant.model.arrays import Floats, Indices, Mask
+from locant.data.arrays import Floats, Indices, Mask
+from locant.rigid.pivot_kernels import fit_pivots
 
 _FEWEST = 6
 """With fewer frames than this, a stray one cannot be told from the rest."""

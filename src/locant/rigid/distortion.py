@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from locant.data.arrays import Floats, Mask
+from locant.data.distortion import MOST_DEGREE, Distortion, bernstein_terms
 from locant.errors import GeometryError, InputError, warn
-from locant.model.arrays import Floats, Mask
-from locant.model.distortion import MOST_DEGREE, Distortion, bernstein_terms
 from locant.rigid.registration import as_points
 
 _DEGREES = range(8)

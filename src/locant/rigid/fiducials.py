@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
+from locant.data.arrays import Floats, Indices
 from locant.errors import GeometryError, InputError, warn
-from locant.model.arrays import Floats, Indices
 from locant.rigid.registration import Registration, as_points, fit_unchecked, register
 
 MOST_UNORDERED = 30

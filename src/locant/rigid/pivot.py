@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from locant.data.arrays import Floats, Indices
 from locant.errors import GeometryError, counted, warn
-from locant.model.arrays import Floats, Indices
 from locant.rigid.consensus import Fit, agreeing_frames, consensus, jury_of, least_squares
 from locant.rigid.poses import Poses, angular_spread, as_matrices, relative_to
 

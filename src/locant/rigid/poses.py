@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import RigidTransform
 
+from locant.data.arrays import Floats, as_floats
+from locant.data.poses import Markers, are_rigid
 from locant.errors import InputError, some_of, warn
-from locant.model.arrays import Floats, as_floats
-from locant.model.poses import Markers, are_rigid
 from locant.rigid.registration import as_points, fit_unchecked, register
 
 Poses: TypeAlias = RigidTransform | Markers | ArrayLike

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import RigidTransform
 
+from locant.data.arrays import Floats, Mask, as_finite, as_floats
 from locant.errors import GeometryError, InputError, counted, some_of, warn
-from locant.kernels.registration import fit_frames
-from locant.model.arrays import Floats, Mask, as_finite, as_floats
+from locant.rigid.registration_kernels import fit_frames
 
 _LARGEST = 1e30
 _LINE, _THIN = 1e-3, 0.05

@@ -11,8 +11,8 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from locant.data.progress import Progress
 from locant.errors import InputError, LocantError, MissingExtraError, warn
-from locant.model.progress import Progress
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from locant.model.links import links_between
-from locant.model.site import Site
+from locant.data.links import links_between
+from locant.data.site import Site
 from locant.simulation.beams import Mover
 
 CHAMBER_PLACES = (0.162, 0.38, 0.61, 0.80)

@@ -6,12 +6,12 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
+from locant.beams.kernels.contact import Disc, passages, segments
+from locant.data.arrays import Floats, Indices, Mask
+from locant.data.labels import Labels
+from locant.data.measurements import Kind, Measurements
+from locant.data.site import Site
 from locant.errors import InputError
-from locant.kernels.beams.contact import Disc, passages, segments
-from locant.model.arrays import Floats, Indices, Mask
-from locant.model.labels import Labels
-from locant.model.measurements import Kind, Measurements
-from locant.model.site import Site
 
 MOST_STATES = 50_000_000
 SHORTEST_PERIOD = 1e-12

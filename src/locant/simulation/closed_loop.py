@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from locant.data.arrays import Floats, Mask, as_finite, require_positive
+from locant.data.labels import Labels
+from locant.data.measurements import Kind, Measurements
+from locant.data.sensor import Sensor
+from locant.data.track import Track
 from locant.errors import InputError
-from locant.filters.scheduler import Scheduler
-from locant.filters.tracker import Tracker
-from locant.model.arrays import Floats, Mask, as_finite, require_positive
-from locant.model.labels import Labels
-from locant.model.measurements import Kind, Measurements
-from locant.model.sensor import Sensor
-from locant.model.track import Track
 from locant.simulation.targets import Procession, Swarm, Target
+from locant.tracking.scheduler import Scheduler
+from locant.tracking.tracker import Tracker
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from locant.model.arrays import Floats
-from locant.model.site import Anchor, Site
+from locant.data.arrays import Floats
+from locant.data.site import Anchor, Site
 
 EXTENT = (-1.0, -1.0, 37.0, 23.0)
 """Of the floor plan."""

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from locant.data.arrays import Floats, Mask
+from locant.data.site import Site
 from locant.errors import InputError, some_of
 from locant.formats.scenario_toml import Scenario, Wall
-from locant.model.arrays import Floats, Mask
-from locant.model.site import Site
 
 
 class Medium:

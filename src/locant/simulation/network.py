@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from locant.data.arrays import Floats, Mask
 from locant.formats.scenario_toml import Network
-from locant.model.arrays import Floats, Mask
 from locant.ranging.bursts import burst_ranges, trimmed_means
 from locant.ranging.flight import LIGHT_IN_AIR
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import make_interp_spline
 
-from locant.model.arrays import Floats
-from locant.model.motion import transition
-from locant.model.regimes import TURN_SIGNS, draw_regimes
+from locant.data.arrays import Floats
+from locant.motion.matrices import transition
+from locant.motion.regimes import TURN_SIGNS, draw_regimes
 
 Path = Callable[[Floats], Floats]
 """From (n,) times, none before 0, to (n, 4) or (n, 6) states."""

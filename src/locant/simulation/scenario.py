@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from locant.data.area import USUAL_HEIGHT, area_of
+from locant.data.labels import Labels
+from locant.data.measurements import Measurements
+from locant.data.site import Site
+from locant.data.timings import Timings
+from locant.data.track import Track
 from locant.errors import InputError, some_of
-from locant.formats.files import FilePath
+from locant.files import FilePath
 from locant.formats.scenario_toml import Scenario, Tag
-from locant.model.area import USUAL_HEIGHT, area_of
-from locant.model.labels import Labels
-from locant.model.measurements import Measurements
-from locant.model.site import Site
-from locant.model.timings import Timings
-from locant.model.track import Track
 from locant.simulation import paths
 from locant.simulation.medium import Medium
 from locant.simulation.network import Timer

@@ -5,11 +5,11 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from locant.data.arrays import Floats, Mask, as_finite, require_positive
+from locant.data.labels import Labels
+from locant.data.metrics import truth_at
+from locant.data.track import Track
 from locant.errors import InputError
-from locant.model.arrays import Floats, Mask, as_finite, require_positive
-from locant.model.labels import Labels
-from locant.model.metrics import truth_at
-from locant.model.track import Track
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,10 +10,10 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from locant.data.measurements import Measurements
 from locant.errors import LocantError
 from locant.formats.logs import log_columns
-from locant.formats.tables.writing import as_frame
-from locant.model.measurements import Measurements
+from locant.tables.writing import as_frame
 
 SETTLING = 0.3
 """Seconds to give a new reader, since serial libraries clear the port as they open it."""

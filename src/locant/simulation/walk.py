@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from locant.data.arrays import Floats, Indices
+from locant.data.labels import Labels
+from locant.data.measurements import Kind, Measurements
+from locant.data.site import Site
+from locant.data.timings import Timings
+from locant.data.track import Track
 from locant.formats.scenario_toml import Scenario
-from locant.model.arrays import Floats, Indices
-from locant.model.labels import Labels
-from locant.model.measurements import Kind, Measurements
-from locant.model.site import Site
-from locant.model.timings import Timings
-from locant.model.track import Track
 from locant.simulation import paths
 from locant.simulation.medium import Medium
 from locant.simulation.network import Requester, Timer

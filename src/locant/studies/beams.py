@@ -10,11 +10,11 @@ import numpy as np
 
 from locant.beams import Crossing, TripleEstimate, find_crossings, running_mean, solve_triple
 from locant.beams.breaks import find_breaks
+from locant.data.arrays import Floats
+from locant.data.measurements import Measurements
+from locant.data.site import Site
+from locant.data.study import Comparison, Study
 from locant.errors import InputError, LocantWarning
-from locant.model.arrays import Floats
-from locant.model.measurements import Measurements
-from locant.model.site import Site
-from locant.model.study import Comparison, Study
 from locant.simulation.beam_sites import CHAMBER_DEPTH, chamber, gate, through_chamber
 from locant.simulation.beams import Mover, simulate_edges, simulate_states
 

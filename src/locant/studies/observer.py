@@ -9,19 +9,19 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from locant.data.arrays import Floats, Mask
+from locant.data.prior import Prior
+from locant.data.progress import Progress
+from locant.data.sensor import Sensor
+from locant.data.study import Comparison
 from locant.errors import counted
-from locant.filters.scheduler import Scheduler
-from locant.filters.tracker import Tracker
-from locant.model.arrays import Floats, Mask
-from locant.model.motion import Prior
-from locant.model.progress import Progress
-from locant.model.sensor import Sensor
-from locant.model.study import Comparison
 from locant.planning.planner import Planner
 from locant.planning.schedulers import CovarianceControl, EvenlySpaced, RoundRobin
 from locant.simulation.batch import map_jobs
 from locant.simulation.closed_loop import ClosedLoop, simulate_closed_loop
 from locant.simulation.targets import Evasion, Target
+from locant.tracking.scheduler import Scheduler
+from locant.tracking.tracker import Tracker
 
 STEPS = 40
 TIMES: Floats = np.arange(1, STEPS + 1, dtype=np.float64)

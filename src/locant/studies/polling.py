@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from locant.data.arrays import Floats
+from locant.data.metrics import truth_at
+from locant.data.progress import Progress
+from locant.data.sensor import sensors_of
+from locant.data.site import Bounds, Site
+from locant.data.study import Comparison, Study
+from locant.data.track import Track
 from locant.errors import counted
-from locant.filters.scheduler import Scheduler
-from locant.filters.tracker import Tracker
-from locant.model.arrays import Floats
-from locant.model.metrics import truth_at
-from locant.model.progress import Progress
-from locant.model.sensor import sensors_of
-from locant.model.site import Bounds, Site
-from locant.model.study import Comparison, Study
-from locant.model.track import Track
 from locant.planning.planner import Planner
 from locant.planning.schedulers import RoundRobin
 from locant.report import scheduling as plots
 from locant.simulation.batch import map_jobs
 from locant.simulation.closed_loop import ClosedLoop, simulate_closed_loop
 from locant.studies.observer import SIDE_BY_SIDE
+from locant.tracking.scheduler import Scheduler
+from locant.tracking.tracker import Tracker
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from locant.model.arrays import Floats
-from locant.model.progress import Progress
-from locant.model.study import Comparison, Study
+from locant.data.arrays import Floats
+from locant.data.progress import Progress
+from locant.data.study import Comparison, Study
 from locant.report import scheduling as plots
 from locant.simulation.targets import Evasion
 from locant.studies.equal_counts import control_at

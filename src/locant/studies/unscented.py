@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from locant.data.arrays import Floats
+from locant.data.measurements import Kind, Measurements
+from locant.data.prior import Prior
+from locant.data.progress import Progress
+from locant.data.study import Comparison, Study
 from locant.errors import counted
-from locant.filters.tracker import Tracker
-from locant.model.arrays import Floats
-from locant.model.measurements import Kind, Measurements
-from locant.model.motion import Prior
-from locant.model.progress import Progress
-from locant.model.study import Comparison, Study
 from locant.simulation.batch import monte_carlo
 from locant.simulation.targets import Swarm
 from locant.studies.observer import (
@@ -28,6 +27,7 @@ from locant.studies.observer import (
     TIMES,
     observer_at,
 )
+from locant.tracking.tracker import Tracker
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -15,7 +15,7 @@ from locant.cli.studying import Cluster, Workers
 from locant.errors import InputError, LocantError, LocantWarning, warn
 
 if TYPE_CHECKING:
-    from locant.model.site import Site
+    from locant.data.site import Site
 
 app = Typer()
 

@@ -12,7 +12,7 @@ from locant.cli.options import Group, Json, Report, TableOut
 from locant.errors import InputError, blaming, warn
 
 if TYPE_CHECKING:
-    from locant.model.site import Site
+    from locant.data.site import Site
 
 app = Typer()
 

@@ -11,8 +11,8 @@ from locant.cli.options import Group, Json, SitePath
 from locant.errors import InputError, some_of, warn
 
 if TYPE_CHECKING:
-    from locant.model.arrays import Floats
-    from locant.model.labels import Labels
+    from locant.data.arrays import Floats
+    from locant.data.labels import Labels
     from locant.ranging import Calibration
 
 COLUMNS = ("anchor", "ranges", "offset (m)", "scale", "delay (ticks)", "raw (m)", "held out (m)")

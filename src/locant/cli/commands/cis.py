@@ -11,7 +11,7 @@ from locant.cli.tooling import vector
 from locant.errors import InputError, blaming
 
 if TYPE_CHECKING:
-    from locant.model.course import CourseAnswers
+    from locant.studies.course.data import CourseAnswers
 
 app = Typer()
 
@@ -32,11 +32,11 @@ def cis(
     Writes NAME-output1.txt, NAME-output2.txt for assignment 2, and the error analysis as
     NAME-errors.txt and NAME-errors.png.
     """
-    from locant.formats.files import replacing, write_text
-    from locant.formats.tools.course import answer_files, read_course
-    from locant.report.course import marker_errors_plot
+    from locant.files import replacing, write_text
     from locant.report.plots import as_png
-    from locant.rigid.course import solve_course
+    from locant.studies.course.files import answer_files, read_course
+    from locant.studies.course.plots import marker_errors_plot
+    from locant.studies.course.solution import solve_course
 
     course = read_course(prefix)
     in_place = folder.resolve() == prefix.parent.resolve()

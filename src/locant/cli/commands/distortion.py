@@ -38,11 +38,11 @@ def fit(
     reading: Group,
 ) -> None:
     """Fit a correction to measured and true points."""
-    from locant.formats.tools.course import read_course
     from locant.formats.tools.distortion import write_distortion
     from locant.formats.tools.points import read_points
     from locant.rigid import fit_distortion
-    from locant.rigid.course import expected_markers
+    from locant.studies.course.files import read_course
+    from locant.studies.course.solution import expected_markers
 
     paths = [path for path in (measured_path, true_path) if path]
     options.refuse_overwriting([*paths], [destination])

@@ -37,8 +37,8 @@ def evaluate(
     reading: Group,
 ) -> None:
     """Score a track and its covariance against the truth."""
+    from locant.data import metrics
     from locant.formats.tracks import read_track
-    from locant.model import metrics
 
     options.refuse_overwriting([track_path, truth_path, site_path], [report])
     result = options.read_other(read_track, track_path, reading)

@@ -11,8 +11,8 @@ from locant.cli.tooling import TransformOut, vector
 from locant.errors import InputError, blaming, some_of
 
 if TYPE_CHECKING:
-    from locant.model.arrays import Floats
-    from locant.model.poses import Markers
+    from locant.data.arrays import Floats
+    from locant.data.poses import Markers
     from locant.rigid import PivotCalibration
 
 app = Typer()
@@ -95,8 +95,8 @@ def _choose(
 
 
 def _corrected(body: "Floats | Markers", correction: Path) -> "Markers":
+    from locant.data.poses import Markers
     from locant.formats.tools.distortion import read_distortion
-    from locant.model.poses import Markers
 
     if not isinstance(body, Markers):
         raise InputError("--correction needs raw marker frames, and this file holds poses")

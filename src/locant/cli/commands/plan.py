@@ -153,10 +153,10 @@ def _print(method: str, layouts: "Layouts") -> None:
 
 
 def _write_map(path: Path, suffix: str, method: str, layouts: "Layouts") -> None:
-    from locant.formats.files import replacing
-    from locant.formats.tables.writing import write_table
+    from locant.files import replacing
     from locant.report.coverage import coverage_figure, coverage_report
     from locant.report.plots import as_png
+    from locant.tables.writing import write_table
 
     if suffix == ".html":
         coverage_report("What the layout allows", method, layouts, _table(layouts)).write(path)

@@ -11,7 +11,7 @@ from locant.cli.options import Group
 from locant.errors import InputError, counted
 
 if TYPE_CHECKING:
-    from locant.model.timings import Timings
+    from locant.data.timings import Timings
 
 app = Typer()
 
@@ -108,7 +108,7 @@ def _from_stamps(
 
 
 def _seconds_in(unit: str | None) -> float | None:
-    from locant.formats.tables.headers import TIME_UNITS, unit_named
+    from locant.tables.headers import TIME_UNITS, unit_named
 
     if unit in (None, "ticks", "tick"):
         return None
@@ -118,8 +118,8 @@ def _seconds_in(unit: str | None) -> float | None:
 
 
 def _zero(text: str | None, reading: Group) -> "Timings | float":
+    from locant.data.arrays import as_finite
     from locant.formats.timings import read_timings
-    from locant.model.arrays import as_finite
 
     if text is None:
         raise InputError(

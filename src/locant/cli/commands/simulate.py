@@ -39,7 +39,7 @@ def simulate(
     show: Annotated[bool, Option("--show", help="Print the scenario, to edit a copy.")] = False,
 ) -> None:
     """Simulate a site, its log and the truth."""
-    from locant.formats.files import read_text
+    from locant.files import read_text
     from locant.simulation import scenario as scenarios
 
     source = scenarios.scenario_file(scenario)
@@ -75,9 +75,9 @@ def simulate(
 def _write(run: "Run", folder: Path) -> None:
     from locant.formats.logs import write_log
     from locant.formats.sites import write_site
-    from locant.formats.tables.writing import write_table
     from locant.formats.timings import count_columns
     from locant.formats.tracks import write_track
+    from locant.tables.writing import write_table
 
     site, log, truth, counts, zero = (folder / name for name in FILES)
     write_site(run.site, site)

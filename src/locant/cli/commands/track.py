@@ -11,7 +11,7 @@ from locant.cli import options, output
 from locant.cli.options import BoundsText, Group, Report, SitePath
 
 if TYPE_CHECKING:
-    from locant.model.diagnostics import Diagnostics
+    from locant.data.diagnostics import Diagnostics
 
 MOST_SENSORS_LISTED = 24
 
@@ -84,7 +84,7 @@ def track(
 
 
 def _list_sensors(diagnostics: "Diagnostics") -> None:
-    from locant.model.diagnostics import SENSOR_COLUMNS
+    from locant.data.diagnostics import SENSOR_COLUMNS
 
     sensors = diagnostics.sensors
     if len(sensors) > MOST_SENSORS_LISTED:

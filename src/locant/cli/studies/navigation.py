@@ -20,6 +20,6 @@ def navigation(
     json: Json = False,
 ) -> None:
     """Tables 1 to 3 of the navigation calibration report."""
-    from locant.studies.navigation import navigation_study
+    from locant.studies.course.tables import navigation_study
 
     present(navigation_study(folder), report, json)

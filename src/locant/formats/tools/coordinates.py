@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from locant.data.arrays import Floats
 from locant.errors import InputError, some_of
-from locant.formats.files import as_utf8
-from locant.formats.tables.cells import sheet_of_bytes
-from locant.formats.tables.headers import LENGTH_UNITS
-from locant.formats.tables.table import ReadOptions, Table
-from locant.model.arrays import Floats
+from locant.files import as_utf8
+from locant.tables.cells import sheet_of_bytes
+from locant.tables.headers import LENGTH_UNITS
+from locant.tables.table import ReadOptions, Table
 
 _PLACEHOLDER = 1e20
 """NDI's software writes -3.697314E28 for what it did not measure."""

@@ -5,9 +5,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, FiniteFloat, model_validator
 
+from locant.data.distortion import MOST_DEGREE, Distortion
+from locant.files import FilePath
 from locant.formats.documents import Document
-from locant.formats.files import FilePath
-from locant.model.distortion import MOST_DEGREE, Distortion
 
 _Vector = tuple[FiniteFloat, FiniteFloat, FiniteFloat]
 

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from locant.data.arrays import Floats
 from locant.errors import InputError
 from locant.formats.tools.coordinates import cut_short
-from locant.model.arrays import Floats
 
 _FIELD = re.compile(rb"^Seq_Frame(\d+)_(\w+?)Transform(Status)?[ \t]*=(.*)", re.MULTILINE)
 

@@ -9,10 +9,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from locant.data.arrays import Floats
+from locant.data.labels import Labels
 from locant.errors import InputError, counted, warn
-from locant.formats.files import FilePath, is_path, read_bytes
-from locant.formats.tables.headers import TIME_UNITS, is_row_counter
-from locant.formats.tables.table import Table, Tabular, read_table
+from locant.files import FilePath, is_path, read_bytes
 from locant.formats.tools.coordinates import (
     by_frame,
     numbers_of,
@@ -23,8 +23,8 @@ from locant.formats.tools.coordinates import (
     text_of,
 )
 from locant.formats.tools.course import is_course_file, parse_course_file
-from locant.model.arrays import Floats
-from locant.model.labels import Labels
+from locant.tables.headers import TIME_UNITS, is_row_counter
+from locant.tables.table import Table, Tabular, read_table
 
 LPS_TO_RAS = np.array([-1.0, -1.0, 1.0])
 

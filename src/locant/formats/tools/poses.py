@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from locant.data.arrays import Floats
+from locant.data.poses import Markers, TrackedTools, are_rigid
 from locant.errors import InputError, counted, some_of, warn
-from locant.formats.files import is_path, name_of, read_bytes
-from locant.formats.tables.table import ReadOptions, Table, Tabular, read_table
+from locant.files import is_path, name_of, read_bytes
 from locant.formats.tools.coordinates import (
     by_frame,
     cut_short,
@@ -23,8 +24,7 @@ from locant.formats.tools.coordinates import (
 )
 from locant.formats.tools.course import course_tools, is_course_file
 from locant.formats.tools.plus import is_plus_sequence, parse_plus_sequence
-from locant.model.arrays import Floats
-from locant.model.poses import Markers, TrackedTools, are_rigid
+from locant.tables.table import ReadOptions, Table, Tabular, read_table
 
 _NDI_POSE = ["state", "q0", "qx", "qy", "qz", "tx", "ty", "tz"]
 _QUATERNIONS = [

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import RigidTransform
 
+from locant.data.arrays import as_finite
+from locant.data.poses import are_rigid
 from locant.errors import InputError
-from locant.formats.files import FilePath, write_text
+from locant.files import FilePath, write_text
 from locant.formats.tools.points import LPS_TO_RAS
-from locant.model.arrays import as_finite
-from locant.model.poses import are_rigid
 
 
 def write_transform(

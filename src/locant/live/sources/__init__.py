@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from locant.data.site import Site
 from locant.errors import InputError
-from locant.formats.devices.setup import Setup
+from locant.formats.feed_setup import Setup
 from locant.live.addresses import parse_address
 from locant.live.sources.base import Source
 from locant.live.sources.network import TcpClient, TcpListener, UdpListener
@@ -14,7 +15,6 @@ from locant.live.sources.pipes import Pipe
 from locant.live.sources.playback import play_demo, play_file
 from locant.live.sources.serial_port import SerialPort
 from locant.live.sources.subscription import Subscription
-from locant.model.site import Site
 
 _FORMS = (
     "a serial port, tcp://HOST:PORT, tcp-listen://:PORT, udp://:PORT, mqtt://HOST/TOPIC, "

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from locant.errors import LocantError
-from locant.formats.devices.setup import Setup
+from locant.formats.feed_setup import Setup
 from locant.live.inbox import Inbox
 
 POLL = 0.1

@@ -5,8 +5,8 @@ import itertools
 import selectors
 import socket
 
+from locant.devices.chunks import ChunkKind
 from locant.errors import InputError
-from locant.formats.recordings import ChunkKind
 from locant.live.addresses import Address, listen, reason_for
 from locant.live.inbox import Inbox
 from locant.live.sources.base import CHUNK, POLL, RETRY, Source

@@ -10,16 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from locant.data.measurements import Kind, Measurements
+from locant.data.site import Site
+from locant.devices.chunks import Chunk
+from locant.devices.decoding import Wire
 from locant.errors import InputError
-from locant.formats.devices.decoding import Wire
-from locant.formats.devices.setup import WIRE_OPTIONS, Setup
+from locant.formats.feed_setup import WIRE_OPTIONS, Setup
 from locant.formats.logs import read_log
-from locant.formats.recordings import Chunk, is_recording, open_recording
+from locant.formats.recordings import is_recording, open_recording
 from locant.live.inbox import Inbox
 from locant.live.ordering import BEAT
 from locant.live.sources.base import Source
-from locant.model.measurements import Kind, Measurements
-from locant.model.site import Site
 
 
 class Playback(Source):

@@ -4,8 +4,8 @@ import errno
 import time
 from typing import Any
 
+from locant.devices.dwm1001_shell import Shell
 from locant.errors import InputError, MissingExtraError, some_of
-from locant.formats.devices.dwm1001_shell import Shell
 from locant.live.inbox import Inbox
 from locant.live.sources.base import POLL, RETRY, Source
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from locant.errors import InputError
-from locant.formats.files import read_bytes
+from locant.files import read_bytes
 
 STATIC = Path(__file__).with_name("static")
 _SIGNATURES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg", b"RIFF": "image/webp"}

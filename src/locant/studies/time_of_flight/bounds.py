@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from locant.data.arrays import Floats
+from locant.data.progress import Progress
+from locant.data.site import Site
+from locant.data.study import Comparison, Study
 from locant.errors import counted
-from locant.model.arrays import Floats
-from locant.model.progress import Progress
-from locant.model.regimes import TURN_SIGNS, draw_regimes
-from locant.model.site import Site
-from locant.model.study import Comparison, Study
+from locant.motion.regimes import TURN_SIGNS, draw_regimes
 from locant.planning.bounds import enumerated_bound, position_error, posterior_bound
 from locant.planning.sensing import Sensing
 from locant.simulation import paths

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from locant.filters.tracker import Tracker
-from locant.model.arrays import Floats
-from locant.model.measurements import Kind, Measurements
-from locant.model.motion import Prior
-from locant.model.site import Site
+from locant.data.arrays import Floats
+from locant.data.measurements import Kind, Measurements
+from locant.data.prior import Prior
+from locant.data.site import Site
+from locant.tracking.tracker import Tracker
 
 RANGE_NOISE = 3.7
 ACCEL_NOISE = 0.5

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from locant.data.arrays import Floats
+from locant.data.measurements import Measurements
+from locant.data.progress import Progress
+from locant.data.study import Comparison, Study
 from locant.errors import counted
-from locant.model.arrays import Floats
-from locant.model.measurements import Measurements
-from locant.model.progress import Progress
-from locant.model.regimes import stay_per_second
-from locant.model.study import Comparison, Study
+from locant.motion.regimes import stay_per_second
 from locant.simulation import paths
 from locant.simulation.batch import map_jobs
 from locant.simulation.network import Requester, Timer

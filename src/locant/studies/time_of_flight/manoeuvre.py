@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from locant.data.arrays import Floats
+from locant.data.progress import Progress
+from locant.data.study import Comparison, Study
 from locant.errors import counted
-from locant.model.arrays import Floats
-from locant.model.progress import Progress
-from locant.model.study import Comparison, Study
 from locant.simulation.batch import monte_carlo
 from locant.simulation.scenario import read_scenario, simulate
 from locant.simulation.walk import Run

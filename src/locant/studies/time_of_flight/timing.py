@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from locant.data.arrays import Floats
+from locant.data.progress import Progress
+from locant.data.study import Comparison, Study
 from locant.errors import counted
 from locant.formats.scenario_toml import Network
-from locant.model.arrays import Floats
-from locant.model.progress import Progress
-from locant.model.study import Comparison, Study
 from locant.ranging.bursts import PAPER_BURST, PAPER_RATE, burst_ranges, count_to_range
 from locant.simulation.batch import monte_carlo
 from locant.simulation.network import Requester, Timer

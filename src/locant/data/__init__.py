@@ -1,0 +1,1 @@
+"""Sites, measurements, tracks and their scores."""

@@ -1,0 +1,44 @@
+"""What a tracker learned about its sensors, and what it left out."""
+
+from dataclasses import dataclass, field
+
+from locant.data.arrays import Floats
+
+SENSOR_COLUMNS = ("sensor", "measurements", "bias", "noise", "rejected")
+
+
+@dataclass(frozen=True, eq=False)
+class SensorSummary:
+    """One sensor's residuals against the track, in metres or, for bearings, in degrees."""
+
+    id: str
+    measures: str
+    position: tuple[float, ...] | None
+    """None if it moves."""
+    count: int
+    bias: float
+    """The median residual: by how much its ranges are too long."""
+    noise: float
+    """The robust standard deviation of the residuals."""
+    rejected: float
+    """The share of its measurements that the filter took for outliers."""
+    times: Floats = field(repr=False)
+    residuals: Floats = field(repr=False)
+    """An even sample of them, taken at `times`."""
+
+    @property
+    def unit(self) -> str:
+        return "deg" if self.measures == "bearing" else "m"
+
+    def described(self) -> tuple[str, ...]:
+        """A row under `SENSOR_COLUMNS`."""
+        bias, noise = f"{self.bias:+.3f} {self.unit}", f"{self.noise:.3f} {self.unit}"
+        return self.id, f"{self.count:,}", bias, noise, f"{self.rejected:.1%}"
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """What a tracker learned about its sensors, and what it left out or doubts."""
+
+    sensors: tuple[SensorSummary, ...] = ()
+    warnings: tuple[str, ...] = ()

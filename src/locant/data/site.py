@@ -1,0 +1,197 @@
+"""The sensors of one place: where they are and how they are calibrated."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from locant.data.arrays import Floats, as_finite, as_floats
+from locant.errors import InputError, some_of
+
+MOST_SENSORS = 100_000
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A fixed sensor. It reports `scale * distance + offset` as the range."""
+
+    id: str
+    position: tuple[float, ...]
+    offset: float = 0.0
+    scale: float = 1.0
+    measures: Literal["range", "bearing"] = "range"
+    """What its column holds in a log that has a column for each sensor."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "position", _point(self.position, f"anchor {self.id}", (2, 3)))
+        object.__setattr__(self, "id", str(self.id))
+        if not (math.isfinite(self.offset) and 0 < self.scale < math.inf):
+            raise InputError(f"anchor {self.id} needs a finite offset and a positive scale")
+        if self.measures not in ("range", "bearing"):
+            raise InputError(f"anchor {self.id} measures range or bearing, not {self.measures!r}")
+
+
+@dataclass(frozen=True)
+class Link:
+    """A beam between two points of the plane."""
+
+    id: str
+    start: tuple[float, ...]
+    end: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "start", _point(self.start, f"link {self.id}", (2,)))
+        object.__setattr__(self, "end", _point(self.end, f"link {self.id}", (2,)))
+        object.__setattr__(self, "id", str(self.id))
+        if self.start == self.end:
+            raise InputError(f"link {self.id} starts and ends at the same point")
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The box in which tags stay: the lowest and the highest x, y and optionally z."""
+
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        low, high = as_floats(self.low, "bounds"), as_floats(self.high, "bounds")
+        if low.shape != high.shape or low.shape not in ((2,), (3,)) or not (low < high).all():
+            raise InputError(
+                "bounds need two corners of 2 or 3 coordinates, the first below the second in "
+                f"each; got {low.tolist()} and {high.tolist()}"
+            )
+        object.__setattr__(self, "low", tuple(low.tolist()))
+        object.__setattr__(self, "high", tuple(high.tolist()))
+
+
+@dataclass(frozen=True)
+class Angles:
+    """How logs state bearings. `compass` is clockwise from +y, `math` anticlockwise from +x."""
+
+    unit: Literal["degrees", "radians"] = "degrees"
+    convention: Literal["compass", "math"] = "compass"
+
+    def __post_init__(self) -> None:
+        if self.unit not in ("degrees", "radians") or self.convention not in ("compass", "math"):
+            raise InputError("angles are in 'degrees' or 'radians', by 'compass' or 'math'")
+
+    @property
+    def radians_per_unit(self) -> float:
+        return math.pi / 180 if self.unit == "degrees" else 1.0
+
+    def to_compass_radians(self, bearings: Floats) -> Floats:
+        radians = bearings * self.radians_per_unit
+        return radians if self.convention == "compass" else math.pi / 2 - radians
+
+    def from_compass_radians(self, radians: Floats) -> Floats:
+        stated = radians if self.convention == "compass" else math.pi / 2 - radians
+        return stated / self.radians_per_unit
+
+
+@dataclass(frozen=True)
+class Site:
+    """Anchors and links, in metres. It may be empty if the log gives its sensors' places."""
+
+    anchors: tuple[Anchor, ...] = ()
+    links: tuple[Link, ...] = ()
+    bounds: Bounds | None = None
+    height: float | None = None
+    """The tags' known height; they are then tracked in that plane."""
+    angles: Angles = Angles()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "anchors", tuple(self.anchors))
+        object.__setattr__(self, "links", tuple(self.links))
+        if len(self.ids) > MOST_SENSORS:
+            raise InputError(
+                f"a site holds at most {MOST_SENSORS:,} sensors, not {len(self.ids):,}"
+            )
+        if repeated := [name for name, count in Counter(self.ids).items() if count > 1]:
+            raise InputError(f"each sensor needs its own id, but these repeat: {some_of(repeated)}")
+        if "" in self.ids:
+            raise InputError("a sensor's id is empty")
+        if len({len(anchor.position) for anchor in self.anchors}) > 1:
+            flat = some_of(anchor.id for anchor in self.anchors if len(anchor.position) == 2)
+            raise InputError(f"give z for all anchors or for none; it is missing for {flat}")
+        if self.height is not None and not math.isfinite(self.height):
+            raise InputError(f"the height must be a finite number, not {self.height}")
+
+    @classmethod
+    def from_positions(cls, positions: ArrayLike, ids: Sequence[object] | None = None) -> Self:
+        """Anchors from an (n, 2) or (n, 3) array. Without `ids` they are named 0, 1, 2, ..."""
+        points = as_floats(positions, "anchor positions")
+        if points.ndim != 2:
+            raise InputError(
+                f"anchor positions need the shape (n, 2) or (n, 3), not {points.shape}"
+            )
+        names = range(len(points)) if ids is None else ids
+        if len(names) != len(points):
+            raise InputError(f"there are {len(points)} anchor positions but {len(names)} ids")
+        return cls(
+            tuple(Anchor(str(name), tuple(p)) for name, p in zip(names, points, strict=True))
+        )
+
+    @cached_property
+    def ids(self) -> tuple[str, ...]:
+        """Of the anchors, then of the links."""
+        return (*(anchor.id for anchor in self.anchors), *(link.id for link in self.links))
+
+    @property
+    def dimensions(self) -> int:
+        """The number of coordinates that the anchors have."""
+        return len(self.anchors[0].position) if self.anchors else 2
+
+    @property
+    def positions(self) -> Floats:
+        """The anchors' places, (anchors, dimensions)."""
+        return np.array([anchor.position for anchor in self.anchors]).reshape(-1, self.dimensions)
+
+    @property
+    def link_ends(self) -> Floats:
+        """The links' start and end points, (links, 2, 2)."""
+        return np.array([(link.start, link.end) for link in self.links]).reshape(-1, 2, 2)
+
+    def find(self, names: Sequence[str]) -> list[int]:
+        """Each name's index in `ids`, or -1.
+
+        `0x1A01` finds `1a01`, and `007` or `7.0` finds `7`.
+        """
+        return [self._finder(name) for name in names]
+
+    @cached_property
+    def _finder(self) -> "IdFinder":
+        return IdFinder(self.ids)
+
+
+class IdFinder:
+    """Gives a name's index among some ids, or -1: of the same, or else of the only one like it."""
+
+    def __init__(self, ids: Sequence[str]) -> None:
+        self._exact = {name: index for index, name in enumerate(ids)}
+        self._loose: dict[str, int] = {}
+        for index, name in enumerate(map(plain_id, ids)):
+            self._loose[name] = -1 if name in self._loose else index
+
+    def __call__(self, name: str) -> int:
+        return self._exact[name] if name in self._exact else self._loose.get(plain_id(name), -1)
+
+
+def plain_id(name: str) -> str:
+    """An id without what devices and spreadsheets add: case, `0x`, leading zeros and `.0`."""
+    return re.sub(r"^(0x)?0*(?=.)|(?<=\d)[.,]0+$", "", name.strip().casefold())
+
+
+def _point(values: Sequence[float], name: str, sizes: tuple[int, ...]) -> tuple[float, ...]:
+    point = as_finite(values, f"the position of {name}")
+    if point.ndim != 1 or len(point) not in sizes:
+        raise InputError(
+            f"{name} needs {' or '.join(map(str, sizes))} coordinates, not {point.size}"
+        )
+    return tuple(point.tolist())

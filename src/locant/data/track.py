@@ -1,0 +1,150 @@
+"""Where tags were, how they moved, and how sure that is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from locant.data.arrays import Floats, Selection, as_finite, as_floats, as_rows, as_seconds
+from locant.data.diagnostics import Diagnostics
+from locant.data.labels import Labels
+from locant.data.measurements import DEFAULT_TAG
+from locant.errors import InputError, some_of
+
+AXES = "xyz"
+REGIMES = ("straight", "left", "right")
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A row for each tag and time. Every filter returns one; a ground truth is one too."""
+
+    time: Floats
+    tag: Labels
+    mean: Floats
+    """(n, 4) or (n, 6): position, then velocity. The velocity is NaN where unknown."""
+    covariance: Floats | None = None
+    """(n, 4, 4) or (n, 6, 6), in the order of `mean`."""
+    regimes: Floats | None = None
+    """(n, 3), from `imm` and `mmpf`: the probabilities of going straight, left and right."""
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+    """What `track` learned about each sensor; empty from anywhere else."""
+
+    @classmethod
+    def from_arrays(
+        cls,
+        time: ArrayLike,
+        position: ArrayLike,
+        velocity: ArrayLike | None = None,
+        *,
+        tag: ArrayLike | Labels = DEFAULT_TAG,
+    ) -> Self:
+        """A track without uncertainty, such as a ground truth."""
+        times, points = as_seconds(time), as_finite(position, "position")
+        speeds = (
+            np.full_like(points, np.nan) if velocity is None else as_floats(velocity, "velocity")
+        )
+        tags = Labels.of(tag, times.size)
+        if times.ndim != 1 or points.shape not in ((len(times), 2), (len(times), 3)):
+            raise InputError(
+                f"{times.size} times need as many positions in 2D or 3D, not {points.shape}"
+            )
+        if speeds.shape != points.shape or len(tags) != len(times):
+            raise InputError("velocity and tag need a row for each position")
+        return cls(times, tags, np.hstack([points, speeds]))
+
+    @classmethod
+    def empty(cls, dimensions: int = 2) -> Self:
+        size = 2 * dimensions
+        return cls(np.empty(0), Labels.of([]), np.empty((0, size)), np.empty((0, size, size)))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Track"]) -> "Track":
+        """The rows of all parts by time, then tag.
+
+        Of rows with equal time and tag the last stays.
+        """
+        filled = [part for part in parts if len(part)]
+        if len(filled) <= 1:
+            return filled[0] if filled else parts[0] if parts else cls.empty()
+        time = np.concatenate([part.time for part in filled])
+        tag = Labels.concatenate([part.tag for part in filled])
+        rank = np.argsort(np.argsort(tag.names))[tag.codes]
+        order = np.lexsort((rank, time))
+        last = np.append((np.diff(time[order]) != 0) | (np.diff(rank[order]) != 0), True)
+        joined = cls(
+            time,
+            tag,
+            np.concatenate([part.mean for part in filled]),
+            _join([part.covariance for part in filled]),
+            _join([part.regimes for part in filled]),
+        )
+        return joined if last.all() and (np.diff(order) > 0).all() else joined[order[last]]
+
+    @property
+    def dimensions(self) -> int:
+        return int(self.mean.shape[1] // 2)
+
+    @property
+    def position(self) -> Floats:
+        return self.mean[:, : self.dimensions]
+
+    @property
+    def velocity(self) -> Floats:
+        return self.mean[:, self.dimensions :]
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        return self.tag.distinct()
+
+    def for_tag(self, tag: str) -> Self:
+        if tag not in self.tags:
+            raise InputError(f"the track has no tag {tag!r}, only {some_of(self.tags)}")
+        return self[self.tag == tag]
+
+    def columns(self) -> dict[str, Floats | Labels]:
+        """The columns of a track file, by name."""
+        names = state_names(self.dimensions)
+        columns: dict[str, Floats | Labels] = {"time": self.time, "tag": self.tag}
+        columns.update(zip(names, self.mean.T, strict=True))
+        if self.covariance is not None:
+            for name, (i, j) in covariance_names(self.dimensions).items():
+                columns[name] = self.covariance[:, i, j]
+        if self.regimes is not None:
+            columns.update(zip((f"p_{name}" for name in REGIMES), self.regimes.T, strict=True))
+        return columns
+
+    def __getitem__(self, rows: Selection | int) -> Self:
+        rows = as_rows(rows)
+        return replace(
+            self,
+            time=self.time[rows],
+            tag=self.tag[rows],
+            mean=self.mean[rows],
+            covariance=None if self.covariance is None else self.covariance[rows],
+            regimes=None if self.regimes is None else self.regimes[rows],
+        )
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+
+def state_names(dimensions: int) -> list[str]:
+    return [*AXES[:dimensions], *(f"v{axis}" for axis in AXES[:dimensions])]
+
+
+def covariance_names(dimensions: int) -> dict[str, tuple[int, int]]:
+    """Names for one triangle of the covariance: `var_x`, `cov_xy`, `var_y`, `cov_xvx`, ..."""
+    names = state_names(dimensions)
+    return {
+        f"var_{names[j]}" if i == j else f"cov_{names[i]}{names[j]}": (i, j)
+        for j in range(len(names))
+        for i in range(j + 1)
+    }
+
+
+def _join(columns: Sequence[Floats | None]) -> Floats | None:
+    given = [column for column in columns if column is not None]
+    return np.concatenate(given) if len(given) == len(columns) else None

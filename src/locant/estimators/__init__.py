@@ -1,0 +1,1 @@
+"""The filters, the first fix and the smoothers."""

@@ -1,0 +1,110 @@
+"""`pf` and `mmpf` on a site with links."""
+
+import numpy as np
+
+from locant.data.arrays import Floats
+from locant.data.prior import Prior
+from locant.estimators.base import Fix, Sighted
+from locant.estimators.particles import traits
+from locant.estimators.particles.filter import ParticleFilter, aligned
+from locant.estimators.particles.links import LINK_STATE
+from locant.estimators.particles.roaming import MOMENTUM
+from locant.estimators.particles.run_links import NEWS, LinkNetwork, run_links
+from locant.estimators.settings import Settings
+from locant.numerics.compiler import Records
+from locant.sensors.frame import Frame
+from locant.sensors.observations import Rows
+
+# The limits of each trait, from radio links to light barriers, from a stroll to a run.
+RANGES = {
+    traits.DETECTION: (0.1, 100.0),
+    traits.FALSE_ALARM: (1e-5, 0.05),
+    traits.WIDTH: (0.05, 0.8),
+    traits.BRISKNESS: (0.3, 30.0),
+    traits.PACE: (0.1, 3.0),
+}
+ROOM = 5.0
+"""Metres across. In a smaller site the tag is taken to be smaller and slower in proportion."""
+MARGIN = 0.5
+"""Metres round the sensors in which the tag may be, unless the site states its bounds."""
+
+
+class LinkFilter(ParticleFilter):
+    """It needs no fix: the tag starts anywhere among the links."""
+
+    def __init__(self, settings: Settings, frame: Frame, seed: np.random.SeedSequence) -> None:
+        dimensions, count = frame.space.dimensions, settings.particles
+        super().__init__(settings, dimensions, seed)
+        links = np.zeros(len(frame.link_ends), LINK_STATE)
+        links["x"], links["y"], links["end_x"], links["end_y"] = frame.link_ends.reshape(-1, 4).T
+        ends = np.pad(frame.link_ends.reshape(-1, 2), ((0, 0), (0, 1)))
+        points = np.vstack([frame.places[:-1], ends])
+        scale = min(float(np.linalg.norm(np.ptp(ends, axis=0))) / ROOM, 1.0)
+        bounds = np.array([frame.space.low, frame.space.high])
+        around = [points.min(axis=0) - scale * MARGIN, points.max(axis=0) + scale * MARGIN]
+        generator = np.random.default_rng(seed)
+        self._network = network = LinkNetwork(
+            links=links,
+            first_link=len(frame.site.anchors),
+            traits=_new_traits(settings, scale, generator),
+            wanders=settings.accel_noise is None and settings.accel_density is None,
+            surroundings=np.where(np.isfinite(bounds), bounds, around),
+            bounds=bounds,
+            news=np.zeros(1, NEWS),
+            scratch=aligned(count),
+        )
+        low, high = network.surroundings[:, :dimensions, None]
+        position, velocity = self.cloud.offsets.reshape(2, dimensions, count)
+        position[:] = generator.uniform(low, high, position.shape)
+        velocity[:] = generator.normal(0, network.traits.values[traits.PACE], velocity.shape)
+        self.cloud.earlier_covariance[:] = np.cov(self.cloud.offsets)
+
+    def start_from_fix(self, fix: Fix) -> None:
+        super().start_from_fix(fix)
+        self._network.news["has_anchors"], self._network.news["time"] = True, fix.search.time
+
+    def start_from_prior(self, prior: Prior, time: float) -> None:
+        super().start_from_prior(prior, time)
+        self._network.news["has_anchors"] |= isinstance(prior, Sighted)
+        self._network.news["time"] = time
+
+    def run(self, observations: Records, rows: Rows) -> None:
+        run_links(self.cloud, self._network, self.model, self.threshold, observations, rows)
+
+    def steps(self, elapsed: Floats, rows: Rows) -> tuple[Floats, Floats]:
+        """The wandering velocity, at the pace that the rows show."""
+        if not self._network.wanders:
+            return super().steps(elapsed, rows)
+        dimensions = rows.mean.shape[1] // 2
+        variances = np.diagonal(rows.covariance, axis1=1, axis2=2)
+        squared_pace = np.mean((rows.mean**2 + variances)[:-1, dimensions:], axis=1)
+        ratio = elapsed / MOMENTUM
+        lost = -np.expm1(-ratio)
+        forward = np.array([[np.ones_like(lost), MOMENTUM * lost], [0 * lost, 1 - lost]])
+        # The closed form cancels for short steps.
+        strayed = np.where(ratio < 1e-3, ratio**3 / 3, ratio - lost - lost**2 / 2)
+        shared = MOMENTUM * lost**2
+        noise = squared_pace * [[2 * MOMENTUM**2 * strayed, shared], [shared, lost * (2 - lost)]]
+        return _on_each_axis(forward, dimensions), _on_each_axis(noise, dimensions)
+
+
+def _on_each_axis(blocks: Floats, dimensions: int) -> Floats:
+    """From (2, 2, n) for one axis to (n, state, state)."""
+    return np.asarray(np.kron(np.moveaxis(blocks, 2, 0), np.eye(dimensions)), np.float64)
+
+
+def _new_traits(settings: Settings, scale: float, generator: np.random.Generator) -> traits.Traits:
+    limits = np.array([RANGES[trait] for trait in sorted(RANGES)])
+    limits[[traits.WIDTH, traits.PACE]] *= scale
+    if settings.link_width is not None:
+        limits[traits.WIDTH] = settings.link_width
+    for trait, stated in (
+        (traits.DETECTION, settings.link_detection),
+        (traits.FALSE_ALARM, settings.link_false_alarm),
+    ):
+        if stated is not None:
+            limits[trait] = stated / (1 - stated)
+    levels, values = (aligned(len(limits), settings.particles) for _ in range(2))
+    levels[:] = generator.random(levels.shape)
+    values[:] = limits[:, :1] * (limits[:, 1:] / limits[:, :1]) ** levels
+    return traits.Traits(levels, values, limits)

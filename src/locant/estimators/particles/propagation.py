@@ -1,0 +1,97 @@
+"""Particles drawn from the motion model (time-of-flight paper, Eq. 2, 5 and 6)."""
+
+import math
+
+import numpy as np
+from numpy import float32 as f32
+
+from locant.estimators.particles.cloud import BLOCK, Cloud
+from locant.motion.turns import Model, axis_noise, switch_probability, turn_of
+from locant.numerics.compiler import Singles, kernel
+from locant.numerics.elementary import ZERO
+from locant.numerics.random import fill_normal, next_stream, uniform
+
+
+@kernel
+def coast(cloud: Cloud, model: Model, elapsed: float) -> None:
+    """Draw each particle's regime and apply its F, after moving the centre to the mean."""
+    centre, offsets, mean = cloud.centre, cloud.offsets, cloud.mean_offset
+    dimensions = len(centre) // 2
+    for p in range(dimensions):
+        v = p + dimensions
+        _drift(offsets[p], offsets[v], f32(mean[p]), f32(mean[v]), f32(elapsed))
+        centre[v] += f32(mean[v])
+        centre[p] += f32(mean[p]) + elapsed * centre[v]
+    log_weights, peak = cloud.log_weights, f32(cloud.status[0].peak)
+    for i in range(len(log_weights)):
+        log_weights[i] -= peak
+    if model.regimes > 1:
+        _switch_regimes(cloud, f32(switch_probability(model, elapsed)))
+        _turn(cloud, model, elapsed)
+
+
+@kernel
+def disturb(cloud: Cloud, model: Model, elapsed: float) -> None:
+    """Add the process noise."""
+    position_variance, covariance, velocity_variance = axis_noise(model, elapsed)
+    if velocity_variance == 0:
+        return
+    velocity = math.sqrt(velocity_variance)
+    shared = covariance / velocity
+    _kick(cloud, f32(shared), f32(velocity))
+    if model.accel_density > 0:  # a held acceleration needs only the one draw
+        _kick(cloud, f32(math.sqrt(max(position_variance - shared**2, 0.0))), ZERO)
+
+
+@kernel
+def _drift(
+    position: Singles, velocity: Singles, mean_position: f32, mean_velocity: f32, elapsed: f32
+) -> None:
+    for i in range(len(position)):
+        velocity[i] -= mean_velocity
+        position[i] += elapsed * velocity[i] - mean_position
+
+
+@kernel
+def _kick(cloud: Cloud, to_position: f32, to_velocity: f32) -> None:
+    """One normal draw for each axis, added to position and velocity with these factors."""
+    dimensions, count = len(cloud.centre) // 2, len(cloud.weights)
+    for start in range(0, count, BLOCK):
+        length = min(BLOCK, count - start)
+        for p in range(dimensions):
+            if p % 2 == 0:
+                fill_normal(cloud.counter, cloud.noise[0][:length], cloud.noise[1][:length])
+            position = cloud.offsets[p][start : start + length]
+            velocity = cloud.offsets[p + dimensions][start : start + length]
+            draws = cloud.noise[p % 2]
+            for i in range(length):
+                position[i] += to_position * draws[i]
+                velocity[i] += to_velocity * draws[i]
+
+
+@kernel
+def _switch_regimes(cloud: Cloud, switch: f32) -> None:
+    regimes, stream = cloud.regimes, next_stream(cloud.counter)
+    for i in range(len(regimes)):
+        draw = uniform(stream, i)
+        moved = np.int8(regimes[i] + np.int8(draw < switch) + np.int8(draw < switch + switch))
+        regimes[i] = np.int8(moved - 3) if moved > 2 else moved
+
+
+@kernel
+def _turn(cloud: Cloud, model: Model, elapsed: float) -> None:
+    """Add what each particle's turn differs by from going straight."""
+    dimensions, regimes = len(cloud.centre) // 2, cloud.regimes
+    x, y = cloud.offsets[0], cloud.offsets[1]
+    vx, vy = cloud.offsets[dimensions], cloud.offsets[dimensions + 1]
+    centre_vx, centre_vy = f32(cloud.centre[dimensions]), f32(cloud.centre[dimensions + 1])
+    left = turn_of(model, 1, elapsed)
+    ahead, aside = f32(left.ahead - elapsed), f32(left.aside)
+    cosine, sine = f32(left.cosine - 1), f32(left.sine)
+    for i in range(len(regimes)):
+        side = f32(regimes[i] == 1) - f32(regimes[i] == 2)
+        u, v = abs(side) * (vx[i] + centre_vx), abs(side) * (vy[i] + centre_vy)
+        x[i] += ahead * u - aside * side * v
+        y[i] += ahead * v + aside * side * u
+        vx[i] += cosine * u - sine * side * v
+        vy[i] += cosine * v + sine * side * u

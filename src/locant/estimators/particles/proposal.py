@@ -1,0 +1,117 @@
+"""`upf`: particles drawn from their unscented updates (sensor-scheduling paper, Algorithm 3)."""
+
+import math
+
+import numpy as np
+from numpy import float32 as f32
+
+from locant.estimators.particles.cloud import Cloud
+from locant.estimators.particles.likelihoods import weigh
+from locant.estimators.particles.propagation import coast
+from locant.estimators.particles.run import close_step, end_of_round, report
+from locant.estimators.particles.unscented import (
+    CENTRE,
+    WIDTH,
+    X_AHEAD,
+    XX,
+    XY,
+    XZ,
+    Y_AHEAD,
+    YY,
+    YZ,
+    Z_AHEAD,
+    ZZ,
+    X,
+    Y,
+    Z,
+    update,
+)
+from locant.motion.turns import Model, axis_noise
+from locant.numerics.compiler import Records, Singles, kernel
+from locant.numerics.elementary import HALF, ONE, log
+from locant.numerics.random import fill_normal
+from locant.sensors.observations import TICK, Rows
+
+
+@kernel
+def run_unscented(
+    cloud: Cloud,
+    scratch: Singles,
+    model: Model,
+    threshold: float,
+    observations: Records,
+    rows: Rows,
+) -> None:
+    """Filter whole rounds, resampling when the effective size is under `threshold` particles."""
+    status = cloud.status[0]
+    row = start = 0
+    while start < len(observations):
+        stop = end_of_round(observations, start)
+        time = observations[start].time
+        if time > status.time:
+            close_step(cloud, model, threshold)
+            coast(cloud, model, time - status.time)
+            propose(cloud, model, time - status.time, observations[start:stop], scratch)
+            status.time, status.summarised = time, False
+        for index in range(start, stop):
+            if observations[index].kind != TICK:
+                weigh(cloud, model, observations[index])
+        if observations[stop - 1].ends_row:
+            report(cloud, model, rows, row)
+            row += 1
+        start = stop
+
+
+@kernel
+def propose(cloud: Cloud, model: Model, elapsed: float, round_: Records, scratch: Singles) -> None:
+    """Add process noise that suits the round, and weigh by transition over proposal density."""
+    position_variance, covariance, velocity_variance = axis_noise(model, elapsed)
+    if position_variance == 0:
+        return
+    spread = math.sqrt(position_variance)
+    shared = covariance / spread
+    own = math.sqrt(max(velocity_variance - shared**2, 0.0))
+    dimensions, count = len(cloud.centre) // 2, len(cloud.weights)
+    for start in range(0, count, WIDTH):
+        length = min(WIDTH, count - start)
+        update(cloud, start, model, spread, round_, scratch)
+        # The sigma points have served: their columns take each axis's two normal draws.
+        for axis in range(dimensions):
+            draws = scratch[X_AHEAD + 2 * axis * WIDTH :]
+            fill_normal(cloud.counter, draws[:length], draws[WIDTH : WIDTH + length])
+        _draw(scratch, length, dimensions == 3)
+        for axis in range(dimensions):
+            steps = scratch[X + axis * WIDTH :]
+            draws = scratch[X_AHEAD + (2 * axis + 1) * WIDTH :]
+            _add(cloud.offsets[axis][start : start + length], f32(spread), steps)
+            _add(cloud.offsets[axis + dimensions][start : start + length], f32(shared), steps)
+            _add(cloud.offsets[axis + dimensions][start : start + length], f32(own), draws)
+        _add(cloud.log_weights[start : start + length], ONE, scratch[CENTRE:])
+
+
+@kernel
+def _draw(scratch: Singles, length: int, has_z: bool) -> None:
+    """Put a sample of each Gaussian in X, Y and Z, and its log weight in CENTRE."""
+    for i in range(min(length, WIDTH)):
+        # Cholesky's factor of the information, with its diagonal inverted. No pivot is below 1.
+        xx = ONE / np.sqrt(scratch[XX + i])
+        xy, xz = scratch[XY + i] * xx, scratch[XZ + i] * xx
+        yy = ONE / np.sqrt(max(scratch[YY + i] - xy * xy, ONE))
+        yz = (scratch[YZ + i] - xy * xz) * yy
+        zz = ONE / np.sqrt(max(scratch[ZZ + i] - xz * xz - yz * yz, ONE))
+        x = scratch[X + i] * xx
+        y = (scratch[Y + i] - xy * x) * yy
+        z = (scratch[Z + i] - xz * x - yz * y) * zz
+        a, b, c = scratch[X_AHEAD + i], scratch[Y_AHEAD + i], scratch[Z_AHEAD + i] * f32(has_z)
+        z = (z + c) * zz
+        y = (y + b - yz * z) * yy
+        x = (x + a - xy * y - xz * z) * xx
+        scratch[X + i], scratch[Y + i], scratch[Z + i] = x, y, z
+        drawn, moved = a * a + b * b + c * c, x * x + y * y + z * z
+        scratch[CENTRE + i] = HALF * (drawn - moved) + log(xx * yy * zz)
+
+
+@kernel
+def _add(target: Singles, factor: f32, source: Singles) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]

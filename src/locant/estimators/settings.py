@@ -1,0 +1,159 @@
+"""The options of `track` and `Tracker`."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from numbers import Integral, Real
+from typing import Any, Literal, get_args
+
+from locant.data.arrays import as_floats
+from locant.data.prior import Prior
+from locant.data.site import Site
+from locant.errors import InputError, some_of
+from locant.motion.turns import Model
+
+FilterName = Literal["auto", "ekf", "imm", "pf", "mmpf", "upf"]
+
+MOST_PARTICLES = 10_000_000
+MOST_PARTICLES_IN_ALL = 100_000_000
+"""Of all tags together: about 4 GB."""
+LINK_PARTICLES = 5000
+"""The default on a site with links, which leave the tag's place far more open than ranges do."""
+
+# What the filters other than `auto` assume unless told.
+DEFAULT_RANGE_NOISE = 0.5
+DEFAULT_BEARING_NOISE = 2.0
+DEFAULT_ACCEL_DENSITY = 0.5
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`auto` learns each noise figure that is left as None. Those of links are always learned."""
+
+    filter: FilterName = "auto"
+    height: float | None = None
+    """Track in the plane at this known height. It overrides the site's."""
+    range_noise: float | None = None
+    """Metres, as a standard deviation."""
+    bearing_noise: float | None = None
+    """Degrees, as a standard deviation."""
+    accel_noise: float | None = None
+    """m/s^2: the deviation of an acceleration that is held over each step."""
+    accel_density: float | None = None
+    """m^2/s^3: the spectral density of a continuous white acceleration."""
+    prior: Prior | None = None
+    """Start from this instead of a first fix."""
+    range_interval: tuple[float, float] | None = None
+    """The least and the most metres from the sensor at which a tag can be, for bearings alone."""
+    seed: int = 0
+    particles: int = 1500
+    resample_below: float | None = None
+    """Resample when the effective sample size is under this share of the particles.
+
+    By default 0.5, or 0.9 if there is no process noise.
+    """
+    turn_rate: float = 45.0
+    """Degrees a second, of the two turning regimes of `imm` and `mmpf`."""
+    stay: float = 0.8
+    """The probability that the regime is the same a second later."""
+    link_detection: float | None = None
+    """The probability that a link fires with the tag on it."""
+    link_false_alarm: float | None = None
+    """The probability that a link fires with the tag far away."""
+    link_width: float | None = None
+    """Metres from a link, as a standard deviation, over which its detection fades."""
+
+    def __post_init__(self) -> None:
+        if self.filter not in get_args(FilterName):
+            raise InputError(
+                f"filter must be one of {', '.join(get_args(FilterName))}, not {self.filter!r}"
+            )
+        for name, (least, most) in _LIMITS.items():
+            value = getattr(self, name)
+            kind = Integral if isinstance(most, int) else Real
+            if value is not None and not (
+                isinstance(value, kind) and least <= float(value) <= most
+            ):
+                what = "a whole number" if kind is Integral else "a number"
+                raise InputError(
+                    f"{name.replace('_', '-')} must be {what} from {least:,} to {most:,}, not "
+                    f"{value!r}"
+                )
+        if self.accel_noise is not None and self.accel_density is not None:
+            raise InputError("give accel-noise or accel-density, not both")
+        if self.range_interval is not None:
+            object.__setattr__(self, "range_interval", _interval(self.range_interval))
+        if (self.link_false_alarm or 0) >= (self.link_detection or 1):
+            raise InputError("link-detection must be larger than link-false-alarm")
+
+    @property
+    def has_particles(self) -> bool:
+        return self.filter.endswith("pf")
+
+    def require_room(self, tags: int, cure: str) -> None:
+        """Refuse before the particles of so many tags exhaust the memory."""
+        if self.has_particles and tags * self.particles > MOST_PARTICLES_IN_ALL:
+            raise InputError(
+                f"{tags:,} tags with {self.particles:,} particles each are over the limit of "
+                f"{MOST_PARTICLES_IN_ALL:,} in all; {cure}, or lower --particles to "
+                f"{MOST_PARTICLES_IN_ALL // tags:,}"
+            )
+
+    def model(self) -> Model:
+        """The figures for a filter that does not learn them, in the kernels' units."""
+        unstated = self.accel_noise is None and self.accel_density is None
+        return Model(
+            accel_noise=float(self.accel_noise or 0),
+            accel_density=DEFAULT_ACCEL_DENSITY if unstated else float(self.accel_density or 0),
+            regimes=3 if self.filter in ("imm", "mmpf") else 1,
+            turn_rate=math.radians(self.turn_rate),
+            stay=float(self.stay),
+            range_noise=float(self.range_noise or DEFAULT_RANGE_NOISE),
+            bearing_noise=math.radians(self.bearing_noise or DEFAULT_BEARING_NOISE),
+        )
+
+
+def settings_for(site: Site, options: dict[str, Any]) -> Settings:
+    """The `options`, checked, with the defaults that suit this kind of site."""
+    known = [field.name for field in fields(Settings)]
+    if unknown := sorted(options.keys() - known):
+        raise InputError(
+            f"a tracker has no option {some_of(unknown)}, only {', '.join(known)}; options for "
+            "reading a file go to read_log"
+        )
+    settings = Settings(**options)
+    if settings.height is None:
+        settings = replace(settings, height=site.height)
+    if site.links and "particles" not in options:
+        settings = replace(settings, particles=LINK_PARTICLES)
+    if site.links and settings.filter == "auto":
+        return replace(settings, filter="pf")
+    if site.links and settings.filter not in ("pf", "mmpf"):
+        raise InputError(f"links need the filter pf or mmpf, not {settings.filter}")
+    return settings
+
+
+def _interval(given: tuple[float, float]) -> tuple[float, float]:
+    ends = as_floats(given, "range-interval")
+    if ends.shape != (2,) or not (ends[0] >= 0 and ends[0] + 1e-3 <= ends[1] <= 1e7):
+        raise InputError(
+            f"range-interval needs two distances in metres, the smaller first, not {given!r}"
+        )
+    # At the sensor itself a bearing means nothing.
+    return float(max(ends[0], ends[1] / 1000)), float(ends[1])
+
+
+_LIMITS: dict[str, tuple[float, float]] = {
+    "height": (-1e7, 1e7),
+    "range_noise": (1e-4, 1e6),
+    "bearing_noise": (1e-4, 180.0),
+    "accel_noise": (0.0, 1e4),
+    "accel_density": (0.0, 1e8),
+    "seed": (0, 2**64),
+    "particles": (10, MOST_PARTICLES),
+    "resample_below": (1e-9, 1.0),
+    "turn_rate": (1e-3, 3600.0),
+    "stay": (0.34, 1.0),
+    "link_detection": (1e-4, 0.9999),
+    "link_false_alarm": (1e-6, 0.9999),
+    "link_width": (1e-4, 1e4),
+}

@@ -1,1 +1,0 @@
-"""The tracker and its filters, free of I/O."""

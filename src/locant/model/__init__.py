@@ -1,1 +1,0 @@
-"""Typed data: sites, measurements, motion, tracks and their scores."""

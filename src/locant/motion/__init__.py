@@ -1,0 +1,1 @@
+"""How a tag moves between measurements."""

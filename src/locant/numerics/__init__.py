@@ -1,0 +1,1 @@
+"""The compiler's set-up, small algebra and random numbers."""

@@ -1,0 +1,1 @@
+"""What each kind of measurement is: its prediction and how it errs."""

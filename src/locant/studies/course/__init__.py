@@ -1,0 +1,1 @@
+"""The assignments of Computer Integrated Surgery I (Russell Taylor, Johns Hopkins)."""

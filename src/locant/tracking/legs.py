@@ -1,0 +1,86 @@
+"""An update's measurements and rows, tag after tag.
+
+A live feed brings many tags with a row or two each, so all that can be is done for all at once.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from locant.data.arrays import Floats, Indices, Mask, ends_of_runs
+from locant.data.labels import Labels
+from locant.numerics.compiler import Records, joined
+from locant.sensors.observations import Rows
+
+
+class Leg(NamedTuple):
+    """One tag's part."""
+
+    tag: str
+    time: Floats
+    observations: Records
+    rows: Rows
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Leg"]) -> "Leg":
+        return cls(parts[0].tag, *_concatenated(parts))
+
+
+class Legs(NamedTuple):
+    tag: Labels
+    time: Floats
+    """On the log's clock; the observations' own times are on their tag's."""
+    observations: Records
+    rows: Rows
+
+    @classmethod
+    def of(cls, legs: Sequence[Leg]) -> "Legs":
+        codes = np.repeat(np.arange(len(legs), dtype=np.int32), [len(leg.time) for leg in legs])
+        return cls(Labels(codes, tuple(leg.tag for leg in legs)), *_concatenated(legs))
+
+    def each(self) -> Iterator[Leg]:
+        """Views, through which a filter fills the rows."""
+        lasts = np.flatnonzero(ends_of_runs(self.tag.codes))
+        row_stops = np.cumsum(self.observations["ends_row"])[lasts].tolist()
+        mean, covariance, regimes, doubt, rejected = self.rows
+        start = row = 0
+        for tag, last, row_stop in zip(self.tag[lasts], lasts.tolist(), row_stops, strict=True):
+            own, filled = slice(start, last + 1), slice(row, row_stop)
+            rows = Rows(
+                mean[filled], covariance[filled], regimes[filled], doubt[filled], rejected[own]
+            )
+            yield Leg(tag, self.time[own], self.observations[own], rows)
+            start, row = last + 1, row_stop
+
+    def found(self, allotted: Mask) -> "Legs":
+        """Without the rows before a first fix, and without the tags that have none yet.
+
+        `allotted` marks the observations that would have ended a row.
+        """
+        ends_row = self.observations["ends_row"]
+        filled = ends_row[allotted]
+        if filled.all():
+            return self
+        kept = np.isin(self.tag.codes, self.tag.codes[ends_row])
+        *by_row, rejected = self.rows
+        rows = Rows._make([*(array[filled] for array in by_row), rejected[kept]])
+        return Legs(self.tag[kept], self.time[kept], self.observations[kept], rows)
+
+
+def by_name(tag: Labels) -> tuple[Labels, Indices]:
+    """The column sorted, with only the names that occur; and the stable order that sorts it."""
+    occurring = sorted(np.flatnonzero(np.bincount(tag.codes)).tolist(), key=tag.names.__getitem__)
+    ranks = np.zeros(len(tag.names), np.int32)
+    ranks[occurring] = np.arange(len(occurring))
+    codes = ranks[tag.codes]
+    order = np.argsort(codes, kind="stable")
+    return Labels(codes[order], tuple(tag.names[code] for code in occurring)), order
+
+
+def _concatenated(legs: Sequence[Leg]) -> tuple[Floats, Records, Rows]:
+    return (
+        np.concatenate([leg.time for leg in legs]),
+        joined([leg.observations for leg in legs]),
+        Rows(*map(np.concatenate, zip(*(leg.rows for leg in legs), strict=True))),
+    )

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+import locant
+from locant import InputError, LocantWarning, Track
+from locant.data.labels import Labels
+
+
+def test_known_errors_against_an_interpolated_truth():
+    truth = Track.from_arrays([0, 10], [[0, 0], [10, 0]], tag="other name")
+    track = Track.from_arrays([1, 2], [[4, 4], [2, 1]], [[1, 2], [1, 0]])
+    score = locant.evaluate(track, truth)
+    assert (score.rmse, score.max, score.median) == pytest.approx((13**0.5, 5, 3))
+    assert score.velocity_rmse == pytest.approx(2**0.5)
+    assert score.inside_95 is None
+
+
+def test_an_honest_covariance_holds_95_percent():
+    covariance = np.diag([1.0, 4, 1, 1])
+    covariance[0, 1] = covariance[1, 0] = 1.8
+    states = np.random.default_rng(0).multivariate_normal(np.zeros(4), covariance, 20_000)
+    track = Track(
+        np.arange(20_000.0), Labels.of("a", 20_000), states, np.tile(covariance, (20_000, 1, 1))
+    )
+    assert locant.evaluate(track, Track.from_arrays([0], [[0, 0]])).inside_95 == pytest.approx(
+        0.95, abs=0.005
+    )
+
+
+def test_tags_are_matched_by_name_and_rows_beyond_the_truth_are_counted():
+    truth = Track.from_arrays([0, 0, 2, 2], [[0, 0], [5, 0], [0, 0], [5, 0]], tag=list("abab"))
+    track = Track.from_arrays([1, 1, 3], [[5, 1], [0, 1], [0, 9]], tag=list("baa"))
+    with pytest.warns(LocantWarning, match="1 row of the track"):
+        assert locant.evaluate(track, truth).rmse == 1
+
+
+def test_no_overlap_is_an_error():
+    with pytest.raises(InputError, match="share no tag and time"):
+        locant.evaluate(np.array([[5.0, 0, 0]]), np.array([[0.0, 0, 0], [1, 0, 0]]))
