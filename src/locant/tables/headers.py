@@ -48,11 +48,11 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
         "tag": "tagid tagname target targetid",
         "sensor": "anchor anchorid anchorname sensorid beacon beaconid ap apid apmac bssid mac "
         "station responder peer addr address",
-        "link": "linkid beam beamid",
+        "link": "linkid beam beamid gate gateid photogate lightgate barrier lightbarrier",
         "id": "name label",
         "range": "distance dist rng measuredrange measureddistance estrange distancefromtag r d",
         "bearing": "azimuth aoa angle",
-        "blocked": "broken",
+        "blocked": "broken isblocked isbroken interrupted obstructed gatestate beamstate",
         "std": "rangestd distancestd stddev sigma sd stdev",
         "bearing_std": "bearingsigma azimuthstd",
         **{

@@ -17,6 +17,7 @@ from locant.tables.cells import sheet_of_bytes, sheet_of_object
 from locant.tables.columns import HeadedColumns
 from locant.tables.headers import LENGTH_UNITS, TIME_UNITS, unit_named
 from locant.tables.sheet import Sheet
+from locant.tables.states import state_named
 
 Tabular = Any
 """A path, a Polars or pandas frame, a mapping of columns, or an array of rows."""
@@ -140,14 +141,13 @@ class Table(HeadedColumns):
         return _convert(values, stamps.unstated_unit(values, self.name))
 
     def flags(self, column: int) -> Floats:
-        """Numbers, or words such as true and no, as 1 and 0."""
-        words = dict.fromkeys(("true", "yes", "on", "blocked"), 1.0) | dict.fromkeys(
-            ("false", "no", "off", "clear"), 0.0
-        )
+        """Numbers, or words such as true and unblocked, as 1 and 0."""
         values = self.numbers(column)
         if np.isnan(values).any():
-            spoken = self._text(column).str.to_lowercase().replace_strict(words, default=None)
-            values = np.where(np.isnan(values), _to_numpy(spoken.cast(pl.Float64)), values)
+            text = self._text(column)
+            words = {word: state_named(word) for word in text.drop_nulls().unique()}
+            spoken = text.replace_strict(words, default=None, return_dtype=pl.Float64)
+            values = np.where(np.isnan(values), _to_numpy(spoken), values)
         return values
 
     def labels(self, column: int) -> Labels:
