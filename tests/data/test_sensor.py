@@ -18,7 +18,7 @@ def test_an_answer_carries_its_kinds_and_the_sensors_place():
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
-        (lambda: Sensor("a", (0, 0), "doppler"), "must measure"),
+        (lambda: Sensor("a", (0, 0), "range, bearing"), "must measure"),
         (lambda: Sensor("a", 5), "2 or 3 coordinates"),
         (lambda: Sensor("a", (0, np.nan)), "finite"),
         (lambda: Sensor("a", (0, 0), reach=-1), "reach of sensor a"),

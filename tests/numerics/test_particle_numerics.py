@@ -33,10 +33,10 @@ def test_sine_and_cosine():
     )
 
 
-def test_absolute_angle():
+def test_arctan2():
     angle = np.linspace(-np.pi, np.pi, 1001)
-    found = each(elementary.absolute_angle, 7 * np.sin(angle), 7 * np.cos(angle))
-    np.testing.assert_allclose(found, np.abs(angle), atol=1e-6)
+    found = each(elementary.arctan2, 7 * np.sin(angle), 7 * np.cos(angle))
+    np.testing.assert_allclose(found, angle, atol=1e-6)
 
 
 def draws(fill, streams, length, seed=0):

@@ -4,17 +4,16 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from locant.data.arrays import Floats, as_finite, require_positive
-from locant.data.measurements import DEFAULT_TAG, Kind, Measurements
+from locant.data.measurements import DEFAULT_TAG, KIND_NAMES, Kind, Measurements
 from locant.data.site import Site
 from locant.errors import InputError, some_of
 
-_KINDS = {"range": (Kind.RANGE,), "bearing": (Kind.BEARING,), "both": (Kind.RANGE, Kind.BEARING)}
+_BOTH = ("range", "bearing")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +23,8 @@ class Sensor:
     id: str
     position: Sequence[float] | Callable[[float], ArrayLike]
     """Its place, or a function that gives its expected place at any time."""
-    measures: Literal["range", "bearing", "both"] = "range"
+    measures: str = "range"
+    """A sensor model's name, or "both" for a range and a bearing."""
     _: KW_ONLY
     active: bool = True
     """Whether a use costs energy or gives the observer away. A passive sensor is free."""
@@ -33,9 +33,10 @@ class Sensor:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "id", str(self.id))
-        if self.measures not in _KINDS:
+        if not (isinstance(self.measures, str) and self.measures.isidentifier()):
             raise InputError(
-                f"sensor {self.id} must measure 'range', 'bearing' or 'both', not {self.measures!r}"
+                f"sensor {self.id} must measure a kind such as 'range', 'bearing' or 'both', not "
+                f"{self.measures!r}"
             )
         if self.reach != math.inf:
             require_positive(self.reach, f"the reach of sensor {self.id}")
@@ -43,8 +44,13 @@ class Sensor:
             object.__setattr__(self, "position", tuple(self.places([0.0])[0].tolist()))
 
     @property
-    def kinds(self) -> tuple[Kind, ...]:
-        return _KINDS[self.measures]
+    def kind_names(self) -> tuple[str, ...]:
+        return _BOTH if self.measures == "both" else (self.measures,)
+
+    @property
+    def kinds(self) -> tuple[Kind | str, ...]:
+        """As `Measurements.from_arrays` takes them."""
+        return tuple(Kind(KIND_NAMES.index(k)) if k in KIND_NAMES else k for k in self.kind_names)
 
     def places(self, times: Sequence[float]) -> Floats:
         """(times, 2 or 3); one row serves all times if it does not move."""
@@ -63,18 +69,19 @@ class Sensor:
         range: float | None = None,
         bearing: float | None = None,
         tag: str = DEFAULT_TAG,
+        **others: float | None,
     ) -> Measurements:
         """Its answer, for `Tracker.update`. A value that is None or NaN is left out."""
-        given = {Kind.RANGE: range, Kind.BEARING: bearing}
+        given = {"range": range, "bearing": bearing} | others
         values = {k: value for k, value in given.items() if value is not None and value == value}
-        if unexpected := [kind.name.lower() for kind in values if kind not in self.kinds]:
+        if unexpected := [kind for kind in values if kind not in self.kind_names]:
             raise InputError(f"sensor {self.id} measures no {unexpected[0]}")
         return Measurements.from_arrays(
             time,
             self.id,
             list(values.values()),
             tag=tag,
-            kind=np.array(list(values), np.int8),
+            kind=list(values),
             sensor_position=self.places([time])[0],
         )
 

@@ -19,22 +19,31 @@ MOST_SENSORS = 100_000
 
 @dataclass(frozen=True)
 class Anchor:
-    """A fixed sensor. It reports `scale * distance + offset` as the range."""
+    """A fixed sensor. It reports `scale * true + offset` for the kind that it `measures`."""
 
     id: str
     position: tuple[float, ...]
     offset: float = 0.0
     scale: float = 1.0
-    measures: Literal["range", "bearing"] = "range"
-    """What its column holds in a log that has a column for each sensor."""
+    measures: str = "range"
+    """A sensor model's name: what its column holds in a log with a column for each sensor."""
+    yaw: float = 0.0
+    """Degrees in the site's angle convention, which are added to its bearings."""
+    pitch: float = 0.0
+    """Degrees by which its bearing of zero points upwards."""
+    roll: float = 0.0
+    """Degrees by which it is turned clockwise, looking along its bearing of zero."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "position", _point(self.position, f"anchor {self.id}", (2, 3)))
         object.__setattr__(self, "id", str(self.id))
         if not (math.isfinite(self.offset) and 0 < self.scale < math.inf):
             raise InputError(f"anchor {self.id} needs a finite offset and a positive scale")
-        if self.measures not in ("range", "bearing"):
-            raise InputError(f"anchor {self.id} measures range or bearing, not {self.measures!r}")
+        if not (isinstance(self.measures, str) and self.measures.isidentifier()):
+            raise InputError(
+                f"anchor {self.id} measures a kind such as range, not {self.measures!r}"
+            )
+        as_finite([self.yaw, self.pitch, self.roll], f"the orientation of anchor {self.id}")
 
 
 @dataclass(frozen=True)
@@ -142,6 +151,11 @@ class Site:
     def ids(self) -> tuple[str, ...]:
         """Of the anchors, then of the links."""
         return (*(anchor.id for anchor in self.anchors), *(link.id for link in self.links))
+
+    @cached_property
+    def measures(self) -> tuple[str, ...]:
+        """For each of `ids`, the kind of measurement that it gives unless a log says otherwise."""
+        return (*(anchor.measures for anchor in self.anchors), *["blocked"] * len(self.links))
 
     @property
     def dimensions(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from locant.data.arrays import Floats, Mask
 from locant.data.labels import Labels
-from locant.data.measurements import DEFAULT_TAG, Kind, Measurements
+from locant.data.measurements import DEFAULT_TAG, KIND_NAMES, Kind, Measurements
 from locant.data.site import Site
 from locant.errors import InputError, counted, some_of, warn
 from locant.formats.chronology import (
@@ -17,10 +17,12 @@ from locant.formats.chronology import (
     warn_of_restart,
 )
 from locant.formats.mixed_tags import warn_of_mixed_tags
+from locant.sensors.catalogue import Catalogue, catalogue, unknown_kind
+from locant.sensors.model import BuiltInModel
 from locant.tables.headers import ANGLE_UNITS, is_row_counter
 from locant.tables.table import ReadOptions, Table, Tabular, read_table
 
-VALUE_ROLES = {Kind.RANGE: "range", Kind.BEARING: "bearing", Kind.LINK: "blocked"}
+LINK, NATIVE = KIND_NAMES[Kind.LINK], KIND_NAMES[Kind.NATIVE]
 LONE_SENSOR = "sensor"
 """The name of a moving sensor in a log that names none."""
 
@@ -41,22 +43,21 @@ def read_times_and_tags(table: Table) -> tuple[Floats, Labels, dict[int, Mask]]:
     return time, tag, faults
 
 
-def log_of_table(source: Tabular, site: Site, options: ReadOptions) -> Measurements:
+def log_of_table(
+    source: Tabular, site: Site, options: ReadOptions, models: Catalogue | None = None
+) -> Measurements:
+    models = models or catalogue()
     table = read_table(source, options, "the log")
     if not table.has_header and isinstance(source, np.ndarray | list) and len(table.headings) == 3:
         table.name_columns("time,anchor,range")
     time, tag, faults = read_times_and_tags(table)
-    found = {kind: table.find(role) for kind, role in VALUE_ROLES.items()}
-    if table.find("link") is not None and found[Kind.LINK] is None:
-        found[Kind.LINK] = table.find("state")
-    found[Kind.NATIVE] = table.find("value")
-    values = {kind: column for kind, column in found.items() if column is not None}
+    values = _value_columns(table, models)
     sensor_column = table.find("sensor", "link", "id")
     if sensor_column is None and table.find("sensor_x") is None:
         # One-letter headings such as `D` may as well name an anchor.
         if any(len(table.headings[column].key) > 1 for column in values.values()):
             table.require("anchor")
-        log = _wide(table, site, time, tag, faults)
+        log = _wide(table, site, models, time, tag, faults)
     else:
         if not values:
             table.require("range" if table.find("link") is None else "blocked")
@@ -65,7 +66,7 @@ def log_of_table(source: Tabular, site: Site, options: ReadOptions) -> Measureme
             sensor = table.labels(sensor_column)
             faults[sensor_column] = sensor == ""
         rows = Measurements(time, tag, sensor, time, np.broadcast_to(np.int8(0), len(table)))
-        log = _long(table, site, rows, values, faults)
+        log = _long(table, site, models, rows, values, faults)
     if not len(log):
         raise InputError(f"{table.name} holds no measurement")
     warn_of_restart(log, table.name)
@@ -73,18 +74,37 @@ def log_of_table(source: Tabular, site: Site, options: ReadOptions) -> Measureme
     return log
 
 
+def _value_columns(table: Table, models: Catalogue) -> dict[str, int]:
+    """The column of each kind that the table holds."""
+    found = {kind: table.find(kind) for kind, model in models.items() if not model.is_spare}
+    found[LINK], found[NATIVE] = table.find(LINK), table.find(NATIVE)
+    if table.find("link") is not None and found[LINK] is None:
+        found[LINK] = table.find("state")
+    alone = all(column is None for column in found.values())
+    for kind, model in models.items():
+        if model.is_spare and (alone or table.was_named(kind)):
+            found[kind] = table.find(kind)
+    return {kind: column for kind, column in found.items() if column is not None}
+
+
 def _long(
-    table: Table, site: Site, rows: Measurements, columns: dict[Kind, int], faults: dict[int, Mask]
+    table: Table,
+    site: Site,
+    models: Catalogue,
+    rows: Measurements,
+    columns: dict[str, int],
+    faults: dict[int, Mask],
 ) -> Measurements:
     """`rows` has each row's time, tag and sensor; `columns` says where each kind of value is."""
     rows = replace(rows, sensor_position=_sensor_places(table, site, rows.sensor, faults))
-    values = {kind: _values(table, site, column, kind) for kind, column in columns.items()}
+    values = {kind: _values(table, site, column, kind, models) for kind, column in columns.items()}
     for kind, column in columns.items():
         # Beside other kinds an empty cell is the rule; alone, it is a failed measurement.
         faults[column] = table.unreadable(column, values[kind])
     good = table.keep(faults)
-    if Kind.BEARING in columns:
-        _doubt_degrees(table, site, columns[Kind.BEARING], values[Kind.BEARING])
+    for kind, column in columns.items():
+        if kind in models and models[kind].line_of_sight:
+            _doubt_degrees(table, site, column, values[kind])
     if len(rows.tag.names) == 1:
         warn_of_mixed_tags(table, faults, rows.time, rows.sensor.codes, next(iter(values.values())))
     empty = good & np.all([np.isnan(value) for value in values.values()], axis=0)
@@ -96,23 +116,45 @@ def _long(
 
     parts = []
     for kind, value in values.items():
-        stated = table.find("bearing_std" if kind == Kind.BEARING else "std")
-        if stated is None and len(values) == 1:
+        model = models.get(kind)
+        stated = table.find(f"{kind}_std") if std_column(kind, model) != "std" else None
+        if stated is None and (len(values) == 1 or std_column(kind, model) == "std"):
             stated = table.find("std")
-        if kind == Kind.RANGE:
+        if model and model.unit == "m":
             table.require_like_units(columns[kind], stated)
-        std = None if stated is None else _values(table, site, stated, kind)
-        part = replace(rows, value=value, kind=np.full(len(value), kind, np.int8), std=std)
+        names = KIND_NAMES if kind in KIND_NAMES else (*KIND_NAMES, kind)
+        part = replace(
+            rows,
+            value=value,
+            kind=np.full(len(value), names.index(kind), np.int8),
+            kind_names=names,
+            std=None if stated is None else _values(table, site, stated, kind, models),
+            reference=table.labels(table.require("reference"))
+            if model and model.has_reference
+            else None,
+        )
         present = good & ~np.isnan(value)
         parts.append(part if present.all() else part[present])
     return Measurements.concatenate(parts)
 
 
-def _values(table: Table, site: Site, column: int, kind: Kind) -> Floats:
-    if kind == Kind.LINK:
+def std_column(kind: str, model: BuiltInModel | None) -> str:
+    """The heading of a kind's deviations. Lengths share one."""
+    return "std" if kind in (LINK, NATIVE) or (model and model.unit == "m") else f"{kind}_std"
+
+
+def _values(table: Table, site: Site, column: int, kind: str, models: Catalogue) -> Floats:
+    if kind == LINK:
         return table.flags(column)
-    if kind != Kind.BEARING:
+    if kind == NATIVE or models[kind].unit == "m":
         return table.lengths(column)
+    if models[kind].convention is None:
+        return table.numbers(column)
+    return _angles(table, site, column)
+
+
+def _angles(table: Table, site: Site, column: int) -> Floats:
+    """In the site's unit."""
     heading, values = table.headings[column], table.numbers(column)
     if heading.unit in ANGLE_UNITS:
         return values * (ANGLE_UNITS[heading.unit] / site.angles.radians_per_unit)
@@ -158,7 +200,7 @@ def _sensor_places(
 
 
 def _wide(
-    table: Table, site: Site, time: Floats, tag: Labels, faults: dict[int, Mask]
+    table: Table, site: Site, models: Catalogue, time: Floats, tag: Labels, faults: dict[int, Mask]
 ) -> Measurements:
     good = table.keep(faults)
     taken = {*faults, table.find("date"), table.find("tag")}
@@ -170,18 +212,16 @@ def _wide(
         found = next((index for index in site.find(spellings) if index >= 0), -1)
         if found < 0 and is_row_counter(heading):
             continue
-        kind = (
-            Kind.NATIVE
-            if found < 0
-            else Kind.LINK
-            if found >= len(site.anchors)
-            else Kind[site.anchors[found].measures.upper()]
-        )
+        kind = NATIVE if found < 0 else site.measures[found]
+        if kind not in (*models, LINK, NATIVE):
+            raise unknown_kind(f"anchor {site.ids[found]} measures", kind, models)
         is_angle = heading.unit in ANGLE_UNITS
         if found < 0 and site.ids:
             ignored.append(heading.text)
             continue
-        values = _values(table, site, column, Kind.BEARING if is_angle else kind)
+        if is_angle and (kind not in models or models[kind].convention is None):
+            kind = KIND_NAMES[Kind.BEARING]
+        values = _values(table, site, column, kind, models)
         if found < 0 and np.isnan(values).all():
             values = table.flags(column)
             if np.isnan(values).all():
@@ -190,7 +230,7 @@ def _wide(
         table.report(column, table.unreadable(column, values) & good, "cell")
         names.append(heading.name if found < 0 else site.ids[found])
         columns.append(values)
-        kinds.append(Kind.BEARING if is_angle else Kind.NATIVE)
+        kinds.append(kind if is_angle else NATIVE)
     if not names:
         raise InputError(
             f"{table.name} needs the columns anchor and range, or a column for each sensor"

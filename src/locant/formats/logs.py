@@ -1,5 +1,6 @@
 """Reading and writing logs."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,9 @@ from locant.errors import InputError, counted, warn
 from locant.files import FilePath, is_path, name_of
 from locant.formats.captures import is_capture, read_capture
 from locant.formats.chronology import on_one_clock
-from locant.formats.log_tables import VALUE_ROLES, log_of_table
+from locant.formats.log_tables import LINK, NATIVE, log_of_table, std_column
+from locant.sensors.catalogue import Catalogue, catalogue
+from locant.sensors.model import SensorModel
 from locant.tables.table import ReadOptions, Tabular
 from locant.tables.writing import Columns, write_table
 
@@ -26,6 +29,7 @@ def read_log(
     site: Site | None = None,
     device: str | None = None,
     rate: float | None = None,
+    models: Iterable[SensorModel] = (),
     **options: Any,
 ) -> Measurements:
     """One log from tables, data frames, arrays, boards' captures or recordings.
@@ -33,12 +37,14 @@ def read_log(
     The result is in time order, without repeated rows. `site` helps to make sense of the columns.
     `device` and `rate` are a capture's board and its rounds a second. The `options` say what a
     table does not: columns, time_unit, length_unit, encoding, decimal, date_order and sheet.
+    `models` are your own kinds of measurement, each read from the column of its name.
     """
     if len(sources) == 1 and _is_list_of_paths(sources[0]):
         sources = tuple(sources[0])
     if not sources:
         raise InputError("give at least one log")
     settings, site = ReadOptions.of(options), site or Site()
+    known = catalogue(models)
     wire = {name: each for name, each in (("device", device), ("rate", rate)) if each is not None}
     parts = []
     for source in sources:
@@ -47,10 +53,10 @@ def read_log(
         elif is_path(source) and (wire or is_capture(Path(source))):
             parts.append(read_capture(Path(source), site, options | wire))
         else:
-            parts.append(log_of_table(source, site, settings))
+            parts.append(log_of_table(source, site, settings, known))
     if len(parts) > 1 and all(map(len, parts)):
         names = [name_of(source, f"log {number}") for number, source in enumerate(sources, 1)]
-        _warn_of_unlike_units(parts, names)
+        _warn_of_unlike_units(parts, names, known)
         parts = on_one_clock(parts, names)
     log = Measurements.concatenate(parts)
     del parts
@@ -64,18 +70,23 @@ def write_log(log: Measurements, path: FilePath) -> None:
 
 def log_columns(log: Measurements) -> Columns:
     """A long table. Values of the site's own kind go under `value`."""
-    kinds = [Kind(kind) for kind in np.unique(log.kind)] or [Kind.RANGE]
-    sensor = "anchor" if kinds == [Kind.RANGE] else "link" if kinds == [Kind.LINK] else "sensor"
+    models = catalogue()
+    kinds = {log.kind_names[code]: code for code in np.unique(log.kind)} or {"range": Kind.RANGE}
+    are_lengths = all(kind in models and models[kind].unit == "m" for kind in kinds)
+    sensor = "anchor" if are_lengths else "link" if list(kinds) == [LINK] else "sensor"
     columns: dict[str, Floats | Labels] = {"time": log.time}
     if log.tag.distinct() not in ((), (DEFAULT_TAG,)):
         columns["tag"] = log.tag
     columns[sensor] = log.sensor
-    for kind in kinds:
-        columns[VALUE_ROLES.get(kind, "value")] = np.where(log.kind == kind, log.value, np.nan)
+    if log.reference is not None:
+        columns["reference"] = log.reference
+    for kind, code in kinds.items():
+        columns[kind] = np.where(log.kind == code, log.value, np.nan)
     if log.std is not None:
-        columns["std"] = np.where(log.kind != Kind.BEARING, log.std, np.nan)
-        if Kind.BEARING in kinds:
-            columns["bearing_std"] = np.where(log.kind == Kind.BEARING, log.std, np.nan)
+        headings = {code: std_column(kind, models.get(kind)) for kind, code in kinds.items()}
+        for heading in dict.fromkeys(headings.values()):
+            own = np.isin(log.kind, [code for code in headings if headings[code] == heading])
+            columns[heading] = np.where(own, log.std, np.nan)
     if log.sensor_position is not None:
         columns.update(
             zip(("sensor_x", "sensor_y", "sensor_z"), log.sensor_position.T, strict=False)
@@ -83,11 +94,12 @@ def log_columns(log: Measurements) -> Columns:
     return columns
 
 
-def _warn_of_unlike_units(parts: list[Measurements], names: list[str]) -> None:
+def _warn_of_unlike_units(parts: list[Measurements], names: list[str], models: Catalogue) -> None:
     """The tracker checks the unit only at the start of a log."""
     first: dict[str, tuple[float, str]] = {}
+    distances = [NATIVE, *(kind for kind, model in models.items() if model.is_distance)]
     for part, name in zip(parts, names, strict=True):
-        is_range = (part.kind != Kind.BEARING) & (part.kind != Kind.LINK) & (part.value > 0)
+        is_range = (part.kinds_among(distances) >= 0) & (part.value > 0)
         ranges = part[np.flatnonzero(is_range)[:10_000]]
         for sensor, rows in ranges.sensor.groups():
             typical = float(np.median(ranges.value[rows]))
@@ -109,10 +121,13 @@ def _in_canonical_order(log: Measurements) -> Measurements:
     if (log.time[1:] > log.time[:-1]).all():
         return log
     tag, sensor = _ranks(log.tag), _ranks(log.sensor)
-    log = log[np.lexsort((log.value, log.kind, sensor, tag, log.time))]
+    references = [] if log.reference is None else [_ranks(log.reference)]
+    keys: list[Any] = [log.value, log.kind, sensor, *references, tag, log.time]
+    log = log[np.lexsort(keys)]
     repeats = np.ones(len(log) - 1, dtype=bool)
     places = () if log.sensor_position is None else np.nan_to_num(log.sensor_position).T
     columns: list[Any] = [log.time, log.tag.codes, log.sensor.codes, log.kind, log.value, *places]
+    columns += [] if log.reference is None else [log.reference.codes]
     for column in columns:
         repeats &= column[1:] == column[:-1]
     if not repeats.any():

@@ -13,7 +13,10 @@ class AnchorSection(Section):
     position: list[float]
     offset: float = 0.0
     scale: float = 1.0
-    measures: Literal["range", "bearing"] = "range"
+    measures: str = "range"
+    yaw: float = 0.0
+    pitch: float = 0.0
+    roll: float = 0.0
 
 
 class LinkSection(Section):

@@ -1,5 +1,6 @@
 """Reading and writing sites: TOML, or a table of anchors or of links."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,11 @@ from locant.data.site import Anchor, Link, Site
 from locant.errors import InputError, blaming, warn
 from locant.files import FilePath, is_path
 from locant.formats.recordings import is_recording, open_recording
-from locant.tables.headers import is_row_counter
+from locant.tables.headers import ANGLE_UNITS, is_row_counter
 from locant.tables.table import ReadOptions, Table, Tabular, read_table
 from locant.tables.writing import Columns, write_table
 
+ORIENTATION = ("yaw", "pitch", "roll")
 LINK_COLUMNS = ("x1", "y1", "x2", "y2")
 ROLES = {
     **dict.fromkeys(("transmitter", "tx", "emitter"), "transmitter"),
@@ -86,6 +88,9 @@ def site_columns(site: Site) -> Columns:
         columns.update(zip(("offset", "scale"), calibration.T, strict=True))
     if any(anchor.measures != "range" for anchor in site.anchors):
         columns["measures"] = Labels.of([anchor.measures for anchor in site.anchors])
+    for name in ORIENTATION:
+        if (angles := np.array([getattr(anchor, name) for anchor in site.anchors])).any():
+            columns[name] = angles
     return columns
 
 
@@ -120,8 +125,17 @@ def _anchors(table: Table, ids: list[str], columns: list[int]) -> Site:
     measures: list[Any] = ["range"] * len(table)
     if (column := table.find("measures")) is not None:
         measures = [word.casefold() or "range" for word in table.labels(column)]
+    angles = [_degrees(table, name) for name in ORIENTATION]
     with blaming(table.name):
-        return Site(tuple(map(Anchor, ids, positions, offsets.tolist(), scales.tolist(), measures)))
+        calibration = offsets.tolist(), scales.tolist()
+        return Site(tuple(map(Anchor, ids, positions, *calibration, measures, *angles)))
+
+
+def _degrees(table: Table, name: str) -> list[float]:
+    if (column := table.find(name)) is None or not table.is_filled(column):
+        return [0.0] * len(table)
+    factor = ANGLE_UNITS.get(table.headings[column].unit or "deg", math.nan) / ANGLE_UNITS["deg"]
+    return [*map(float, table.require_complete(column, factor * table.numbers(column)))]
 
 
 def _roles(table: Table) -> list[str]:

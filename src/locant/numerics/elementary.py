@@ -66,12 +66,12 @@ def sine_and_cosine(angle: f32) -> tuple[f32, f32]:
 
 
 @inline
-def absolute_angle(across: f32, along: f32) -> f32:
-    """abs(atan2(across, along))."""
+def arctan2(across: f32, along: f32) -> f32:
     a, b = abs(across), abs(along)
     ratio = min(a, b) / max(max(a, b), f32(1e-30))
     past_eighth = ratio > f32(math.sqrt(2) - 1)
     reduced = (ratio - ONE) / (ratio + ONE) if past_eighth else ratio
     angle = reduced * polynomial(ARCTAN, reduced * reduced) + (PI / f32(4) if past_eighth else ZERO)
     angle = PI * HALF - angle if a > b else angle
-    return PI - angle if along < ZERO else angle
+    angle = PI - angle if along < ZERO else angle
+    return -angle if across < ZERO else angle

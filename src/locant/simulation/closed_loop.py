@@ -102,7 +102,7 @@ def _sense(
         own = [row for row, other in enumerate(sensors) if other is sensor]
         place = sensor.places([time])[0]
         places[own, : len(place)], reach[own] = place, sensor.reach
-        answers[np.ix_(own, sensor.kinds)] = True
+        answers[np.ix_(np.array(own), np.array(sensor.kinds))] = True
         width = max(width, len(place))
 
     away = tags - places

@@ -71,6 +71,10 @@ class HeadedColumns:
                     return found[0]
         return None
 
+    def was_named(self, role: str) -> bool:
+        """Whether the user asked for a column in this role."""
+        return any(self.headings[column].key == role for column in self._chosen)
+
     def require(self, *roles: str) -> int:
         column = self.find(*roles)
         if column is not None:

@@ -49,6 +49,7 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
         "sensor": "anchor anchorid anchorname sensorid beacon beaconid ap apid apmac bssid mac "
         "station responder peer addr address",
         "link": "linkid beam beamid gate gateid photogate lightgate barrier lightbarrier",
+        "reference": "ref referenceid refid referenceanchor refanchor",
         "id": "name label",
         "range": "distance dist rng measuredrange measureddistance estrange distancefromtag r d",
         "bearing": "azimuth aoa angle",

@@ -8,7 +8,7 @@ from numpy import float32 as f32
 from locant.estimators.particles.cloud import Cloud
 from locant.motion.turns import Model
 from locant.numerics.compiler import kernel
-from locant.numerics.elementary import ZERO, absolute_angle
+from locant.numerics.elementary import ZERO, arctan2
 from locant.sensors.observations import BEARING, Observation, noise_of, position_of
 
 WORST = f32(2000)
@@ -50,5 +50,5 @@ def _weigh_bearing(cloud: Cloud, observation: Observation, sharpness: f32) -> No
     east, north = f32(math.sin(observation.value)), f32(math.cos(observation.value))
     for i in range(len(log_weights)):
         dx, dy = x[i] - sensor_x, y[i] - sensor_y
-        residual = absolute_angle(dx * north - dy * east, dx * east + dy * north)
+        residual = arctan2(dx * north - dy * east, dx * east + dy * north)
         log_weights[i] -= min(sharpness * residual * residual, WORST)

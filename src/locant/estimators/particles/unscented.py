@@ -14,7 +14,7 @@ from locant.estimators.particles.cloud import Cloud
 from locant.estimators.particles.likelihoods import sensor_offset
 from locant.motion.turns import Model
 from locant.numerics.compiler import Records, Singles, kernel
-from locant.numerics.elementary import ONE, ZERO, absolute_angle
+from locant.numerics.elementary import ONE, ZERO, arctan2
 from locant.sensors.observations import BEARING, RANGE, Observation, noise_of
 
 WIDTH = 256
@@ -73,8 +73,8 @@ def _residuals(
         for i in range(len(out)):
             dx, dy = x[i] - from_x, y[i] - from_y
             across = dy * east - dx * north
-            angle = absolute_angle(across, dx * east + dy * north)
-            out[i] = angle if across > ZERO else -angle
+            angle = arctan2(across, dx * east + dy * north)
+            out[i] = angle
     else:
         measured, has_z = f32(observation.value), len(cloud.centre) == 6
         for i in range(len(out)):
