@@ -5,11 +5,16 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
+from locant.wording import for_the_caller
+
 Item = TypeVar("Item")
 
 
 class LocantError(Exception):
     """Base of every error that a user can cause and mend."""
+
+    def __str__(self) -> str:
+        return for_the_caller(super().__str__())
 
 
 class InputError(LocantError, ValueError):
@@ -44,7 +49,7 @@ class LocantWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Tell the user; the command line prints these on standard error."""
-    warnings.warn(message, LocantWarning, stacklevel=3)
+    warnings.warn(for_the_caller(message), LocantWarning, stacklevel=3)
 
 
 @contextmanager

@@ -212,7 +212,7 @@ def test_positions_are_known_for_what_they_are(data):
     "wire", [{"device": "x"}, {"rate": 0}, {"rate": float("nan")}, {"columns": "range=r"}]
 )
 def test_bad_options_are_refused(wire):
-    with pytest.raises(InputError, match=f"--{next(iter(wire))}"):
+    with pytest.raises(InputError, match=f"{next(iter(wire))} must"):
         Wire(**wire)
 
 

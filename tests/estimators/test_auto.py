@@ -185,7 +185,7 @@ def test_anchors_in_a_line_get_one_warning_and_a_covariance_that_covers_both_sid
     runs = [walk(LINE, centre=(15, 5), reach=(12, 3))]
     runs.append(replace(runs[0], path=runs[0].path * [1, -1]))
     for run in runs:
-        with pytest.warns(LocantWarning, match="mirror image.*--bounds") as caught:
+        with pytest.warns(LocantWarning, match="mirror image.*bounds=") as caught:
             score = run.score(smooth=smooth)
         assert len(caught) == 1
         assert score.inside_95 > 0.95
@@ -205,7 +205,7 @@ def test_bounds_decide_the_side(name, side):
 
 def test_ceiling_anchors_put_the_tag_below_and_ask_for_its_height():
     run = walk(CEILING, centre=(10, 7, 1), reach=(8, 5, 0), noise=0.03)
-    with pytest.warns(LocantWarning, match="--height"):
+    with pytest.warns(LocantWarning, match="height="):
         score = run.score()
     assert score.horizontal_rmse < 0.05
     assert np.median(score.compared.position[:, 2]) == pytest.approx(1, abs=0.2)
@@ -216,7 +216,7 @@ def test_a_tag_in_the_anchors_plane():
     run = walk(CEILING, centre=(10, 7, 3), reach=(8, 5, 0))
     flat = tuned_rmse(replace(run, anchors=SQUARE, path=run.path[:, :2]))
     for smooth in (False, True):
-        with pytest.warns(LocantWarning, match="--height"):
+        with pytest.warns(LocantWarning, match="height="):
             assert run.score(smooth=smooth).horizontal_rmse < 1.3 * flat
 
 

@@ -113,13 +113,13 @@ def test_the_sites_conventions_and_whole_turns_change_nothing(name, angles, rest
 @every_filter
 @pytest.mark.parametrize("sensors", [None, [[0, 0]], [[0, 0], [1, 0]]], ids=str)
 def test_bearings_that_give_no_distance_give_no_track(name, sensors):
-    with pytest.raises(InputError, match="--range-interval"):
+    with pytest.raises(InputError, match="range_interval="):
         locant.track(at_sea(0, sensors, seconds=10).log, filter=name)
 
 
 def test_nor_does_a_site_of_one_bearing_sensor():
     log = Measurements.from_arrays(np.arange(10), "a", np.full(10, 30.0))
-    with pytest.raises(InputError, match="--range-interval"):
+    with pytest.raises(InputError, match="range_interval="):
         locant.track(log, Site([Anchor("a", (0, 0), measures="bearing")]))
 
 
@@ -175,7 +175,7 @@ def test_auto_shrugs_off_wild_bearings():
 def test_a_height_is_asked_for_where_bearings_cannot_give_one():
     chase = in_a_hall(CORNERS, seconds=10)
     log = replace(chase.log, sensor_position=np.pad(chase.log.sensor_position, ((0, 0), (0, 1))))
-    with pytest.warns(LocantWarning, match="--height"):
+    with pytest.warns(LocantWarning, match="height="):
         in_3d = locant.track(log)
     assert in_3d.covariance[:, 2, 2].min() > 5**2
     np.testing.assert_allclose(in_3d.position[:, :2], chase.path, atol=1.2)
@@ -220,7 +220,7 @@ def test_any_values_give_a_sound_track_or_an_error(name, rows, interval, in_3d, 
                 log, site, filter=name, particles=50, smooth=smooth, range_interval=interval
             )
         except InputError as error:
-            if "nothing to track" in str(error) or "--length-unit" in str(error):
+            if "nothing to track" in str(error) or "length_unit=" in str(error):
                 return
             raise
     assert np.isfinite(track.mean).all()

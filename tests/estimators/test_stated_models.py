@@ -117,5 +117,5 @@ def test_the_seed_decides_the_particles():
 
 
 def test_a_wrong_noise_figure_is_pointed_out():
-    with pytest.warns(locant.LocantWarning, match="raise --range-noise"):
+    with pytest.warns(locant.LocantWarning, match="raise range_noise="):
         walk(noise=2).track(filter="ekf", range_noise=0.2)

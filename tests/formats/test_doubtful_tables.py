@@ -157,7 +157,7 @@ def test_durations_and_stopwatch_times():
 
 
 def test_two_fields_need_their_unit():
-    with pytest.raises(InputError, match="--time-unit s or min"):
+    with pytest.raises(InputError, match='time_unit="s" or "min"'):
         times_of("12:30", "12:31")
     assert times_of("12:30", "12:31", time_unit="s") == [750, 751]
     assert times_of("12:30", "12:31", time_unit="min") == [45000, 45060]
@@ -195,7 +195,7 @@ def test_tags_under_an_unknown_heading_are_noticed(wide):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             locant.read_log(table, **options)
-        return re.findall(r"--columns tag=(\w+)", " ".join(str(each.message) for each in caught))
+        return re.findall(r'columns="tag=(\w+)"', " ".join(str(each.message) for each in caught))
 
     assert hints(two_carts(wide)) == ["node"]
     assert hints(two_carts(wide), columns="tag=node") == []

@@ -169,7 +169,7 @@ def test_a_date_column_beside_the_time_of_day():
 @pytest.mark.parametrize(
     ("content", "message", "cure", "start"),
     [
-        (text(header=()), "no header.*--columns", {"columns": "time,anchor,range"}, 0),
+        (text(header=()), "no header.*columns=", {"columns": "time,anchor,range"}, 0),
         (
             text(header=("time", "anchor", "Abstand")),
             "no column 'range'",
@@ -184,13 +184,13 @@ def test_a_date_column_beside_the_time_of_day():
         ),
         (
             text(changed(lambda t: 45_376.5 + t / 86_400)),
-            "--time-unit day",
+            'time_unit="day"',
             {"time_unit": "day"},
             1_711_368_000,
         ),
         (
             text(changed(lambda t: int(t * 1000), None, comma), ("time_ms", *HEADER[1:]), "\t"),
-            "--decimal",
+            "decimal=",
             {"decimal": ","},
             0,
         ),
@@ -237,7 +237,7 @@ def test_what_is_guessed_or_left_out_is_said(content, message):
 
 
 def test_whole_milliseconds_without_a_unit_get_a_warning():
-    with pytest.warns(LocantWarning, match="--time-unit"):
+    with pytest.warns(LocantWarning, match="time_unit="):
         read(text(changed(lambda t: int(t * 1000))))
 
 

@@ -33,7 +33,7 @@ def test_a_rectangle_is_ambiguous(noise):
 @pytest.mark.parametrize(
     ("fixed", "advice"),
     [
-        (POINTS[[1, 0, 2, 4, 3]], "--unordered"),
+        (POINTS[[1, 0, 2, 4, 3]], "match_points"),
         (POINTS * [1, 1, -1], "mirror image"),
         (POINTS / 10, "same unit"),
         (POINTS + 40 * np.eye(5, 3, -4), "largest residuals"),

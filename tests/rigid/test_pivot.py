@@ -110,9 +110,9 @@ def test_a_narrow_swing_is_poorly_determined_despite_a_small_rms():
 @pytest.mark.parametrize(
     ("misread", "advice"),
     [
-        (lambda q: q * [-1, -1, -1, 1], "--transpose"),
-        (lambda q: np.roll(q, 1, axis=1), "--quaternion wxyz"),
-        (lambda q: np.roll(q, -1, axis=1), "--quaternion xyzw"),
+        (lambda q: q * [-1, -1, -1, 1], "transposing"),
+        (lambda q: np.roll(q, 1, axis=1), 'quaternion="wxyz"'),
+        (lambda q: np.roll(q, -1, axis=1), 'quaternion="xyzw"'),
     ],
 )
 def test_a_misread_rotation_is_named(misread, advice, referenced):

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("error::locant.LocantWarning")
 def test_another_unit_is_pointed_out(factor):
     run = walk(SIX)
     run.ranges *= factor
-    with pytest.warns(locant.LocantWarning, match="miss the track.*--length-unit"):
+    with pytest.warns(locant.LocantWarning, match="miss the track.*length_unit="):
         run.track()
 
 

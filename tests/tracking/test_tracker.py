@@ -157,7 +157,7 @@ def test_the_sites_calibration_is_applied():
 def test_ranges_in_another_unit_are_refused(factor):
     run = walk(seconds=10)
     run.ranges *= factor
-    with pytest.raises(InputError, match="--length-unit"):
+    with pytest.raises(InputError, match="length_unit="):
         run.track()
 
 
@@ -184,7 +184,7 @@ def test_more_particles_than_memory_are_refused_before_any_tag_starts():
     log = replace(log, tag=log.tag.of(np.arange(2000)))
     tracker = Tracker(site, filter="pf", particles=1_000_000)
     for run in (tracker.update, lambda log: next(tracker.stream(log)), tracker.smooth):
-        with pytest.raises(InputError, match=r"2,000 tags .* lower --particles to 50,000"):
+        with pytest.raises(InputError, match=r"2,000 tags .* lower particles= to 50,000"):
             run(log)
         assert not tracker.tags
 

@@ -19,6 +19,7 @@ from locant import __version__
 from locant.cli import output
 from locant.cli.interrupts import exiting_on_signals
 from locant.errors import LocantError, LocantWarning
+from locant.wording import speaking_of_flags
 
 # Modules with a Typer `app`, in the order of the help.
 COMMANDS = (
@@ -28,6 +29,7 @@ COMMANDS = (
 STUDIES = ("time_of_flight", "beams", "scheduling", "unscented", "navigation")
 
 
+@speaking_of_flags()
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command, and exit: with 2 for bad input, and with 130 if interrupted."""
     gc.set_threshold(100_000)  # imports and compiling make many objects and little garbage

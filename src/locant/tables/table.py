@@ -54,7 +54,7 @@ class ReadOptions:
             value = getattr(self, name)
             if value is not None and (unit_named(value) or value) not in choices:
                 raise InputError(
-                    f"{name.replace('_', '-')} must be one of {' '.join(choices)}, not {value!r}"
+                    f"--{name.replace('_', '-')} must be one of {' '.join(choices)}, not {value!r}"
                 )
 
 

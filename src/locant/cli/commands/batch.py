@@ -13,6 +13,7 @@ from locant.cli import options, output
 from locant.cli.options import BoundsText, Group, Json, SitePath
 from locant.cli.studying import Cluster, Workers
 from locant.errors import InputError, LocantError, LocantWarning, warn
+from locant.wording import speaking_of_flags
 
 if TYPE_CHECKING:
     from locant.data.site import Site
@@ -38,14 +39,14 @@ class TrackFile:
     def __call__(self, paths: tuple[Path, Path]) -> Outcome:
         import locant
 
-        try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", LocantWarning)
+        with speaking_of_flags(), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", LocantWarning)
+            try:
                 log = locant.read_log(paths[0], site=self.site, **self.reading)
                 track = locant.track(log, self.site, smooth=self.smooth, **self.tracking)
                 locant.write_track(track, paths[1])
-        except LocantError as error:
-            return Outcome(0, [], str(error))
+            except LocantError as error:
+                return Outcome(0, [], str(error))
         return Outcome(
             len(track), [str(w.message) for w in caught if w.category is LocantWarning], None
         )
