@@ -38,6 +38,11 @@ def plus():
     return text + "ElementDataFile = LOCAL\n"
 
 
+def nrrd(end="\n"):
+    fields = plus().replace(" = ", ":=").splitlines(keepends=True)[3:-1]
+    return f"NRRD0004\nsizes: 1 1 12\n{''.join(fields)}{end}"
+
+
 @pytest.fixture
 def saved(tmp_path):
     def save(content):
@@ -96,7 +101,15 @@ def test_empty_and_invalid_rows_are_missing_frames(saved):
 
 
 @pytest.mark.parametrize(
-    "content", [ndi(","), ndi("\t"), plus().encode() + bytes(range(256))], ids=["csv", "tsv", "mha"]
+    "content",
+    [
+        ndi(","),
+        ndi("\t"),
+        plus().encode() + bytes(range(256)),
+        nrrd().replace("\n", "\r\n").encode() + bytes(range(256)),
+        nrrd("data file: image.raw\n"),
+    ],
+    ids=["csv", "tsv", "mha", "nrrd", "nhdr"],
 )
 def test_vendor_files_with_two_tools_and_invalid_frames(saved, content):
     expected = POSES.copy()
@@ -139,6 +152,7 @@ CUT = {
     "ndi": ndi(",")[:-45],
     "ndi, in the first tool": ndi("\t")[:-230],
     "plus": plus()[:-300],
+    "nrrd": nrrd(""),
     "course": lines(FRAMES.reshape(-1, 3)[:-1], ", ", "4, 12, made-up-empivot.txt"),
     "course, in a number": lines(FRAMES.reshape(-1, 3), ", ", "4, 12, made-up-empivot.txt")[:-4],
     "course, after the header": "4, 12, made-up-empivot.txt\n",

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from locant.errors import InputError, LocantWarning
-from locant.rigid import match_points
+from locant.data.landmarks import Landmarks
+from locant.errors import GeometryError, InputError, LocantWarning
+from locant.rigid import match_points, register
 from locant.rigid.fiducials import register_fiducials
 
 pytestmark = pytest.mark.filterwarnings("error::locant.LocantWarning")
@@ -41,13 +42,33 @@ def test_a_rectangle_is_ambiguous(noise):
 )
 def test_a_poor_fit_is_explained(fixed, advice):
     with pytest.warns(LocantWarning, match=advice):
-        register_fiducials(POINTS, TURN.apply(fixed))
+        register_fiducials(Landmarks(POINTS), Landmarks(TURN.apply(fixed)))
 
 
 def test_what_cannot_be_paired_is_refused():
     with pytest.raises(InputError, match="repeated points: fixed points 1 and 4"):
-        register_fiducials(POINTS, POINTS[[0, 1, 2, 3, 1]])
+        register_fiducials(Landmarks(POINTS), Landmarks(POINTS[[0, 1, 2, 3, 1]]))
     with pytest.raises(InputError, match="unequal counts"):
         match_points(POINTS, POINTS[:4])
     with pytest.raises(InputError, match="up to 30"):
         match_points(*np.random.default_rng(0).normal(size=(2, 31, 3)))
+
+
+def test_points_in_a_line_but_for_their_noise_never_pass_in_silence():
+    random, line = np.random.default_rng(0), np.outer([0, 45, 100.0], [1, 0, 0])
+    for _ in range(200):
+        moving, fixed = line + random.normal(0, 0.3, (2, 3, 3))
+        with pytest.raises((GeometryError, LocantWarning), match="line"):
+            register(TURN.apply(moving), fixed)
+
+
+def test_the_looseness_of_a_turn_is_judged_beside_the_noise():
+    slender = np.array([[0.0, 2, 0], [30, -2, 1], [70, 0, -2], [100, 1, 2]])
+    noise = np.random.default_rng(0).normal(size=(4, 3))
+    register(slender + 0.01 * noise, slender)
+    register(POINTS[:4] + 2 * noise, POINTS[:4])
+    with pytest.warns(LocantWarning, match="turn about that line is loose"):
+        register(slender + 0.3 * noise, slender)
+    # An error of 1 in each axis, over 2 points' worth of an arm of 2.09: 0.239 radians.
+    with pytest.warns(LocantWarning, match="14 degrees"):
+        register(slender, slender, fle=3**0.5)

@@ -116,3 +116,11 @@ def test_navigated_tips_are_as_good_as_the_instructors(folder):
         misses = solved(prefix).tips - stated(f"{prefix}-auxilliary2.txt", r"\d WRT CT:")
         errors.append(np.sqrt(np.mean(np.sum(misses**2, axis=1))))
     assert np.mean(errors) <= 0.14
+
+
+def test_a_real_nrrd_sequence_is_read(recordings):
+    path = recordings / "captures" / "plus-sequence.igs.nrrd"
+    poses = read_poses(path, "Probe")
+    assert poses.shape == (97, 4, 4)
+    assert poses[0, :3, 3] == pytest.approx([-190.886, -98.0911, -1949.07])
+    assert np.isnan(read_poses(path, "Stylus")[0]).all()

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from locant.data.arrays import Floats, as_floats
+from locant.data.landmarks import unit_factor
 from locant.errors import InputError, counted, warn
 
 MOST_DEGREE = 9
@@ -21,7 +22,7 @@ _BLOCK = 2**14
 
 @dataclass(frozen=True, eq=False)
 class Distortion:
-    """A point at `p` is measured at `p + displacement(p)`. Lengths keep the input's unit."""
+    """A point at `p` is measured at `p + displacement(p)`."""
 
     coefficients: Floats
     """(degree + 1, degree + 1, degree + 1, 3): a displacement for each term in x, y and z."""
@@ -34,6 +35,8 @@ class Distortion:
     """The RMS distance of the calibration's measurements from the truth."""
     held_out_rms: float
     """What remains of it in a frame that the fit has not seen."""
+    unit: str | None = None
+    """Of all its lengths, such as mm, if the fit was told."""
 
     @property
     def degree(self) -> int:
@@ -45,12 +48,18 @@ class Distortion:
         held = points.clip(low - _REACH * (high - low), high + _REACH * (high - low))
         return bernstein_terms(held, self.domain, self.degree) @ self.coefficients.reshape(-1, 3)
 
-    def correct(self, measured: ArrayLike, name: str = "point") -> Floats:
-        """The true positions of (..., 3) measured ones. Warns of any outside the volume."""
+    def correct(
+        self, measured: ArrayLike, name: str = "point", *, unit: str | None = None
+    ) -> Floats:
+        """The true positions of (..., 3) measured ones. Warns of any outside the volume.
+
+        Both are in `unit`, by default the correction's own.
+        """
+        factor = unit_factor(unit, self.unit)
         given = as_floats(measured, "the points")
         if given.shape[-1:] != (3,) or np.isinf(given).any():
             raise InputError(f"the points must be finite or NaN, and (..., 3), not {given.shape}")
-        points = given.reshape(-1, 3).copy()
+        points = given.reshape(-1, 3) * factor
         present = np.flatnonzero(~np.isnan(points).any(axis=1))
         for start in range(0, len(present), _BLOCK):
             rows = present[start : start + _BLOCK]
@@ -60,12 +69,13 @@ class Distortion:
         low, high = self.volume
         beyond = np.maximum(low - points, points - high)
         if (outside := (beyond > _EDGE * (high - low)).any(axis=1)).any():
+            doubt = f", and takes them to be in {self.unit}" if self.unit and not unit else ""
             warn(
-                f"outside the calibrated volume, by up to {beyond[outside].max():.3g}: "
+                f"outside the calibrated volume, by up to {beyond[outside].max() / factor:.3g}: "
                 f"{outside.sum():,} of {counted(len(present), name)}; the correction is "
-                "extrapolated there"
+                f"extrapolated there{doubt}"
             )
-        return points.reshape(given.shape)
+        return points.reshape(given.shape) / factor
 
     def _invert(self, measured: Floats) -> Floats:
         """Newton's method; NaN where it does not settle."""

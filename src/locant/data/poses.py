@@ -18,6 +18,8 @@ class Markers:
     """(frames, n, 3); NaN where a marker was not seen."""
     body: Floats | None = None
     """(n, 3): the markers in the body's own axes, if they are known."""
+    unit: str | None = None
+    """Of both, if the file states it."""
 
 
 @dataclass(frozen=True, eq=False)

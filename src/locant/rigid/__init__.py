@@ -2,7 +2,7 @@
 
 from locant.data.distortion import Distortion
 from locant.rigid.distortion import fit_distortion
-from locant.rigid.fiducials import match_points
+from locant.rigid.pairing import match_points
 from locant.rigid.pivot import PivotCalibration, calibrate_pivot
 from locant.rigid.registration import Registration, register
 

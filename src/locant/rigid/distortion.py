@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from locant.data.arrays import Floats, Mask
 from locant.data.distortion import MOST_DEGREE, Distortion, bernstein_terms
+from locant.data.landmarks import require_unit
 from locant.errors import GeometryError, InputError, warn
 from locant.rigid.registration import as_points
 
@@ -41,13 +42,19 @@ _NO_CANDIDATE = _Candidate(np.inf, 0, 0.0, 1.0, np.inf, np.zeros((1, 3)))
 
 
 def fit_distortion(
-    measured: ArrayLike, true: ArrayLike, *, degree: int | None = None, ridge: float | None = None
+    measured: ArrayLike,
+    true: ArrayLike,
+    *,
+    degree: int | None = None,
+    ridge: float | None = None,
+    unit: str | None = None,
 ) -> Distortion:
     """From (frames, n, 3) measured and true positions in the same axes; NaN marks a missing one.
 
     Unless given, the degree and the ridge are those that best predict each frame from the others.
-    Points given as (n, 3) are a frame each.
+    Points given as (n, 3) are a frame each. `unit`, such as mm, is stored with the correction.
     """
+    require_unit(unit)
     if degree is not None and degree not in range(MOST_DEGREE + 1):
         raise InputError(f"the degree must be from 0 to {MOST_DEGREE}, not {degree}")
     if ridge is not None and not 0 <= ridge < np.inf:
@@ -95,7 +102,7 @@ def fit_distortion(
             f"against {raw_rms:.3g}); use more frames, a lower degree or a larger ridge"
         )
     coefficients = coefficients.reshape(*[best.degree + 1] * 3, 3)
-    return Distortion(coefficients, domain, volume, best.ridge, raw_rms, best.held_out_rms)
+    return Distortion(coefficients, domain, volume, best.ridge, raw_rms, best.held_out_rms, unit)
 
 
 def _cross_validate(

@@ -6,14 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import RigidTransform
+from scipy.special import chdtri
 
-from locant.data.arrays import Floats, Mask, as_finite, as_floats
+from locant.data.arrays import Floats, Indices, Mask, as_finite, as_floats
 from locant.errors import GeometryError, InputError, counted, some_of, warn
 from locant.rigid.registration_kernels import fit_frames
 
 _LARGEST = 1e30
 _LINE, _THIN = 1e-3, 0.05
 """Breadth over length: of a line whatever the fit, and of one if the misfit is as broad."""
+_SLENDER, _LOOSE_TURN = 0.15, 2.0
+"""Below this breadth over length, a turn that may err by so many degrees gets a warning."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +79,18 @@ class Fits(NamedTuple):
         return thin | ~(self.breadth > _LINE * self.length)
 
 
-def register(moving: ArrayLike, fixed: ArrayLike, weights: ArrayLike | None = None) -> Registration:
+def register(
+    moving: ArrayLike,
+    fixed: ArrayLike,
+    weights: ArrayLike | None = None,
+    *,
+    fle: float | None = None,
+) -> Registration:
     """Fit corresponding points by least squares. The result is never a reflection.
 
     Each set is (n, 3), or (frames, n, 3) for a batch. Points in the plane, (n, 2), are turned
-    about z only. A point with NaN is missing. Weights are (n,) or (frames, n).
+    about z only. A point with NaN is missing. Weights are (n,) or (frames, n). Points that
+    are nearly in a line beside their residuals, or beside the RMS error `fle`, cause a warning.
     """
     moving, fixed = as_points(moving, "the moving points"), as_points(fixed, "the fixed points")
     weights = _weights_for(moving, fixed, weights)
@@ -99,6 +109,8 @@ def register(moving: ArrayLike, fixed: ArrayLike, weights: ArrayLike | None = No
         frames = np.flatnonzero(~usable)
         warn(f"no pose for {counted(len(frames), 'frame')} ({some_of(frames)}): {cause}")
         fits.matrices[~usable, :3] = fits.residuals[~usable] = fits.fre[~usable] = np.nan
+    if size == 3:
+        _warn_of_loose_turn(fits, usable, present, fle or 0.0)
     rows = 0 if single else slice(None)
     return Registration(
         RigidTransform(fits.matrices[rows], normalize=False, copy=False),
@@ -136,6 +148,39 @@ def as_points(values: ArrayLike, name: str) -> Floats:
     return points
 
 
+def require_partners(moving: Floats, fixed: Floats) -> None:
+    if moving.shape[-2] != fixed.shape[-2]:
+        raise InputError(
+            f"unequal counts: {counted(moving.shape[-2], 'moving point')} and "
+            f"{counted(fixed.shape[-2], 'fixed point')}; each needs its partner"
+        )
+    require_one_space(moving, fixed)
+
+
+def require_one_space(moving: Floats, fixed: Floats) -> None:
+    if moving.shape[-1] != fixed.shape[-1]:
+        raise InputError("one set of points is in 2D and the other in 3D")
+
+
+def _warn_of_loose_turn(fits: Fits, usable: Mask, counts: Indices, fle: float) -> None:
+    """The turn about a line errs by noise / (RMS distance from the line * sqrt(points)).
+
+    A few residuals can be small by chance, so the noise is taken at its upper 95% limit.
+    """
+    slender = usable & (fits.breadth < _SLENDER * fits.length)
+    if 2 * slender.sum() <= usable.sum():
+        return
+    counts, breadth = counts[slender], fits.breadth[slender]
+    noise = fits.fre[slender] * np.sqrt(counts / chdtri(3 * counts - 6, 0.95))
+    turn = np.degrees(np.median(np.maximum(noise, fle / 3**0.5) / (breadth * np.sqrt(counts))))
+    if turn > _LOOSE_TURN:
+        warn(
+            f"the points lie nearly in a line (within {np.median(breadth):.2g} RMS), so the turn "
+            f"about that line is loose and may be {min(turn, 180):.0f} degrees off; add a point "
+            "away from the line"
+        )
+
+
 def _magnitude(points: Floats) -> float:
     """The largest coordinate, NaN aside."""
     return float(max(np.nanmax(points, initial=0), -np.nanmin(points, initial=0)))
@@ -143,13 +188,7 @@ def _magnitude(points: Floats) -> float:
 
 def _weights_for(moving: Floats, fixed: Floats, weights: ArrayLike | None) -> Floats:
     """A weight for each frame and pair, zero where either point is missing."""
-    if moving.shape[-2] != fixed.shape[-2]:
-        raise InputError(
-            f"unequal counts: {counted(moving.shape[-2], 'moving point')} and "
-            f"{counted(fixed.shape[-2], 'fixed point')}; each needs its partner"
-        )
-    if moving.shape[-1] != fixed.shape[-1]:
-        raise InputError("one set of points is in 2D and the other in 3D")
+    require_partners(moving, fixed)
     given = np.ones(fixed.shape[-2]) if weights is None else as_finite(weights, "the weights")
     if given.ndim not in (1, 2) or given.shape[-1] != fixed.shape[-2] or (given < 0).any():
         raise InputError(f"the {fixed.shape[-2]} points need a weight each, and none below zero")

@@ -43,6 +43,9 @@ def pivot(
     correction: Annotated[
         Path | None, Option(metavar="TOML", help="Correct the markers' distortion first.")
     ] = None,
+    ras: Annotated[
+        bool, Option("--ras", help="Write the .tfm for 3D Slicer, which flips x and y on reading.")
+    ] = False,
     destination: TransformOut = None,
     json: Json = False,
     *,
@@ -67,7 +70,9 @@ def pivot(
     with blaming(path):
         result = calibrate_pivot(*bodies, robust=not least_squares)
     if destination:
-        write_transform(RigidTransform.from_translation(result.tip), destination)
+        write_transform(RigidTransform.from_translation(result.tip), destination, ras=ras)
+        if destination.suffix.lower() == ".tfm" and not ras:
+            output.tell(f"{destination} is for ITK; for 3D Slicer, which flips x and y, add --ras.")
     if json:
         output.print_json(_figures(result) | names)
     else:
@@ -100,7 +105,8 @@ def _corrected(body: "Floats | Markers", correction: Path) -> "Markers":
 
     if not isinstance(body, Markers):
         raise InputError("--correction needs raw marker frames, and this file holds poses")
-    return Markers(read_distortion(correction).correct(body.frames, "marker"), body.body)
+    frames = read_distortion(correction).correct(body.frames, "marker", unit=body.unit)
+    return Markers(frames, body.body)
 
 
 def _figures(result: "PivotCalibration") -> dict[str, Any]:

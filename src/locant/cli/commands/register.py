@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 from locant.cli import options, output, tooling
 from locant.cli.options import Group, Json
 from locant.cli.tooling import TransformOut, vector
-from locant.errors import blaming
+from locant.errors import blaming, warn
 
 app = Typer()
 
@@ -43,22 +43,26 @@ def register(
     reading: Group,
 ) -> None:
     """Find the rigid transform from MOVING points to FIXED."""
-    from locant.formats.tools.points import read_labelled_points
+    from locant.formats.tools.points import read_point_file
     from locant.formats.tools.transforms import write_transform
     from locant.rigid.fiducials import register_fiducials
 
     options.refuse_overwriting([moving_path, fixed_path], [destination])
-    (moving, own), (fixed, theirs) = (
-        read_labelled_points(path, ras=ras, **reading) for path in (moving_path, fixed_path)
+    moving, fixed = (
+        read_point_file(path, ras=ras, **reading).rows() for path in (moving_path, fixed_path)
     )
-    names = (own["id"], theirs["id"]) if "id" in own and "id" in theirs else None
-    shares = options.numbers_in(weights, "--weights", len(moving)) if weights else None
-    targets = [options.numbers_in(text, "--target", fixed.shape[1]) for text in target or ()]
+    count, size = moving.points.shape
+    shares = options.numbers_in(weights, "--weights", count) if weights else None
+    targets = [options.numbers_in(text, "--target", size) for text in target or ()]
     with blaming(moving_path, fixed_path):
-        result, order = register_fiducials(moving, fixed, shares, unordered=unordered, names=names)
+        result, order, left_out = register_fiducials(
+            moving, fixed, shares, unordered=unordered, fle=fle
+        )
     errors = [result.target_error(place, fle) for place in targets]
     if destination:
         write_transform(result.transform, destination, ras=ras)
+        if destination.suffix.lower() == ".tfm" and fixed.unit not in (None, "mm"):
+            warn(f"{destination} is in {fixed.unit}, but 3D Slicer will read it as millimetres")
     matrix = result.transform.as_matrix()
     if json:
         output.print_json(
@@ -66,18 +70,22 @@ def register(
                 "matrix": matrix,
                 "fre": result.fre,
                 "residuals": result.residuals,
-                "order": order,
+                "order": [None if index < 0 else index for index in order.tolist()],
+                "left_out": left_out,
                 "targets": [{"target": t, "tre": e} for t, e in zip(targets, errors, strict=True)],
                 "warnings": output.warned,
             }
         )
         return
     print(*(vector(row, 6) for row in matrix), "", sep="\n")
-    reordered = unordered or order.tolist() != sorted(order)
+    reordered = unordered or order.tolist() != list(range(count))
     figures = {"fiducial error (FRE)": f"{result.fre:.4g}"}
     for text, error in zip(target or (), errors, strict=True):
         figures[f"expected error at {text}"] = f"{error:.4g}"
-    for point, (partner, residual) in enumerate(zip(order, result.residuals, strict=True)):
-        label = f"residual of point {point}" + f", paired with {partner}" * reordered
+    for point, (partner, residual) in enumerate(zip(order.tolist(), result.residuals, strict=True)):
+        label = f"residual of point {point}" + f", paired with {partner}" * (
+            reordered and partner >= 0
+        )
+        label += f" ({moving.names[point]})" if moving.names and moving.names[point] else ""
         figures[label] = f"{residual:.4g}".replace("nan", "missing")
     output.print_figures(figures)

@@ -1,12 +1,14 @@
 """What the readers of poses and points share: tables whose lengths keep their unit."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from locant.data.arrays import Floats
+from locant.data.landmarks import MILLIMETRES
 from locant.errors import InputError, some_of
 from locant.files import as_utf8
 from locant.tables.cells import sheet_of_bytes
@@ -46,6 +48,13 @@ def numbers_of(table: Table, columns: Sequence[int]) -> Floats:
         table.report(column, table.unreadable(column, read), "value")
     values[~(np.abs(values) < _PLACEHOLDER)] = np.nan
     return values
+
+
+def unit_of(table: Table, columns: Sequence[int]) -> str | None:
+    """The unit of length that these columns' headings state, if any."""
+    units = (table.headings[column].unit or "" for column in columns)
+    spelt = (unicodedata.normalize("NFKC", unit).replace("μ", "u") for unit in units)
+    return next((unit for unit in spelt if unit in MILLIMETRES), None)
 
 
 def numeric_columns(table: Table) -> list[int]:

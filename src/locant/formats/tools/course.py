@@ -64,13 +64,15 @@ def course_tools(text: str, path: FilePath) -> TrackedTools:
     """An `empivot` or `optpivot` file. The latter takes the base's axes from its `calbody`."""
     file = parse_course_file(text, str(path))
     if len(file.counts) != 3:
-        return TrackedTools({"probe": Markers(*file.groups(1))})
+        return TrackedTools({"probe": Markers(file.groups(1)[0], unit="mm")})
     if len(file.rows) == sum(file.counts):
         raise InputError(f"{path} describes a body; a pivot needs an empivot or optpivot file")
     base, probe = file.groups(2)
     calbody = files_of(path).get("calbody") if _KIND.search(str(path)) else None
     body = read_course_file(calbody).groups(3, framed=False)[0] if calbody else base[0]
-    return TrackedTools({"probe": Markers(probe), "base": Markers(base, body)}, reference="base")
+    return TrackedTools(
+        {"probe": Markers(probe, unit="mm"), "base": Markers(base, body, "mm")}, reference="base"
+    )
 
 
 def read_course_file(path: Path) -> CourseFile:

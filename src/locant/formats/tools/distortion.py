@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, FiniteFloat, model_validator
 
 from locant.data.distortion import MOST_DEGREE, Distortion
+from locant.data.landmarks import require_unit
 from locant.files import FilePath
 from locant.formats.documents import Document
 
@@ -14,6 +15,7 @@ _Vector = tuple[FiniteFloat, FiniteFloat, FiniteFloat]
 
 class _DistortionFile(Document):
     kind: Literal["distortion"]
+    unit: str | None = None
     degree: int = Field(ge=0, le=MOST_DEGREE)
     ridge: float
     raw_rms: float
@@ -28,6 +30,7 @@ class _DistortionFile(Document):
             raise ValueError(f"degree {self.degree} needs {(self.degree + 1) ** 3} coefficients")
         if (np.diff([self.volume, self.domain], axis=1) <= 0).any():
             raise ValueError("a box is its low corner and then its high one")
+        require_unit(self.unit)
         return self
 
 
@@ -41,6 +44,7 @@ def read_distortion(path: FilePath) -> Distortion:
         file.ridge,
         file.raw_rms,
         file.held_out_rms,
+        file.unit,
     )
 
 
@@ -48,6 +52,7 @@ def write_distortion(distortion: Distortion, path: FilePath) -> None:
     """Every digit is kept, so the file corrects exactly as the object does."""
     _DistortionFile(
         kind="distortion",
+        unit=distortion.unit,
         degree=distortion.degree,
         ridge=distortion.ridge,
         raw_rms=distortion.raw_rms,

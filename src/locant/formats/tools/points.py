@@ -1,9 +1,7 @@
-"""Points as a table, MITK point sets and 3D Slicer markups."""
+"""Points from a table, an MITK point set or 3D Slicer's markups."""
 
-import csv
-import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
@@ -11,8 +9,9 @@ import numpy as np
 
 from locant.data.arrays import Floats
 from locant.data.labels import Labels
-from locant.errors import InputError, counted, warn
-from locant.files import FilePath, is_path, read_bytes
+from locant.data.landmarks import Landmarks
+from locant.errors import InputError, counted, some_of, warn
+from locant.files import is_path, read_bytes
 from locant.formats.tools.coordinates import (
     by_frame,
     numbers_of,
@@ -21,14 +20,18 @@ from locant.formats.tools.coordinates import (
     refuse_cut_row,
     table_of,
     text_of,
+    unit_of,
 )
 from locant.formats.tools.course import is_course_file, parse_course_file
+from locant.formats.tools.slicer import parse_fcsv, parse_markups
 from locant.tables.headers import TIME_UNITS, is_row_counter
 from locant.tables.table import Table, Tabular, read_table
 
 LPS_TO_RAS = np.array([-1.0, -1.0, 1.0])
 
 _LABELS = {"time": ("time",), "frame": ("frame",), "marker": ("marker", "markerid"), "id": ("id",)}
+
+_NAMES = ("label", "name", "landmark", "fiducial", "point", "id", "marker", "markerid")
 
 _AXES: tuple[tuple[Sequence[str], str | None], ...] = (
     ("xyz", None),
@@ -42,13 +45,37 @@ _AXES: tuple[tuple[Sequence[str], str | None], ...] = (
 _EMPTY_CELLS = re.compile(rb"(?<=\d)\r?\n[,;]+\r?\n(?=[-+]?\d)")
 
 
-class LabelledPoints(NamedTuple):
-    points: Floats
-    labels: dict[str, Labels]
+class PointFile(NamedTuple):
+    landmarks: Landmarks
+    """A table's points row by row; those of another format as it groups them."""
+    table: Table | None
 
+    def rows(self) -> Landmarks:
+        points = self.landmarks.points
+        return self.landmarks._replace(points=points.reshape(-1, points.shape[-1]))
 
-_Placed = tuple[Floats, str | None]
-"""Points, and the anatomical axes that their file states: LPS, RAS or none."""
+    def frames(self) -> Floats:
+        """(frames, n, 3) if the file groups its points so."""
+        if self.table is not None and self.table.find("frame") is not None:
+            return by_frame(self.table, self.landmarks.points)
+        return self.landmarks.points
+
+    def labels(self) -> dict[str, Labels]:
+        """The columns that tell the rows apart, as they are written."""
+        points, table = self.landmarks.points, self.table
+        if points.ndim == 3:
+            frame, marker = map(Labels.of, np.indices(points.shape[:2]).reshape(2, -1))
+            return {"frame": frame, "marker": marker}
+        labels: dict[str, Labels] = {}
+        if table is not None:
+            coordinates = _named_columns(table)[0]
+            for key, roles in _LABELS.items():
+                if (column := table.find(*roles)) is not None and column not in coordinates:
+                    unit = table.headings[column].unit if key == "time" else None
+                    labels[f"{key}_{unit}" if unit in TIME_UNITS else key] = table.labels(column)
+            if not table.has_header and 0 not in numeric_columns(table):
+                labels["id"] = table.labels(0)
+        return labels
 
 
 def read_points(
@@ -56,73 +83,54 @@ def read_points(
 ) -> Floats:
     """(n, 3) or (n, 2) points in the file's unit; NaN for one that is missing or not placed.
 
-    Files that state their anatomical axes come back in LPS, or with `ras` in RAS. With `framed`,
-    a table that has a column `frame` comes back as (frames, n, 3).
+    Files that state their anatomical axes come back in LPS, or with `ras` in RAS, and Slicer's in
+    millimetres. With `framed`, a table that has a column `frame` comes back as (frames, n, 3).
     """
-    points, table = _read(source, ras, options)
-    if framed and table is not None and table.find("frame") is not None:
-        return by_frame(table, points)
-    return points if framed else points.reshape(-1, points.shape[-1])
+    file = read_point_file(source, ras=ras, **options)
+    return file.frames() if framed else file.rows().points
 
 
-def read_labelled_points(path: FilePath, *, ras: bool = False, **options: Any) -> LabelledPoints:
-    """The points row by row, with the columns that tell them apart, as they are written."""
-    points, table = _read(path, ras, options)
-    labels: dict[str, Labels] = {}
-    if points.ndim == 3:
-        frame, marker = map(Labels.of, np.indices(points.shape[:2]).reshape(2, -1))
-        labels = {"frame": frame, "marker": marker}
-    elif table is not None:
-        coordinates = _named_columns(table)[0]
-        for key, roles in _LABELS.items():
-            if (column := table.find(*roles)) is not None and column not in coordinates:
-                unit = table.headings[column].unit if key == "time" else None
-                labels[f"{key}_{unit}" if unit in TIME_UNITS else key] = table.labels(column)
-        if not table.has_header and 0 not in numeric_columns(table):
-            labels["id"] = table.labels(0)
-    return LabelledPoints(points.reshape(-1, points.shape[-1]), labels)
-
-
-def _read(source: Tabular, ras: bool, options: Mapping[str, Any]) -> tuple[Floats, Table | None]:
-    """A table's points row by row, with the table; those of another format as it groups them."""
+def read_point_file(source: Tabular, *, ras: bool = False, **options: Any) -> PointFile:
     reading = reading_of(options)
     if is_path(source):
         name, data = str(source), read_bytes(source)
-        if placed := _from_text(text_of(data, name, reading), name):
-            return _checked(placed, name, ras), None
+        if landmarks := _from_text(text_of(data, name, reading), name):
+            return PointFile(_checked(landmarks, name, ras), None)
         table = table_of(data, name, reading)
     else:
         table, data = read_table(source, reading, "the points"), b""
-    return _checked(_from_table(table, data), table.name, ras), table
+    return PointFile(_checked(_from_table(table, data), table.name, ras), table)
 
 
-def _from_text(text: str, name: str) -> _Placed | None:
+def _from_text(text: str, name: str) -> Landmarks | None:
     """None for a table."""
     if text.lstrip().startswith("<"):
         return _mitk(text, name)
     if text.lstrip().startswith("{") and '"markups"' in text:
-        return _markups(text, name)
+        return parse_markups(text, name)
     if re.match(r"# *(Markups fiducial|Fiducial List) file", text):
-        return _fcsv(text, name)
+        return parse_fcsv(text, name)
     if is_course_file(text):
         file = parse_course_file(text, name)
-        return file.groups(1, framed=len(file.counts) == 2)[0], None
+        return Landmarks(file.groups(1, framed=len(file.counts) == 2)[0], unit="mm")
     return None
 
 
-def _checked(placed: _Placed, name: str, ras: bool) -> Floats:
-    points, axes = placed
+def _checked(landmarks: Landmarks, name: str, ras: bool) -> Landmarks:
+    points, axes = landmarks.points, landmarks.axes
     if not len(points):
         raise InputError(f"{name} holds no points")
-    if missing := int(np.isnan(points).any(axis=-1).sum()):
-        warn(f"{name}: left out {counted(missing, 'missing point')}")
-    if axes == ("LPS" if ras else "RAS"):
-        warn(f"{name} is in {axes}; its points were converted to {'RAS' if ras else 'LPS'}")
-        points = points * LPS_TO_RAS
-    return points
+    if len(missing := np.flatnonzero(np.isnan(points).any(axis=-1))):
+        listed = some_of(map(landmarks.name, missing))
+        warn(f"{name}: left out {counted(len(missing), 'missing point')} ({listed})")
+    wanted = "RAS" if ras else "LPS"
+    if axes in (None, wanted):
+        return landmarks
+    warn(f"{name} is in {axes}; its points were converted to {wanted}")
+    return landmarks._replace(points=points * LPS_TO_RAS, axes=wanted)
 
 
-def _from_table(table: Table, data: bytes) -> _Placed:
+def _from_table(table: Table, data: bytes) -> Landmarks:
     columns, axes = _named_columns(table)
     if len(columns) == 2:
         used = {*columns, *(table.find(*roles) for roles in _LABELS.values())}
@@ -137,7 +145,20 @@ def _from_table(table: Table, data: bytes) -> _Placed:
         line = data.count(b"\n", 0, gap.start()) + 2
         warn(f"{table.name}, line {line}: left out an empty row; for a missing point, write nan")
     refuse_cut_row(table, data, max(columns))
-    return numbers_of(table, columns), axes
+    points = numbers_of(table, columns)
+    if (defined := table.find("defined")) is not None:  # Slicer's mark of a point that is placed
+        points[table.flags(defined) == 0] = np.nan
+    return Landmarks(points, _names(table, columns), unit_of(table, columns), axes)
+
+
+def _names(table: Table, coordinates: list[int]) -> Labels | None:
+    """From a column headed as such, or else from the first if it is no coordinate."""
+    keys = [heading.key for heading in table.headings]
+    headed = [keys.index(key) for key in _NAMES if key in keys and table.is_filled(keys.index(key))]
+    if headed:
+        return table.labels(headed[0])
+    is_text = 0 not in coordinates and 0 not in numeric_columns(table)
+    return table.labels(0) if is_text and table.holds_single_values(0) else None
 
 
 def _named_columns(table: Table) -> tuple[list[int], str | None]:
@@ -169,7 +190,7 @@ def _unnamed_columns(table: Table) -> list[int]:
     return columns
 
 
-def _mitk(text: str, name: str) -> _Placed:
+def _mitk(text: str, name: str) -> Landmarks:
     if "<!DOCTYPE" in text:
         raise InputError(f"{name}: an MITK point set has no DOCTYPE")
     try:
@@ -191,47 +212,4 @@ def _mitk(text: str, name: str) -> _Placed:
             points += [float(offset.attrib[axis]) for axis in "xyz"]
     except (KeyError, ValueError) as error:
         raise InputError(f"{name}: a coordinate is absent or not a number ({error})") from None
-    return points, "LPS"
-
-
-def _markups(text: str, name: str) -> _Placed:
-    try:
-        first, *others = json.loads(text)["markups"]
-        rows = [
-            point["position"]
-            if point.get("positionStatus", "defined") == "defined"
-            else [np.nan] * 3
-            for point in first.get("controlPoints", [])
-        ]
-        points = np.array(rows, float).reshape(len(rows), 3)
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{name}: the JSON is truncated or damaged: {error}") from None
-    except (AttributeError, KeyError, TypeError, ValueError):
-        raise InputError(f"{name}: expected controlPoints, each with a position in 3D") from None
-    if others:
-        warn(f"{name} has {len(others) + 1} markups; took the first")
-    return points, _axes(str(first.get("coordinateSystem", "LPS")), name)
-
-
-def _fcsv(text: str, name: str) -> _Placed:
-    stated = re.search(r"^# *CoordinateSystem *= *(\w+)", text, re.MULTILINE)
-    points = []
-    for number, line in enumerate(text.split("\n"), 1):
-        if not line.strip() or line.startswith("#"):
-            continue
-        try:
-            _, x, y, z, _, *rest = next(csv.reader([line]))
-            placed = len(rest) != 11 or rest[-2] == "2"  # Slicer 5 adds a status and a flag
-            points.append([float(cell) if placed else np.nan for cell in (x, y, z)])
-        except (ValueError, csv.Error):
-            raise InputError(
-                f"{name}, line {number}: the row is truncated or damaged; expected id,x,y,z,..."
-            ) from None
-    return np.array(points), _axes(stated[1] if stated else "RAS", name)
-
-
-def _axes(stated: str, name: str) -> str:
-    axes = {"0": "RAS", "1": "LPS"}.get(stated, stated.upper())
-    if axes not in ("RAS", "LPS"):
-        raise InputError(f"{name}: the coordinate system is {stated!r}; save it in LPS or RAS")
-    return axes
+    return Landmarks(points, [point.findtext("id", "") for point in found], "mm", "LPS")

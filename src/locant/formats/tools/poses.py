@@ -21,6 +21,7 @@ from locant.formats.tools.coordinates import (
     refuse_cut_row,
     table_of,
     text_of,
+    unit_of,
 )
 from locant.formats.tools.course import course_tools, is_course_file
 from locant.formats.tools.plus import is_plus_sequence, parse_plus_sequence
@@ -129,7 +130,7 @@ def _from_table(table: Table, data: bytes, order: str | None) -> Floats | Marker
     columns = numeric_columns(table)
     if position and len(columns) < 7 and table.find("frame") is not None:
         refuse_cut_row(table, data, max(position))
-        return Markers(by_frame(table, numbers_of(table, position)))
+        return Markers(by_frame(table, numbers_of(table, position)), unit=unit_of(table, position))
     if len(columns) >= 4:
         refuse_cut_row(table, data, columns[-1])
         values = numbers_of(table, columns)
@@ -137,7 +138,9 @@ def _from_table(table: Table, data: bytes, order: str | None) -> Floats | Marker
             return poses
         _refuse_angles(table)
         if (width := len(columns)) >= 9 and width % 3 < 2:
-            return Markers(values[:, width % 3 :].reshape(len(values), -1, 3))
+            return Markers(
+                values[:, width % 3 :].reshape(len(values), -1, 3), unit=unit_of(table, columns)
+            )
     raise InputError(
         f"{table.name}: found no poses in its {counted(len(columns), 'column')} of numbers; "
         "expected a position and a unit quaternion, 4x4 matrices, or x, y, z for each marker; "
