@@ -13,6 +13,7 @@ __all__ = [
     "Diagnostics",
     "Evaluation",
     "GeometryError",
+    "Georeference",
     "InputError",
     "Kind",
     "Link",
@@ -23,6 +24,7 @@ __all__ = [
     "Site",
     "Track",
     "Tracker",
+    "Zone",
     "evaluate",
     "read_distortion",
     "read_log",
@@ -41,11 +43,13 @@ __all__ = [
 if TYPE_CHECKING:
     from locant.api import evaluate, track
     from locant.data.diagnostics import Diagnostics
+    from locant.data.globe import Georeference
     from locant.data.measurements import Kind, Measurements
     from locant.data.metrics import Evaluation
     from locant.data.prior import Prior
     from locant.data.site import Anchor, Angles, Bounds, Link, Site
     from locant.data.track import Track
+    from locant.data.zone import Zone
     from locant.errors import GeometryError, InputError, LocantError, LocantWarning
     from locant.formats.logs import read_log, write_log
     from locant.formats.sites import read_site, write_site
@@ -68,6 +72,8 @@ else:
         "formats.tracks": ("read_track", "write_track"),
         "formats.tools.transforms": ("write_transform",),
         "data.diagnostics": ("Diagnostics",),
+        "data.globe": ("Georeference",),
+        "data.zone": ("Zone",),
         "data.metrics": ("Evaluation",),
         "data.measurements": ("Kind", "Measurements"),
         "data.prior": ("Prior",),

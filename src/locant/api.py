@@ -45,7 +45,8 @@ def evaluate(
 
     `align` first moves the track rigidly onto the truth, for a truth in another frame.
     """
-    track, truth = _as_track(track, "the track"), _as_track(truth, "the truth")
+    track = _as_track(track, "the track")
+    truth = _as_track(truth, "the truth", Site(georeference=track.georeference))
     if align:
         from locant.rigid.alignment import align_track
 
@@ -66,7 +67,7 @@ def track_in_pieces(
             progress(done / len(log))
         if len(piece):
             rows += len(piece)
-            yield piece
+            yield replace(piece, georeference=tracker.site.georeference)
     warnings = tracker.diagnostics().warnings
     if not rows:
         raise InputError("; ".join(["there is nothing to track", *warnings]))
@@ -74,6 +75,6 @@ def track_in_pieces(
         warn(message)
 
 
-def _as_track(source: Track | Tabular, name: str) -> Track:
+def _as_track(source: Track | Tabular, name: str, site: Site | None = None) -> Track:
     with nullcontext() if is_path(source) else blaming(name):
-        return read_track(source)
+        return read_track(source, site=site)

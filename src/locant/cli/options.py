@@ -22,14 +22,17 @@ Group = dict[str, Any]
 _FOR_ALL_FILES = ("decimal", "date_order", "encoding")
 
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
-Report = Annotated[Path | None, Option(metavar="HTML", help="Write a self-contained report.")]
+Report = Annotated[
+    Path | None,
+    Option(metavar="HTML", help="Write a self-contained report.", callback=lambda p: page_path(p)),
+]
 TableOut = Annotated[
     Path | None,
     Option(
         "-o",
         "--output",
         metavar="OUT",
-        help="CSV, .csv.gz or .parquet; by default standard output.",
+        help="Such as .csv, .jsonl or .parquet; by default standard output.",
         callback=lambda path: None if str(path) == "-" else path,
     ),
 ]
@@ -80,6 +83,31 @@ def option_group(declaration: Command) -> Callable[[Command], Command]:
         return with_group
 
     return decorate
+
+
+@option_group
+def dating(
+    dates: Annotated[
+        bool | None, Option("--dates", help="Write times as dates, if the input had dates.")
+    ] = None,
+    time_zone: Annotated[
+        str | None, Option(metavar="NAME", help="Dates in a zone such as Europe/Berlin, not UTC.")
+    ] = None,
+) -> None:
+    """How times are written; `dates_of` reads these."""
+
+
+def dates_of(dating: Group) -> bool | str:
+    return dating.get("time_zone") or bool(dating)
+
+
+def page_path(path: Path | None) -> Path | None:
+    """Another ending than HTML's is refused early. A file that exists may be an input, though."""
+    if path is not None and not path.exists():
+        from locant.tables.endings import PAGES, ending_of
+
+        ending_of(path, PAGES, "a page")
+    return path
 
 
 @option_group

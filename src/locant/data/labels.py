@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from locant.data.arrays import Indices, Mask, Selection
+from locant.errors import counted, some_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,9 @@ class Labels(Sequence[str]):
 
     def __len__(self) -> int:
         return len(self.codes)
+
+    def __repr__(self) -> str:
+        return f"<Labels: {counted(len(self), 'row')} of {some_of(self.distinct())}>"
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.names, dtype=dtype or object)[self.codes]

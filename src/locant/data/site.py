@@ -3,8 +3,8 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, Self
 
@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from locant.data.arrays import Floats, as_finite, as_floats
-from locant.errors import InputError, some_of
+from locant.data.globe import Georeference
+from locant.data.zone import Zone
+from locant.errors import InputError, counted, some_of
 
 MOST_SENSORS = 100_000
 
@@ -114,10 +116,20 @@ class Site:
     height: float | None = None
     """The tags' known height; they are then tracked in that plane."""
     angles: Angles = Angles()
+    zones: tuple[Zone, ...] = field(default=(), kw_only=True)
+    georeference: Georeference | None = field(default=None, kw_only=True)
+    """Where the site is on the globe. Its tracks then have latitude and longitude too."""
+    heights: Mapping[str, float] = field(default_factory=dict, hash=False, kw_only=True)
+    """By tag, for those whose height is not `height`."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "anchors", tuple(self.anchors))
         object.__setattr__(self, "links", tuple(self.links))
+        object.__setattr__(self, "zones", tuple(self.zones))
+        if not all(isinstance(zone, Zone) for zone in self.zones):
+            raise InputError("a site's zones are made as locant.Zone(id, polygon)")
+        heights = as_finite(list(self.heights.values()), "the tags' heights").tolist()
+        object.__setattr__(self, "heights", dict(zip(map(str, self.heights), heights, strict=True)))
         if len(self.ids) > MOST_SENSORS:
             raise InputError(
                 f"a site holds at most {MOST_SENSORS:,} sensors, not {len(self.ids):,}"
@@ -179,9 +191,29 @@ class Site:
         """
         return [self._finder(name) for name in names]
 
+    def height_of(self, tag: str) -> float | None:
+        """The tag's own height if it has one, else that of all tags."""
+        index = self._tag_finder(tag)
+        return self.height if index < 0 else list(self.heights.values())[index]
+
     @cached_property
     def _finder(self) -> "IdFinder":
         return IdFinder(self.ids)
+
+    @cached_property
+    def _tag_finder(self) -> "IdFinder":
+        return IdFinder(list(self.heights))
+
+    def __repr__(self) -> str:
+        members: dict[str, Sequence[Anchor | Link | Zone]]
+        members = {"anchor": self.anchors, "link": self.links, "zone": self.zones}
+        parts = [
+            f"{counted(len(listed), noun)} ({some_of((each.id for each in listed), 4)})"
+            for noun, listed in members.items()
+            if listed
+        ]
+        parts += [f"{self.dimensions}D"] + ["on the globe"] * (self.georeference is not None)
+        return f"<Site: {', '.join(parts)}>"
 
 
 class IdFinder:

@@ -2,16 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from locant.data.arrays import Floats, Selection, as_finite, as_floats, as_rows, as_seconds
+from locant.data.arrays import (
+    Floats,
+    Selection,
+    as_finite,
+    as_floats,
+    as_rows,
+    as_seconds,
+    require_positive,
+)
 from locant.data.diagnostics import Diagnostics
+from locant.data.frames import Dates, pandas_frame, polars_frame, time_span
+from locant.data.globe import Georeference
+from locant.data.interpolation import states_at
 from locant.data.labels import Labels
 from locant.data.measurements import DEFAULT_TAG
-from locant.errors import InputError, some_of
+from locant.errors import InputError, counted, some_of
+
+if TYPE_CHECKING:
+    import polars as pl
+    from matplotlib.axes import Axes
 
 AXES = "xyz"
 REGIMES = ("straight", "left", "right")
@@ -31,6 +46,8 @@ class Track:
     """(n, 3), from `imm` and `mmpf`: the probabilities of going straight, left and right."""
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
     """What `track` learned about each sensor; empty from anywhere else."""
+    georeference: Georeference | None = None
+    """That of its site, if it has one. The track's columns then include `lat` and `lon`."""
 
     @classmethod
     def from_arrays(
@@ -80,6 +97,7 @@ class Track:
             np.concatenate([part.mean for part in filled]),
             _join([part.covariance for part in filled]),
             _join([part.regimes for part in filled]),
+            georeference=filled[0].georeference,
         )
         return joined if last.all() and (np.diff(order) > 0).all() else joined[order[last]]
 
@@ -104,6 +122,48 @@ class Track:
             raise InputError(f"the track has no tag {tag!r}, only {some_of(self.tags)}")
         return self[self.tag == tag]
 
+    def at(self, times: ArrayLike, *, accel_density: float | None = None) -> "Track":
+        """Every tag at these times or dates: interpolated between its rows, predicted beyond them.
+
+        The covariance grows with the time to the nearest row, by a white acceleration of
+        `accel_density` (m^2/s^3). By default each tag's own changes of velocity give that.
+        """
+        wanted = np.atleast_1d(as_seconds(times, "times")).ravel()
+        if accel_density is not None:
+            require_positive(accel_density, "accel_density", or_zero=True)
+        if not len(self):
+            raise InputError("the track has no rows")
+        names, means, spreads = [], [], []
+        for name, rows in sorted(self.tag.groups(), key=lambda group: group[0]):
+            own = self[rows[np.argsort(self.time[rows], kind="stable")]]
+            mean, spread = states_at(wanted, own.time, own.mean, own.covariance, accel_density)
+            names.append(name)
+            means.append(mean)
+            spreads.append(spread)
+        tag = Labels(np.repeat(np.arange(len(names), dtype=np.int32), len(wanted)), tuple(names))
+        by_tag = Track(
+            np.tile(wanted, len(names)),
+            tag,
+            np.concatenate(means),
+            _join(spreads),
+            georeference=self.georeference,
+        )
+        return by_tag[np.arange(len(by_tag)).reshape(len(names), -1).T.ravel()]
+
+    def to_polars(self, *, dates: Dates = False) -> "pl.DataFrame":
+        """Its `columns`. With `dates`, True or a time zone, the times are dates."""
+        return polars_frame(self.columns(), dates)
+
+    def to_pandas(self, *, dates: Dates = False) -> Any:
+        """As `to_polars`."""
+        return pandas_frame(self.to_polars(dates=dates))
+
+    def plot(self, site: Any = None, truth: Any = None, *, ax: "Axes | None" = None) -> "Axes":
+        """A plan with the paths and their 95% ellipses. `site` and `truth` may be paths too."""
+        from locant.report.plan_view import plot_track
+
+        return plot_track(self, site, truth, ax)
+
     def columns(self) -> dict[str, Floats | Labels]:
         """The columns of a track file, by name."""
         names = state_names(self.dimensions)
@@ -114,6 +174,9 @@ class Track:
                 columns[name] = self.covariance[:, i, j]
         if self.regimes is not None:
             columns.update(zip((f"p_{name}" for name in REGIMES), self.regimes.T, strict=True))
+        if self.georeference is not None:
+            places = self.georeference.to_globe(self.position)
+            columns.update(zip(("lat", "lon", "alt"), places.T, strict=False))
         return columns
 
     def __getitem__(self, rows: Selection | int) -> Self:
@@ -129,6 +192,15 @@ class Track:
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def __repr__(self) -> str:
+        if not len(self):
+            return "<Track: no rows>"
+        return (
+            f"<Track: {counted(len(self), 'row')} in {self.dimensions}D of "
+            f"{some_of(self.tags, 3)}, {time_span(self.time)}"
+            f"{'' if self.covariance is None else ', with covariance'}>"
+        )
 
 
 def state_names(dimensions: int) -> list[str]:

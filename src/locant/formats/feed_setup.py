@@ -40,7 +40,9 @@ class Setup:
     def overruled(self, site: Site, options: Mapping[str, Any]) -> Self:
         """With what the user states: fields of `Wire` or of this, and options of `Tracker`."""
         if not site.ids:
-            site = replace(self.site, bounds=site.bounds or self.site.bounds)
+            parts = ("bounds", "zones", "georeference", "heights")
+            given = {part: getattr(site, part) for part in parts if getattr(site, part)}
+            site = replace(self.site, **given)
         wire = replace(self.wire, **{k: v for k, v in options.items() if k in WIRE_OPTIONS})
         tracking = {k: v for k, v in options.items() if k not in (*WIRE_OPTIONS, *_LIMITS)}
         outdated = _ACCELERATION if _ACCELERATION & tracking.keys() else set()

@@ -2,19 +2,23 @@
 
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from locant.data.arrays import Floats
+from locant.data.globe import Georeference
 from locant.data.labels import Labels
 from locant.data.links import links_between, places_by_id
 from locant.data.site import Anchor, Link, Site
 from locant.errors import InputError, blaming, warn
 from locant.files import FilePath, is_path
+from locant.formats import geodetic
+from locant.formats.geojson import is_geojson, read_geojson_site
 from locant.formats.recordings import is_recording, open_recording
-from locant.tables.headers import ANGLE_UNITS, is_row_counter
+from locant.tables.headers import ANGLE_UNITS, SYNONYMS, is_row_counter, parse_heading
 from locant.tables.table import ReadOptions, Table, Tabular, read_table
 from locant.tables.writing import Columns, write_table
 
@@ -30,6 +34,7 @@ def read_site(source: Tabular, **options: Any) -> Site:
     """From a `.toml` file, a table (`id,x,y[,z]` or `id,x1,y1,x2,y2`), or an array of positions.
 
     A table `id,x,y,role[,sees]` of transmitters and receivers gives the links between them.
+    Anchors may also be `id,lat,lon[,alt]`, GeoJSON, or a mapping from ids to positions.
     A recording gives the site that it was made with. The options are those of `read_log`.
     """
     if isinstance(source, Site):
@@ -42,10 +47,16 @@ def read_site(source: Tabular, **options: Any) -> Site:
             return document.site()
     if is_path(source) and is_recording(Path(source)):
         return open_recording(Path(source)).setup.site
+    if is_geojson(source):
+        return read_geojson_site(source)
+    if _is_positions_by_id(source):
+        return Site(tuple(Anchor(name, position) for name, position in source.items()))
     if isinstance(source, list | tuple | np.ndarray) and not options and not _has_fields(source):
         return Site.from_positions(source)
+    return _site_of_table(read_table(source, ReadOptions.of(options), "the site"))
 
-    table = read_table(source, ReadOptions.of(options), "the site")
+
+def _site_of_table(table: Table) -> Site:
     if not table.has_header:
         raise InputError(f"{table.name} has no header; add one, such as id,x,y,z")
     ids = _ids(table)
@@ -54,10 +65,14 @@ def read_site(source: Tabular, **options: Any) -> Site:
         with blaming(table.name):
             return Site(links=tuple(Link(i, e[:2], e[2:]) for i, e in zip(ids, ends, strict=True)))
 
+    if table.find("x", "sensor_x") is None and (columns := geodetic.place_columns(table)):
+        return _anchors(table, ids, *geodetic.read_positions(table, columns))
     columns = [table.require(axis, f"sensor_{axis}") for axis in "xy"]
     if roles := _roles(table):
         return _sight_lines(table, ids, roles, _coordinates(table, columns).tolist())
-    return _anchors(table, ids, columns)
+    site = _anchors(table, ids, _positions(table, columns))
+    geodetic.doubt_metres(site, table.name)
+    return site
 
 
 def write_site(site: Site, path: FilePath) -> None:
@@ -68,6 +83,8 @@ def write_site(site: Site, path: FilePath) -> None:
         SiteDocument.of(site).write(path)
         return
     plain = Site(links=site.links) if site.links else Site(site.anchors)
+    if geodetic.is_in_degrees(site):
+        plain = Site(site.anchors, georeference=site.georeference)
     if site != plain:
         raise InputError(f"{path}: a table cannot hold all of this site; write it as .toml")
     write_table(path, [site_columns(site)])
@@ -80,7 +97,11 @@ def site_columns(site: Site) -> Columns:
     }
     if site.links:
         return columns | dict(zip(LINK_COLUMNS, site.link_ends.reshape(-1, 4).T, strict=True))
-    columns.update(zip("xyz", site.positions.T, strict=False))
+    if site.georeference and geodetic.is_in_degrees(site):
+        places = site.georeference.to_globe(site.positions)
+        columns.update(zip(geodetic.NAMES, places.T.round(12), strict=False))
+    else:
+        columns.update(zip("xyz", site.positions.T, strict=False))
     calibration = np.array([(anchor.offset, anchor.scale) for anchor in site.anchors]).reshape(
         -1, 2
     )
@@ -98,6 +119,15 @@ def _is_toml(path: FilePath) -> bool:
     return Path(path).suffix.lower() == ".toml"
 
 
+def _is_positions_by_id(source: Tabular) -> bool:
+    """And not a table's columns by their headings."""
+    if not isinstance(source, Mapping):
+        return False
+    keys = {parse_heading(str(key)).key for key in source}
+    naming = {key for role in ("id", "sensor", "link") for key in SYNONYMS[role]}
+    return bool(keys) and not keys & naming and not keys >= {"x", "y"}
+
+
 def _has_fields(source: Tabular) -> bool:
     return isinstance(source, np.ndarray) and source.dtype.names is not None
 
@@ -109,13 +139,18 @@ def _ids(table: Table) -> list[str]:
     return ids
 
 
-def _anchors(table: Table, ids: list[str], columns: list[int]) -> Site:
+def _positions(table: Table, columns: list[int]) -> Floats:
     """`columns` are those of x and y."""
     if (z := table.find("z", "sensor_z")) is not None and table.is_filled(z):
         columns.append(z)
     elif z is None:
         _warn_of_unread_heights(table, columns)
-    positions = _coordinates(table, columns).tolist()
+    return _coordinates(table, columns)
+
+
+def _anchors(
+    table: Table, ids: list[str], points: Floats, georeference: Georeference | None = None
+) -> Site:
     offsets: Floats = np.zeros(len(table))
     scales: Floats = np.ones(len(table))
     if (column := table.find("offset")) is not None:
@@ -128,7 +163,8 @@ def _anchors(table: Table, ids: list[str], columns: list[int]) -> Site:
     angles = [_degrees(table, name) for name in ORIENTATION]
     with blaming(table.name):
         calibration = offsets.tolist(), scales.tolist()
-        return Site(tuple(map(Anchor, ids, positions, *calibration, measures, *angles)))
+        anchors = map(Anchor, ids, points.tolist(), *calibration, measures, *angles)
+        return Site(tuple(anchors), georeference=georeference)
 
 
 def _degrees(table: Table, name: str) -> list[float]:

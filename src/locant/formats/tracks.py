@@ -1,22 +1,36 @@
 """Reading and writing tracks and ground truths."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
+import polars as pl
 
-from locant.data.arrays import Floats
+from locant.data.arrays import Floats, Mask
+from locant.data.frames import Dates, as_times
+from locant.data.globe import Georeference, fit_georeference
+from locant.data.site import Site
 from locant.data.track import AXES, REGIMES, Track, covariance_names
-from locant.files import FilePath
+from locant.errors import InputError, MissingExtraError, blaming, require_type, some_of
+from locant.files import FilePath, replacing
+from locant.formats.geodetic import place_columns, read_places
+from locant.formats.geojson import write_geojson
 from locant.formats.log_tables import read_times_and_tags
+from locant.tables.endings import TABLES, ending_of
 from locant.tables.table import ReadOptions, Table, Tabular, read_table
 from locant.tables.writing import Columns, write_table
 
 ROWS_AT_A_TIME = 100_000
 
 
-def read_track(source: Tabular, **options: Any) -> Track:
-    """From a table with at least `time,x,y`; the options are those of `read_log`."""
+def read_track(source: Tabular, *, site: Site | None = None, **options: Any) -> Track:
+    """From a table with at least `time,x,y`, or `time,lat,lon` if the `site` is on the globe.
+
+    The options are those of `read_log`.
+    """
     if isinstance(source, Track):
         return source
     table = read_table(source, ReadOptions.of(options))
@@ -27,15 +41,14 @@ def read_track(source: Tabular, **options: Any) -> Track:
     ):
         table.name_columns(["time", *AXES][: len(table.headings)])
     time, tag, faults = read_times_and_tags(table)
-    z = table.find("z")
-    axes = AXES if z is not None and table.is_filled(z) else AXES[:2]
-    table.require_like_units(table.require("x"), *map(table.find, axes))
-    state = []
-    for axis in axes:
-        column = table.require(axis)
-        state.append(table.lengths(column))
-        faults[column] = ~np.isfinite(state[-1])
-    state += [_optional(table, f"v{axis}") for axis in axes]
+    georeference = None if site is None else site.georeference
+    if table.find("x") is None and place_columns(table):
+        positions = _projected(table, georeference, faults)
+    else:
+        positions = _positions(table, faults)
+        georeference = georeference or _stated_georeference(table, positions)
+    axes = AXES[: positions.shape[1]]
+    state = [*positions.T, *(_optional(table, f"v{axis}") for axis in axes)]
 
     covariance = None
     if all(table.find(name) is not None for name in ("var_x", "cov_xy", "var_y")):
@@ -45,19 +58,101 @@ def read_track(source: Tabular, **options: Any) -> Track:
     regimes = None
     if table.find(f"p_{REGIMES[0]}") is not None:
         regimes = np.column_stack([_optional(table, f"p_{name}") for name in REGIMES])
-    track = Track(time, tag, np.column_stack(state), covariance, regimes)[table.keep(faults)]
+    track = Track(time, tag, np.column_stack(state), covariance, regimes, georeference=georeference)
+    track = track[table.keep(faults)]
     return track[np.argsort(track.time, kind="stable")]
 
 
-def write_track(track: Track, path: FilePath) -> None:
-    """Parquet if `path` ends so, else CSV."""
-    write_table(path, track_parts(track))
+def write_track(track: Track, path: FilePath, *, dates: Dates = False) -> None:
+    """In the format that `path` ends in: a table, `.geojson` or `.tum`.
+
+    With `dates`, True or a time zone, the times are written as dates.
+    """
+    write_pieces([require_type(track, Track, "read_track")], path, dates)
 
 
-def track_parts(track: Track) -> Iterator[Columns]:
-    """A track's columns, in pieces small enough to hold as text."""
-    for start in range(0, max(len(track), 1), ROWS_AT_A_TIME):
-        yield track[start : start + ROWS_AT_A_TIME].columns()
+def track_ending(path: FilePath, georeference: Georeference | None, dates: Dates = False) -> str:
+    """The format for a track file, so that a command can refuse it before its work."""
+    ending = ending_of(path, (*TABLES, ".geojson", ".tum"), "a track")
+    if ending == ".geojson" and georeference is None:
+        raise InputError(
+            f"{path}: GeoJSON is in latitude and longitude, so the site needs its anchors as "
+            "lat,lon, or a georeference; else write .csv or .jsonl"
+        )
+    if ending == ".tum" and dates:
+        raise InputError(f"{path}: TUM holds seconds; leave out --dates")
+    return ending
+
+
+def write_pieces(pieces: Iterable[Track], path: FilePath, dates: Dates) -> None:
+    """`write_track` for a track that comes in pieces. A table never holds them all at once."""
+    pieces = iter(pieces)
+    first = next(pieces)
+    ending = track_ending(path, first.georeference, dates)
+    if ending in TABLES:
+        write_table(path, track_parts(chain([first], pieces), dates))
+    elif ending == ".tum":
+        _write_tum(Track.concatenate([first, *pieces]), path)
+    else:
+        with replacing(path) as file:
+            write_geojson(Track.concatenate([first, *pieces]), file, dates)
+
+
+def track_parts(pieces: Iterable[Track], dates: Dates = False) -> Iterator[Columns]:
+    """The columns of a track, in parts small enough to hold as text."""
+    for piece in pieces:
+        for start in range(0, max(len(piece), 1), ROWS_AT_A_TIME):
+            part = piece[start : start + ROWS_AT_A_TIME]
+            yield {**part.columns(), "time": as_times(part.time, dates)}
+
+
+def _write_tum(track: Track, path: FilePath) -> None:
+    """`time x y z qx qy qz qw`. A tag has no orientation, so each is the identity."""
+    if len(track.tags) > 1 and "{tag}" not in str(path):
+        raise InputError(
+            f"{path}: a TUM file holds one tag, and there are {some_of(track.tags)}; put {{tag}} "
+            "in its name to get a file for each"
+        )
+    for tag, rows in track.tag.groups():
+        poses = np.zeros((len(rows), 8))
+        poses[:, 0], poses[:, 1 : 1 + track.dimensions] = track.time[rows], track.position[rows]
+        poses[:, 7] = 1
+        with replacing(str(path).replace("{tag}", quote(tag, safe=""))) as file:
+            pl.DataFrame(poses).write_csv(file, include_header=False, separator=" ")
+
+
+def _positions(table: Table, faults: dict[int, Mask]) -> Floats:
+    z = table.find("z")
+    axes = AXES if z is not None and table.is_filled(z) else AXES[:2]
+    table.require_like_units(table.require("x"), *map(table.find, axes))
+    columns = [table.require(axis) for axis in axes]
+    positions = np.column_stack([table.lengths(column) for column in columns])
+    faults.update(zip(columns, ~np.isfinite(positions.T), strict=True))
+    return positions
+
+
+def _projected(table: Table, georeference: Georeference | None, faults: dict[int, Mask]) -> Floats:
+    """The positions of a table that has only latitude and longitude."""
+    if georeference is None:
+        raise InputError(
+            f"{table.name} has lat and lon but no x and y; give a --site that is tied to the globe"
+        )
+    columns = place_columns(table)[: 2 if georeference.alt is None else 3]
+    places = read_places(table, columns)
+    faults.update(zip(columns, ~np.isfinite(places.T), strict=True))
+    with blaming(table.name):
+        return georeference.to_site(np.nan_to_num(places))
+
+
+def _stated_georeference(table: Table, positions: Floats) -> Georeference | None:
+    """That of a table with both x, y and lat, lon. Without one, the track is whole all the same."""
+    with suppress(InputError, MissingExtraError):
+        if columns := place_columns(table):
+            places = read_places(table, columns if table.find("alt") is not None else columns[:2])
+            rows = np.flatnonzero(np.isfinite(np.hstack([places, positions])).all(axis=1))
+            if len(rows := rows[:: len(rows) // 1000 + 1]):
+                return fit_georeference(positions[rows], places[rows])
+    return None
 
 
 def _optional(table: Table, name: str) -> Floats:

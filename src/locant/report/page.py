@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from locant.files import FilePath, write_text
 from locant.report.plots import as_png
+from locant.tables.endings import PAGES, ending_of
 
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -71,6 +72,7 @@ class Page:
         return "\n".join([*self._parts, "</html>\n"])
 
     def write(self, path: FilePath) -> None:
+        ending_of(path, PAGES, "a report")
         write_text(path, self.html())
 
     def _add(self, markup: str) -> Self:

@@ -1,24 +1,20 @@
 """The report of `track`, `evaluate` and `demo`."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from locant.data.arrays import Floats, Indices
 from locant.data.diagnostics import SENSOR_COLUMNS, SensorSummary
 from locant.data.metrics import ELLIPSE_95, Evaluation
-from locant.data.site import Anchor, Site
+from locant.data.site import Site
 from locant.data.track import Track
 from locant.errors import counted
 from locant.report import plots
 from locant.report.page import Page
+from locant.report.plan_view import MOST_TAGS, broken, draw_track, each_tag, shown_site
 
-MOST_POINTS = 20_000
-MOST_TAGS = 50
 MOST_PANELS = 24
-ELLIPSES = 60
 
 
 def tracking_report(
@@ -40,8 +36,7 @@ def tracking_report(
     page.warnings(warnings).heading("Map")
     if len(track.tags) > MOST_TAGS:
         page.paragraph(f"The plots show the first {MOST_TAGS} tags.")
-    shown_site = site if site and site.ids else _site_of(sensors)
-    page.plot(track_map(track, shown_site, truth), "Map of the anchors and the track")
+    page.plot(track_map(track, shown_site(site, track), truth), "Map of the anchors and the track")
     if evaluation or track.covariance is not None:
         page.heading("Error over time" if evaluation else "Uncertainty over time")
         page.plot(_over_time(track, evaluation), "Horizontal error and uncertainty over time")
@@ -59,47 +54,8 @@ def tracking_report(
 
 def track_map(track: Track, site: Site, truth: Track | None) -> Figure:
     with plots.new_figure(9, 6) as figure:
-        axes = figure.subplots()
-        plots.draw_site(axes, site)
-        for index, (_, own) in enumerate(_each_tag(truth) if truth else ()):
-            axes.plot(
-                *own.position.T[:2],
-                color=plots.MUTED,
-                linewidth=2.5,
-                label=None if index else "truth",
-            )
-        tags = len(track.tags)
-        for index, (name, own) in enumerate(_each_tag(track)):
-            shade = plots.colour(index)
-            label = (
-                "track" if tags == 1 else plots.short(name) if tags <= len(plots.COLOURS) else None
-            )
-            axes.plot(
-                *_broken_at_gaps(own.time, own.position).T[:2],
-                color=shade,
-                linewidth=1,
-                label=label,
-            )
-            axes.plot(*own.position[-1, :2], "o", color=shade, markersize=5)
-            if own.covariance is not None:
-                rows = _evenly(len(own), max(ELLIPSES // tags, 3) + 1)[1:]
-                plots.draw_ellipses(axes, own.position[rows], own.covariance[rows], shade)
-        handles = axes.get_legend_handles_labels()[0]
-        if track.covariance is not None:
-            handles.append(
-                Line2D(
-                    [],
-                    [],
-                    color=plots.colour(0),
-                    alpha=0.4,
-                    marker="o",
-                    markersize=11,
-                    markerfacecolor="none",
-                    linestyle="",
-                    label="95% ellipse",
-                )
-            )
-        figure.legend(handles=handles, loc="outside upper center", ncols=6)
+        handles = draw_track(figure.subplots(), track, site, truth)
+        figure.legend(handles=handles, loc="outside upper center", ncols=4)
     return figure
 
 
@@ -109,28 +65,20 @@ def _over_time(track: Track, evaluation: Evaluation | None) -> Figure:
     with plots.new_figure(9, 4.6 if track.dimensions == 3 else 3) as figure:
         panels = figure.subplots(track.dimensions - 1, sharex=True, squeeze=False)[:, 0]
         drawn = []
-        for index, (_, rows) in enumerate(list(track.tag.groups())[:MOST_TAGS]):
-            rows = rows[_evenly(len(rows), MOST_POINTS)]
-            time, shade = track.time[rows] - start, plots.colour(index)
+        for index, (_, rows, breaks) in enumerate(each_tag(track)):
+            time, shade = broken(track.time[rows] - start, breaks), plots.colour(index)
             if track.covariance is not None:
-                drawn.append(
-                    np.sqrt(ELLIPSE_95 * np.linalg.eigvalsh(track.covariance[rows, :2, :2])[:, 1])
-                )
+                variances = np.linalg.eigvalsh(track.covariance[rows, :2, :2])[:, 1]
+                drawn.append(np.sqrt(ELLIPSE_95 * variances))
                 label = None if index else "the 95% ellipse's longer half-axis"
-                panels[0].fill_between(
-                    time, drawn[-1], color=shade, alpha=0.18, linewidth=0, label=label
-                )
+                reach = broken(drawn[-1], breaks)
+                panels[0].fill_between(time, reach, color=shade, alpha=0.18, lw=0, label=label)
             if evaluation:
                 drawn.append(np.linalg.norm(evaluation.errors[rows, :2], axis=1))
-                panels[0].plot(
-                    time,
-                    _broken_at_gaps(time, drawn[-1]),
-                    color=shade,
-                    linewidth=0.7,
-                    label=None if index else "horizontal error",
-                )
+                label = None if index else "horizontal error"
+                panels[0].plot(time, broken(drawn[-1], breaks), color=shade, lw=0.7, label=label)
             if track.dimensions == 3:
-                panels[1].plot(time, track.position[rows, 2], color=shade, linewidth=0.8)
+                panels[1].plot(time, broken(track.position[rows, 2], breaks), color=shade, lw=0.8)
                 panels[1].set_ylabel("z (m)")
         top = max(1.6 * np.percentile(values, 98) for values in drawn)
         panels[0].set(ylabel="m", ylim=(0, top or 1))
@@ -141,7 +89,7 @@ def _over_time(track: Track, evaluation: Evaluation | None) -> Figure:
 
 def _residuals(sensors: Sequence[SensorSummary], start: float) -> Figure:
     columns = min(len(sensors), 2 if len(sensors) == 4 else 3)
-    rows = -(-len(sensors) // columns)
+    rows, labels = -(-len(sensors) // columns), plots.labels(sensor.id for sensor in sensors)
     with plots.new_figure(9, 0.5 + 1.7 * rows) as figure:
         for index, sensor in enumerate(sensors):
             alike = np.concatenate(
@@ -164,29 +112,6 @@ def _residuals(sensors: Sequence[SensorSummary], start: float) -> Figure:
                 linewidths=0,
                 clip_on=False,
             )
-            axes.set(title=f"{plots.short(sensor.id)} ({sensor.unit})", ylim=(low, high))
+            axes.set(title=f"{labels[sensor.id]} ({sensor.unit})", ylim=(low, high))
         figure.supxlabel("seconds from the start; orange points lie beyond the scale", fontsize=9.5)
     return figure
-
-
-def _site_of(sensors: Sequence[SensorSummary]) -> Site:
-    """For a log that gave its anchors' places itself."""
-    places = {sensor.id: sensor.position for sensor in sensors if sensor.position}
-    return Site(tuple(Anchor(name, place) for name, place in places.items()))
-
-
-def _each_tag(track: Track) -> Iterator[tuple[str, Track]]:
-    for name, rows in list(track.tag.groups())[:MOST_TAGS]:
-        yield name, track[rows[_evenly(len(rows), MOST_POINTS)]]
-
-
-def _evenly(length: int, most: int) -> Indices:
-    return np.linspace(0, length - 1, min(length, most)).round().astype(int)
-
-
-def _broken_at_gaps(time: Floats, values: Floats) -> Floats:
-    """NaN after each silence, so that no line is drawn across it."""
-    steps = np.diff(time, prepend=time[0])
-    broken = values.copy()
-    broken[steps > max(10.0, 10 * np.percentile(steps, 90))] = np.nan
-    return broken

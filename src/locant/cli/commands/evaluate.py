@@ -1,6 +1,7 @@
 """`locant evaluate`."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -42,7 +43,9 @@ def evaluate(
 
     options.refuse_overwriting([track_path, truth_path, site_path], [report])
     result = options.read_other(read_track, track_path, reading)
-    truth = read_track(truth_path, **reading)
+    site = options.load_site(site_path, None, reading)
+    site = replace(site, georeference=site.georeference or result.georeference)
+    truth = read_track(truth_path, site=site, **reading)
     motion = None
     if align:
         from locant.rigid.alignment import align_track
@@ -52,7 +55,6 @@ def evaluate(
     if report:
         from locant.report.tracking import tracking_report
 
-        site = options.load_site(site_path, None, reading)
         tracking_report(
             f"Evaluation of {track_path.name}", result, site, truth, evaluation, output.warned
         ).write(report)

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,6 +21,7 @@ app = Typer()
 
 @app.command()
 @options.reading
+@options.dating
 @options.tracking
 def track(
     logs: Annotated[
@@ -43,6 +45,7 @@ def track(
     ] = None,
     *,
     tracking: Group,
+    dating: Group,
     reading: Group,
 ) -> None:
     """Turn a log of ranges, bearings or beam breaks into tracks.
@@ -52,21 +55,26 @@ def track(
     import locant
     from locant.api import track_in_pieces
     from locant.formats.captures import recorded_setup
-    from locant.formats.tracks import track_parts
+    from locant.formats.tracks import track_ending, track_parts, write_pieces
 
     options.refuse_overwriting([*logs, site_path, truth_path], [destination, report])
     setup = recorded_setup(logs[0]).overruled(
         options.load_site(site_path, bounds, reading), tracking
     )
-    site = setup.site
+    site, dates = setup.site, options.dates_of(dating)
+    if destination:
+        track_ending(destination, site.georeference, dates)
     tracker = locant.Tracker(site, **setup.tracking)
-    truth = options.read_other(locant.read_track, truth_path, reading) if truth_path else None
+    read_truth = partial(locant.read_track, site=site)
+    truth = options.read_other(read_truth, truth_path, reading) if truth_path else None
     log = locant.read_log(*logs, site=site, device=device, rate=rate, **reading)
     with output.progress_bar("tracking") as progress:
         pieces = track_in_pieces(tracker, log, smooth, progress)
         kept = list(pieces) if report or truth else None
-        parts = (part for piece in kept or pieces for part in track_parts(piece))
-        output.deliver(parts, destination)
+        if destination:
+            write_pieces(kept or pieces, destination, dates)
+        else:
+            output.deliver(track_parts(kept or pieces, dates), None)
     diagnostics = tracker.diagnostics()
     _list_sensors(diagnostics)
     if kept is None:
