@@ -1,14 +1,18 @@
+import warnings
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import polars as pl
 import pytest
+from scipy.optimize import least_squares
 from scipy.spatial.distance import pdist
 
 import locant
 from locant import LocantWarning, Measurements, Site, Track
 from locant.errors import GeometryError, InputError
 from locant.planning import survey, survey_from_path
+from locant.surveying.graph import Fits, Graph
 from locant.surveying.rigidity import loose_points
 
 HALL = np.array([(0, 0), (12, 0), (25, 1), (24, 14), (11, 16), (-1, 13), (8, 7), (17, 8.0)])
@@ -67,6 +71,43 @@ def test_two_known_anchors_leave_the_handedness_to_the_user():
     with pytest.warns(LocantWarning, match="mirror image"):
         found = survey(*measured(HALL), known=known, mirror=True)
     assert found.site.positions == pytest.approx(HALL * (1, -1), abs=0.15)
+
+
+@pytest.mark.parametrize("offset", [0.0, 0.5, -0.4, 154.0])
+def test_an_offset_common_to_all_ranges_is_fitted(offset):
+    first, second, ranges = measured(HALL[:7])
+    ranges[4] += 2
+    found = survey(first, second, ranges + offset, dimensions=2)
+    assert found.offset == pytest.approx(offset, abs=0.06)
+    assert found.site.positions == pytest.approx(HALL[:7], abs=0.12)
+    assert len(found.outliers) == 1
+
+
+def test_an_offset_lengthens_the_slant_ranges():
+    points = np.column_stack([HALL / 3, HEIGHTS])
+    first, second, ranges = measured(points, 0.001)
+    found = survey(first, second, ranges + 0.5, heights=dict(zip("01234567", HEIGHTS, strict=True)))
+    assert found.site.positions == pytest.approx(points, abs=0.01)
+
+
+def test_an_offset_that_the_pairs_cannot_show_widens_the_deviations_unless_it_is_stated(cli):
+    first, second, ranges = measured(HALL[[0, 1, 4]], 0.01)
+    pl.DataFrame({"from": first, "to": second, "range": ranges + 0.4}).write_csv("r.csv")
+    arguments = "survey", "r.csv", "--range-noise", 0.01, "--json"
+    unknown, stated = (
+        cli(*arguments, *more).json["anchors"][1] for more in ([], ["--offset", 0.4])
+    )
+    assert 0.3 < abs(unknown["x"] - 12) < 2 * unknown["std_x"]
+    assert (stated["x"], stated["std_x"]) == pytest.approx((12, 0.01), abs=0.005)
+
+
+def test_a_step_is_that_of_dense_least_squares():
+    first, second, ranges = measured(HALL, 1e-4, without={(0, 3), (2, 5), (1, 7)})
+    graph = Graph(8, np.column_stack([first, second]), ranges + 0.001, np.zeros(len(ranges)))
+    start = HALL + np.random.default_rng(0).normal(0, 0.001, HALL.shape)
+    fits = graph.step(Fits(start[None], np.zeros(1), np.ones(1, bool)), np.ones((1, len(ranges))))
+    best = least_squares(lambda u: graph.residuals(u[1:].reshape(8, 2), u[0]), np.append(0, start))
+    assert graph.residuals(*fits[:2])[0] == pytest.approx(best.fun, abs=5e-6)
 
 
 def clique(*points):
@@ -128,6 +169,58 @@ def test_a_level_path_puts_anchors_above_it_and_a_straight_one_is_refused():
     line = LOOP * (1, 0)
     with pytest.raises(GeometryError, match="one line"):
         survey_from_path(walked(line, HALL), Track.from_arrays(TIME, line))
+
+
+def test_every_anchor_whose_side_is_undecided_is_named_and_covered():
+    """The tag's height wobbles by 2 cm, which settles the side of no anchor near its level."""
+    path = np.column_stack([LOOP / 4, 1 + 0.02 * np.sin(TIME / 7)])
+    anchors = np.array([(0, 0, 0.3), (6, 0, 1.2), (6, 4, 0.9), (0, 4, 1.0)])
+    with pytest.warns(LocantWarning, match="holds 0, 1, 2, 3"):
+        found = survey_from_path(walked(path, anchors), Track.from_arrays(TIME, path))
+    assert found.undecided == ("0", "1", "2", "3")
+    assert (found.site.positions[:, 2] > 0.97).all()
+    assert (np.abs(found.site.positions - anchors) < 3 * found.std).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_path_that_climbs_decides_each_side():
+    path = np.column_stack([LOOP / 4, 1 + 0.7 * np.sin(TIME / 7)])
+    anchors = np.array([(0, 0, -1), (6, 0, 1.0), (6, 4, 2.5)])
+    found = survey_from_path(walked(path, anchors), Track.from_arrays(TIME, path))
+    assert found.site.positions == pytest.approx(anchors, abs=0.2)
+
+
+@pytest.mark.parametrize(("bias", "least", "most"), [(0.0, 0.6, 1.2), (0.05, 0.6, 1.5)])
+def test_the_deviations_match_the_errors_with_and_without_a_bias_by_direction(bias, least, most):
+    random, scores = np.random.default_rng(0), []
+    apart = LOOP[:, None] - HALL
+    angles = np.arctan2(apart[..., 1], apart[..., 0])
+    for _ in range(2):
+        ranges = np.linalg.norm(apart, axis=2) + random.normal(0, 0.05, angles.shape)
+        for lobes in range(1, 12):
+            ranges += bias / lobes * np.sin(lobes * angles + random.uniform(0, 7, 8))
+        log = Measurements.from_arrays(TIME, range(8), ranges)
+        found = survey_from_path(log, Track.from_arrays(TIME, LOOP))
+        scores.append((found.site.positions - HALL) / found.std)
+    assert least < np.sqrt(np.mean(np.square(scores))) < most
+
+
+def test_an_anchor_that_repeats_one_range_is_named():
+    log = walked(LOOP, HALL[:3])
+    log = replace(log, value=np.where(log.sensor == "1", 9.0, log.value))
+    with pytest.warns(LocantWarning, match="of 1 hardly follow the path"):
+        found = survey_from_path(log, Track.from_arrays(TIME, LOOP))
+    assert found.std[1].min() > 9
+
+
+@pytest.mark.parametrize("name", ["labyrinth-full", "starloc-loop-3d_s5", "tiers-across"])
+def test_the_deviations_cover_the_errors_of_real_runs(recordings, name):
+    run = recordings / "ranges" / name
+    with warnings.catch_warnings(action="ignore"):
+        log, path = locant.read_log(run / "ranges.csv"), locant.read_track(run / "truth.csv")
+        found, true = survey_from_path(log, path), locant.read_site(run / "anchors.csv")
+    errors = found.site.positions - true.positions[true.find(found.site.ids)]
+    assert 0.4 < np.linalg.norm(errors) / np.linalg.norm(found.std) < 1.1
 
 
 def test_real_anchors_from_a_real_path(cli, recordings):

@@ -2,25 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count, islice
+from itertools import count
 from typing import Literal
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from locant.data.area import area_of
 from locant.data.arrays import Floats, Mask
 from locant.data.site import Anchor, Bounds, Site
-from locant.errors import InputError
+from locant.errors import InputError, counted, require_type
 from locant.planning.coverage import diagonal, grid, level_of, rivals, vague
 from locant.planning.sensing import Sensing
 
 MOST_ADDED = 50
 JUDGING_CELLS = 20
-CANDIDATES_A_SIDE = 13
+CANDIDATES_A_SIDE = 17
 SHORTLIST = 8
 """So many with the best bound, and as many off the anchors' plane, are judged by mirrors too."""
 HEADROOM = 2.0
-"""Metres above the tags at which an anchor can be mounted, if the site's bounds do not say."""
+"""Metres above the tags up to which a wall takes an anchor, if the site's bounds do not say."""
+OVERHEAD = 1.0
+"""Anchors that all lie this many metres above the tags are taken to hang from a ceiling."""
+FLAT = 1.0
+"""Anchors whose heights differ by less leave a mirror image."""
+MOST_CANDIDATES = 2000
 
 
 def add_anchors(
@@ -29,11 +35,13 @@ def add_anchors(
     *,
     measures: Literal["range", "bearing"] | None = None,
     level: float | None = None,
+    candidates: Site | None = None,
 ) -> Site:
     """The site with `number` more anchors, placed to lower the mean error over its area.
 
-    Each goes to the best place of a grid; then each is lifted and placed again, given the others.
-    By default they measure what most of the site's anchors do.
+    The places are those of the anchors of `candidates`, or else on the walls and the ceiling. Each
+    new anchor goes to the best; then each is lifted and placed again, given the others. By default
+    they measure what most of the site's anchors do.
     """
     if not 1 <= number <= MOST_ADDED:
         raise InputError(f"add from 1 to {MOST_ADDED} anchors, not {number}")
@@ -42,19 +50,21 @@ def add_anchors(
         raise InputError(f"an anchor measures 'range' or 'bearing', not {measures!r}")
     site, area, level = sensing.site, area_of(sensing.site), level_of(sensing, level)
     points, size = grid(sensing, area, JUDGING_CELLS, level)[2], diagonal(area)
-    candidates = [
-        Anchor(str(index), tuple(place), measures=measures)
-        for index, place in enumerate(_candidates(site, area, level))
-    ]
-    offers = replace(sensing, site=Site(tuple(candidates), height=site.height))
+    if candidates is None:
+        places, names = _mounting_places(site, area, level), None
+    else:
+        places, names = _listed_places(site, require_type(candidates, Site, "read_site"))
+    if len(places) < number:
+        raise InputError(f"{counted(len(places), 'place')} cannot take {number} more anchors")
+    offered = [Anchor(str(n), tuple(place), measures=measures) for n, place in enumerate(places)]
+    offers = replace(sensing, site=Site(tuple(offered), height=site.height))
     gradients = offers.read(points).gradients.swapaxes(0, 1)
     gains = gradients[..., :, None] * gradients[..., None, :]
     present = sensing.information(points) + vague(sensing, size)
 
     def extended(chosen: Sequence[int]) -> Site:
         unused = (name for n in count(1) if (name := f"new{n}") not in site.ids)
-        names = islice(unused, len(chosen))
-        added = (replace(candidates[i], id=name) for i, name in zip(chosen, names, strict=True))
+        added = (replace(offered[i], id=names[i] if names else next(unused)) for i in chosen)
         return replace(site, anchors=(*site.anchors, *added))
 
     def best_beside(others: list[int]) -> int:
@@ -63,6 +73,9 @@ def add_anchors(
         errors = np.sqrt(np.minimum(variances, size**2)) + size * variances / (100 * size) ** 2
         errors[others] = np.inf
         ranked = np.argsort(errors.mean(axis=1), kind="stable")
+        ranked = ranked[: len(ranked) - len(others)]
+        if names is None and sensing.dimensions == 3 and is_overhead(site, level):
+            return int(ranked[0])  # nothing on a ceiling ends the image above it
         outside = ranked[_far_off_the_plane(sensing, offers.places, others)[ranked]]
         shortlist = dict.fromkeys([*ranked[:SHORTLIST].tolist(), *outside[:SHORTLIST].tolist()])
 
@@ -89,17 +102,46 @@ def _far_off_the_plane(sensing: Sensing, offered: Floats, chosen: list[int]) -> 
     return np.asarray(depth >= 0.7 * depth.max())
 
 
-def _candidates(site: Site, area: Bounds, level: float | None) -> Floats:
-    """A grid over the area, edges included; in 3D at a low and a high level."""
-    axes = list(np.linspace(area.low, area.high, CANDIDATES_A_SIDE).T)
+def is_overhead(site: Site, level: float | None) -> bool:
+    return level is not None and bool(site.positions[:, 2].min() >= level + OVERHEAD)
+
+
+def _mounting_places(site: Site, area: Bounds, level: float | None) -> Floats:
+    """Along the area's edges at the anchors' heights, and across a ceiling that they hang from.
+
+    Anchors at one height among the tags leave a mirror image, so the walls' whole height counts.
+    """
+    axes = np.linspace(area.low, area.high, CANDIDATES_A_SIDE).T
+    cells = np.column_stack([axis.ravel() for axis in np.meshgrid(*axes)])
+    on_edge = ((cells == area.low) | (cells == area.high)).any(axis=1)
+    places = cells[on_edge]
     if level is not None:
-        heights = site.positions[:, 2]
-        low, high = min(heights.min(), level), max(heights.max(), level + HEADROOM)
-        if site.bounds and len(site.bounds.low) == 3:
-            low, high = np.nan_to_num([site.bounds.low[2], site.bounds.high[2]], True, 0, high, low)
-        axes.append(np.array([low, high]))
-    places = np.column_stack([axis.ravel() for axis in np.meshgrid(*axes)]).round(3)
+        present = np.sort(site.positions[:, 2])
+        low, high = present[[0, -1]]
+        if site.height is None and high - low < FLAT and not is_overhead(site, level):
+            low, high = min(low, level), max(high, level + HEADROOM)
+            if site.bounds and len(site.bounds.low) == 3:
+                floor, ceiling = site.bounds.low[2], site.bounds.high[2]
+                low, high = np.nan_to_num([floor, ceiling], neginf=low, posinf=high)
+        layers = [(places, z) for z in np.unique([low, high])]
+        if is_overhead(site, level):
+            layers.append((cells[~on_edge], present[len(present) // 2]))
+        places = np.vstack([np.insert(layer, 2, z, axis=1) for layer, z in layers])
     # Two anchors on one spot would share their errors.
-    apart = np.linalg.norm(places[:, None] - site.positions, axis=2).min(axis=1)
-    free = apart > diagonal(area) / (4 * CANDIDATES_A_SIDE)
-    return places[free] if free.sum() > MOST_ADDED + SHORTLIST else places
+    free = cdist(places, site.positions).min(axis=1) > diagonal(area) / (4 * CANDIDATES_A_SIDE)
+    return np.asarray(places[free].round(3))
+
+
+def _listed_places(site: Site, candidates: Site) -> tuple[Floats, list[str]]:
+    """Those that no anchor takes yet, and their ids."""
+    if not 0 < len(candidates.anchors) <= MOST_CANDIDATES:
+        raise InputError(f"list from 1 to {MOST_CANDIDATES:,} candidates, as a table id,x,y[,z]")
+    places = candidates.positions[:, : site.dimensions]
+    if places.shape[1] < site.dimensions:
+        raise InputError("the anchors have z, so the candidates need it too")
+    free = np.flatnonzero(cdist(places, site.positions).min(axis=1) > 1e-3)
+    ids = [candidates.ids[index] for index in free]
+    taken = site.find(ids)
+    return places[free], [
+        name if at < 0 else f"new-{name}" for name, at in zip(ids, taken, strict=True)
+    ]

@@ -23,11 +23,16 @@ class SurveyFrame(NamedTuple):
     """(motions, points * dimensions): the combinations of coordinates that are fixed."""
     description: str
 
-    def covariance(self, curvature: Floats) -> Floats:
-        """Each point's, for unit noise, from J' J at `points`."""
+    def covariance(self, information: Floats, gradient: Floats) -> Floats:
+        """Each point's, from the `information` on all coordinates, and a doubt that they share.
+
+        `gradient` is by how much one deviation of that doubt changes the cost's gradient.
+        """
         (count, size), motions = self.points.shape, len(self.held)
-        bordered = np.block([[curvature, self.held.T], [self.held, np.zeros((motions, motions))]])
-        whole = np.linalg.inv(bordered)[:-motions, :-motions].reshape(count, size, count, size)
+        bordered = np.block([[information, self.held.T], [self.held, np.zeros((motions, motions))]])
+        whole = np.linalg.inv(bordered)[:-motions, :-motions]
+        shift = whole @ gradient
+        whole = (whole + np.outer(shift, shift)).reshape(count, size, count, size)
         return np.asarray(whole[np.arange(count), :, np.arange(count)])
 
 

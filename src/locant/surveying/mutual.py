@@ -11,10 +11,11 @@ from locant.data.arrays import Floats, Indices, as_floats
 from locant.data.labels import Labels
 from locant.data.site import IdFinder, Site
 from locant.errors import GeometryError, InputError, counted, some_of, warn
-from locant.surveying.frames import own_frame, pinned_frame
+from locant.surveying.frames import SurveyFrame, own_frame, pinned_frame
+from locant.surveying.graph import Graph
 from locant.surveying.result import CLEAR_LEAD, Survey, natural_order
-from locant.surveying.rigidity import loose_points
-from locant.surveying.shape import Graph, Shape
+from locant.surveying.rigidity import is_rigid, loose_points
+from locant.surveying.shape import Search, Shape
 
 MOST_ANCHORS = 200
 FEW_SPARE = 3
@@ -32,31 +33,38 @@ def survey(
     known: Site | None = None,
     mirror: bool = False,
     range_noise: float | None = None,
+    offset: float | None = None,
 ) -> Survey:
     """Places from the `ranges` between the anchors `first` and `second`; NaN is no range.
 
     `heights` gives every anchor's z, so that only x and y are sought. Otherwise the survey is in
     3D if `known` or the ranges clearly are. `known` pins it; `mirror` gives its mirror image where
-    nothing else decides. `range_noise` is that of a pair's median, by default estimated.
+    nothing else decides. `range_noise` is that of a pair's median, by default estimated. So is the
+    `offset` by which all ranges are too long; give 0 for calibrated boards or a tape.
     """
     if dimensions not in (None, 2, 3) or (heights is not None and dimensions is not None):
         raise InputError("a survey has 2 or 3 dimensions, or else known heights")
     if range_noise is not None and not 1e-4 <= range_noise < math.inf:
         raise InputError(f"range-noise must be at least 0.0001 m, not {range_noise}")
     names, pairs, distances = _pair_medians(Labels.of(first), Labels.of(second), ranges)
-    z = None if heights is None else _heights_of(names, heights)
-    if z is not None:
-        distances, dimensions = _levelled(names, pairs, distances, z), 2
+    if offset is not None and not -math.inf < offset < distances.max():
+        raise InputError(f"the offset must be a number of metres below the ranges, not {offset}")
+    distances -= offset or 0.0
+    z, rises = None, np.zeros(len(pairs))
+    if heights is not None:
+        z, dimensions = _heights_of(names, heights), 2
+        rises = _rises(names, pairs, distances, z)
     elif known is not None:
         dimensions = dimensions or known.dimensions
-    graph = Graph(len(names), pairs, distances)
+    graph = Graph(len(names), pairs, distances, rises)
     _require_rigid(names, pairs, dimensions or 2, "the ranges do not fix")
 
-    shapes = graph.shapes(dimensions or 2, range_noise)
-    if dimensions is None and len(names) > 5 and not loose_points(len(names), pairs, 3).any():
-        solid = graph.shapes(3, range_noise)
+    search = Search(graph, range_noise, fits_offset=offset is None)
+    shapes = search.shapes(dimensions or 2)
+    if dimensions is None and len(names) > 5 and is_rigid(len(names), pairs, 3):
+        solid = search.shapes(3)
         shapes = solid if solid[0].evidence > shapes[0].evidence + CLEAR_LEAD else shapes
-    best = shapes[0]
+    best = search.averaged(shapes[0])
     outliers = tuple(
         (names[a], names[b], float(excess))
         for (a, b), excess in zip(pairs[~best.inliers], best.residuals[~best.inliers], strict=True)
@@ -66,21 +74,37 @@ def survey(
     frame = own_frame(best.points, names, mirror)
     if known is not None:
         frame = pinned_frame(frame, names, known, best.noise)
-    curvature = graph.curvature(frame.points[None], best.inliers[None])[0]
-    curvature += np.eye(len(curvature)) * (best.noise / graph.size) ** 2  # none is off the site
-    points, covariance = frame.points, best.noise**2 * frame.covariance(curvature)
-    if len(flat := np.flatnonzero(np.trace(covariance, 0, 1, 2) > (graph.size / 3) ** 2)):
-        cure = "a line" if points.shape[1] == 2 else "a plane, so give their --heights"
-        warn(
-            f"the ranges hardly fix {some_of(names[n] for n in flat)}: the anchors lie near {cure}"
-        )
+    points, covariance = frame.points, _covariance(names, graph, frame, best)
     if z is not None:
         points, covariance = (
             np.column_stack([points, z]),
             np.pad(covariance, [(0, 0), (0, 1), (0, 1)]),
         )
     site = Site.from_positions(points.round(6) + 0.0, names)
-    return Survey(site, covariance, frame.description, best.noise, outliers)
+    return Survey(
+        site,
+        covariance,
+        frame.description,
+        best.noise,
+        outliers,
+        best.offset + (offset or 0.0),
+        best.offset_std,
+    )
+
+
+def _covariance(names: Sequence[str], graph: Graph, frame: SurveyFrame, shape: Shape) -> Floats:
+    """Of each point. Warns of those that the ranges hardly fix."""
+    jacobian = graph.jacobian(frame.points, shape.inliers) / shape.noise
+    information = (jacobian.T @ jacobian).toarray()
+    information += np.eye(len(information)) / graph.size**2  # none is off the site
+    covariance = frame.covariance(
+        information, jacobian.sum(axis=0) * shape.offset_std / shape.noise
+    )
+    if len(flat := np.flatnonzero(np.trace(covariance, 0, 1, 2) > (graph.size / 3) ** 2)):
+        cure = "a line" if frame.points.shape[1] == 2 else "a plane, so give their --heights"
+        listed = some_of(names[n] for n in flat.tolist())
+        warn(f"the ranges hardly fix {listed}: the anchors lie near {cure}")
+    return covariance
 
 
 def _pair_medians(
@@ -107,9 +131,12 @@ def _pair_medians(
     if not usable.any():
         raise InputError("there is no range between two anchors")
     pairs, member = np.unique(ends[usable], axis=0, return_inverse=True)
-    order = np.argsort(member.ravel(), kind="stable")
-    groups = np.split(values[usable][order], np.cumsum(np.bincount(member.ravel()))[:-1])
-    return names, pairs, np.array([np.median(group) for group in groups])
+    counts = np.bincount(member.ravel())
+    ordered, starts = (
+        values[usable][np.lexsort((values[usable], member.ravel()))],
+        counts.cumsum() - counts,
+    )
+    return names, pairs, (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
 
 
 def _heights_of(names: Sequence[str], heights: Mapping[str, float]) -> Floats:
@@ -120,8 +147,8 @@ def _heights_of(names: Sequence[str], heights: Mapping[str, float]) -> Floats:
     return given.positions[found, 2]
 
 
-def _levelled(names: Sequence[str], pairs: Indices, distances: Floats, z: Floats) -> Floats:
-    """The distances as seen from above."""
+def _rises(names: Sequence[str], pairs: Indices, distances: Floats, z: Floats) -> Floats:
+    """Each pair's difference in height."""
     rises = np.abs(z[pairs[:, 0]] - z[pairs[:, 1]])
     # One pair may be an outlier, which the fit leaves out.
     if len(impossible := pairs[rises > distances + HEIGHT_SLACK]) > 1:
@@ -130,7 +157,7 @@ def _levelled(names: Sequence[str], pairs: Indices, distances: Floats, z: Floats
             f"the heights of {listed} differ by more than their ranges; if the heights are not in "
             "metres, state their unit in the heading, as in 'z [cm]'"
         )
-    return np.asarray(np.sqrt((distances**2 - rises**2).clip(1e-6)))
+    return np.asarray(rises)
 
 
 def _require_rigid(names: Sequence[str], pairs: Indices, dimensions: int, lead: str) -> None:
@@ -172,7 +199,7 @@ def _review(
         if rival.evidence < best.evidence - CLEAR_LEAD:
             break
         moved = np.abs(squareform(pdist(rival.points) - pdist(best.points)))
-        if moved.max() > 10 * max(best.noise, rival.noise):
+        if moved.max() > 10 * max(best.noise, rival.noise) + 3 * abs(rival.offset - best.offset):
             doubtful = np.flatnonzero(moved.sum(axis=1) > 0.7 * moved.sum(axis=1).max()).tolist()
             warn(
                 f"another shape fits almost as well, with {some_of(names[n] for n in doubtful)} "

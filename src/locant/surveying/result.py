@@ -26,6 +26,12 @@ class Survey:
     """Metres: the standard deviation that the covariance rests on."""
     outliers: tuple[tuple[str, str, float], ...] = ()
     """The pairs of anchors that were left out, and by how many metres each was too long."""
+    offset: float | None = None
+    """Metres by which all ranges between anchors were too long; None for a known path."""
+    offset_std: float | None = None
+    """Zero if the offset was stated."""
+    undecided: tuple[str, ...] = ()
+    """The anchors that could be on either side of a flat path."""
 
     @property
     def std(self) -> Floats:

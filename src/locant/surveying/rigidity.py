@@ -3,11 +3,16 @@
 from itertools import combinations
 
 import numpy as np
-from scipy.linalg import null_space, orth
+from scipy.linalg import null_space, orth, pinvh
 
 from locant.data.arrays import Floats, Indices, Mask
+from locant.surveying.graph import pair_jacobian
 
 _ZERO = 1e-8
+
+
+def is_rigid(count: int, pairs: Indices, dimensions: int) -> bool:
+    return _stress_kernel(count, pairs, dimensions).shape[1] == dimensions + 1 < count
 
 
 def loose_points(count: int, pairs: Indices, dimensions: int) -> Mask:
@@ -16,11 +21,11 @@ def loose_points(count: int, pairs: Indices, dimensions: int) -> Mask:
     For points in general position, a part has one shape only if the kernel of a random stress
     matrix moves it as a whole (Gortler, Healy and Thurston, 2010).
     """
+    if is_rigid(count, pairs, dimensions):
+        return np.zeros(count, bool)
     linked = np.zeros((count, count), bool)
     linked[*pairs.T] = linked[*pairs.T[::-1]] = True
     kernel = _stress_kernel(count, pairs, dimensions)
-    if kernel.shape[1] == dimensions + 1 < count:
-        return np.zeros(count, bool)
     firm = np.zeros(count, bool)
     for first, second in pairs:
         if firm[first] and firm[second]:
@@ -36,23 +41,18 @@ def loose_points(count: int, pairs: Indices, dimensions: int) -> Mask:
     return ~firm
 
 
-def _rigidity_matrix(points: Floats, pairs: Indices) -> Floats:
-    """How half the square of each pair's distance changes with each coordinate."""
-    apart, rows = points[pairs[:, 0]] - points[pairs[:, 1]], np.arange(len(pairs))
-    matrix = np.zeros((len(pairs), *points.shape))
-    matrix[rows, pairs[:, 0]], matrix[rows, pairs[:, 1]] = apart, -apart
-    return matrix.reshape(len(pairs), -1)
-
-
 def _stress_kernel(count: int, pairs: Indices, dimensions: int) -> Floats:
     generator = np.random.default_rng(0)
-    stretches = orth(_rigidity_matrix(generator.normal(size=(count, dimensions)), pairs), _ZERO)
-    if stretches.shape[1] == len(pairs):
+    points = generator.normal(size=(count, dimensions))
+    rigidity = pair_jacobian(points[pairs[:, 0]] - points[pairs[:, 1]], pairs, count)
+    inverse, rank = pinvh((rigidity.T @ rigidity).toarray(), rtol=1e-12, return_rank=True)
+    if rank == len(pairs):
         return np.eye(count)
     matrices = np.zeros((3, count, count))
     for matrix in matrices:
         stress = generator.normal(size=len(pairs))
-        stress -= stretches @ (stretches.T @ stress)
+        for _ in range(3):  # repeating it wins back the digits that the normal equations lose
+            stress -= rigidity @ (inverse @ (rigidity.T @ stress))
         matrix[*pairs.T] = matrix[*pairs.T[::-1]] = -stress
         np.fill_diagonal(matrix, -matrix.sum(axis=1))
     return np.asarray(null_space(matrices.reshape(-1, count), _ZERO))

@@ -56,6 +56,12 @@ def plan(
     measures: Annotated[
         str | None, Option(metavar="range|bearing", help="Of those; by default as most do.")
     ] = None,
+    candidates: Annotated[
+        Path | None,
+        Option(
+            metavar="TABLE", help="id,x,y[,z]: where they can go; by default walls and ceiling."
+        ),
+    ] = None,
     save_site: Annotated[
         Path | None, Option(metavar="OUT", help="Write the site with the proposed anchors.")
     ] = None,
@@ -67,14 +73,15 @@ def plan(
     """Map the best accuracy that a layout allows."""
     from locant import planning
     from locant.formats.sites import read_site, write_site
+    from locant.planning.placement import is_overhead
 
-    options.refuse_overwriting([site_path], [destination, report, save_site])
+    options.refuse_overwriting([site_path, candidates], [destination, report, save_site])
     if destination and destination.suffix.lower() not in MAP_SUFFIXES:
         raise InputError(
             f"{destination}: a map ends in {', '.join(MAP_SUFFIXES)}; a site goes to --save-site"
         )
-    if add is None and (save_site or measures):
-        raise InputError("--save-site and --measures need --add N")
+    if add is None and (save_site or measures or candidates):
+        raise InputError("--save-site, --measures and --candidates need --add N")
     site = read_site(site_path, **reading)
     site = replace(
         site,
@@ -88,7 +95,8 @@ def plan(
     layouts = {"as it stands": (site, now)}
     if add is not None:
         kind: Any = measures
-        site = planning.add_anchors(sensing, add, measures=kind, level=level)
+        places = read_site(candidates, **reading) if candidates else None
+        site = planning.add_anchors(sensing, add, measures=kind, level=level, candidates=places)
         after = planning.map_coverage(replace(sensing, site=site), area=now.area, **mapping)
         layouts[f"with {add} more"] = site, after
         if save_site:
@@ -101,6 +109,15 @@ def plan(
         output.print_json(_figures(layouts))
     else:
         _print(method, layouts)
+        if (
+            now.vertical is not None
+            and now.figures()["mirror_likely"]
+            and is_overhead(sensing.site, now.level)
+        ):
+            output.tell(
+                "A tag's mirror image lies above these anchors. If tags stay below them, rule it "
+                "out with --height, or with --bounds that end at the ceiling."
+            )
         if not (destination or report):
             output.tell("For a picture, add -o map.png.")
 

@@ -37,6 +37,10 @@ def survey(
     range_noise: Annotated[
         float | None, Option(metavar="M", help="Of a pair's range; by default estimated.")
     ] = None,
+    offset: Annotated[
+        float | None,
+        Option(metavar="M", help="By which all ranges are too long; by default fitted."),
+    ] = None,
     path: Annotated[
         Path | None,
         Option("--path", "--truth", metavar="TRUTH", help="Where the tag was: time,x,y[,z]."),
@@ -58,7 +62,7 @@ def survey(
 
     options.refuse_overwriting([log, heights, pin, path], [destination])
     if path:
-        if heights or pin or mirror or range_noise is not None:
+        if heights or pin or mirror or range_noise is not None or offset is not None:
             raise InputError(
                 "--path fixes the frame and the noise; it takes only --height and --dimensions"
             )
@@ -78,6 +82,7 @@ def survey(
             known=options.read_other(locant.read_site, pin, reading) if pin else None,
             mirror=mirror,
             range_noise=range_noise,
+            offset=offset,
         )
     if destination:
         site = found.site
@@ -103,9 +108,15 @@ def _present(found: "Survey", json: bool, with_calibration: bool) -> None:
     if json:
         outliers = [{"from": a, "to": b, "excess": excess} for a, b, excess in found.outliers]
         figures = {"frame": found.frame, "range_noise": found.range_noise, "outliers": outliers}
+        figures |= {name: getattr(found, name) for name in ("offset", "offset_std", "undecided")}
         output.print_json({"anchors": anchors, **figures})
         return
     rows = ([name, *(f"{v:z.3f}" for v in values)] for name, *values in map(dict.values, anchors))
     output.print_table(list(anchors[0]), rows)
     print(output.printable(f"Frame: {found.frame}."))
     print(f"Lengths are in metres; the ranges' noise is {found.range_noise:.3f} m.")
+    if found.offset_std:
+        print(
+            f"An offset of {found.offset:+z.3f} ± {found.offset_std:.3f} m, common to all ranges, "
+            "is allowed for; --offset states a known one."
+        )
