@@ -14,7 +14,7 @@ import typer.main
 import locant
 from locant.cli import build_app
 
-PACKAGES = ["", ".beams", ".live", ".planning", ".ranging", ".rigid", ".simulation"]
+PACKAGES = ["", ".beams", ".live", ".planning", ".ranging", ".rigid", ".simulation", ".zones"]
 
 
 def arguments_of(function):

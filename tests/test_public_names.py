@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 PAGE = (Path(__file__).parents[1] / "docs" / "api.md").read_text()
-PACKAGES = ["beams", "live", "planning", "ranging", "rigid", "simulation"]
+PACKAGES = ["beams", "live", "planning", "ranging", "rigid", "simulation", "zones"]
 
 
 @pytest.mark.parametrize("name", ["locant", *(f"locant.{package}" for package in PACKAGES)])

@@ -80,7 +80,7 @@ else:
         "data.site": ("Anchor", "Angles", "Bounds", "Link", "Site"),
         "data.track": ("Track",),
     }
-    _PACKAGES = ("beams", "live", "planning", "ranging", "rigid", "simulation")
+    _PACKAGES = ("beams", "live", "planning", "ranging", "rigid", "simulation", "zones")
     __getattr__ = load_on_use(__name__, _HOMES, _PACKAGES)
 
     def __dir__() -> list[str]:

@@ -79,7 +79,7 @@ def test_names_stay_text_in_the_report_and_the_terminal(cli, run):
     assert "\x1b" not in outcome.err
     assert "_[bold]" in outcome.err
     page = Path("r.html").read_text()
-    assert "<script" not in page
+    assert page.count("<script") == page.count("</script>") == 2  # the map's data and its code
     assert "&lt;script&gt;" in page
     assert not re.search(r'(src|href)="(?!data:)', page)
 

@@ -12,8 +12,8 @@ from selenium import webdriver
 from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 
 import locant
-from locant.live.web.floor_plan import read_floor_plan
 from locant.live.web.server import WebServer
+from locant.report.map.floor_plan import read_floor_plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::locant.LocantWarning")
 

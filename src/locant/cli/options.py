@@ -40,6 +40,18 @@ SitePath = Annotated[
     Path | None,
     Option("--site", metavar="SITE", help="TOML, or a table id,x,y[,z] or id,x1,y1,x2,y2."),
 ]
+ZonesPath = Annotated[
+    Path | None,
+    Option("--zones", metavar="GEOJSON", help="Zones beside the site's, in degrees or metres."),
+]
+HeightText = Annotated[
+    str | None,
+    Option(
+        "--height",
+        metavar="M",
+        help="The tags' known height, or each one's: 1.1,robot=0.1.",
+    ),
+]
 DecimalMark = Annotated[
     str | None, Option(metavar="MARK", help="The decimal mark, where 1,234 is unclear.")
 ]
@@ -223,6 +235,20 @@ def numbers_in(text: str, option: str, *counts: int) -> tuple[float, ...]:
             f"{text!r}"
         )
     return numbers
+
+
+def heights_in(text: str | None) -> float | dict[str, float] | None:
+    """`1.1`, or `1.1,robot=0.1` as `Site.with_height` takes it."""
+    if text is None:
+        return None
+    parts = [part.rpartition("=") for part in text.split(",")]
+    try:
+        heights = {tag.strip() or "*": float(height) for tag, _, height in parts}
+    except ValueError:
+        heights = {}
+    if len(heights) != len(parts):
+        raise InputError(f"--height takes metres, as in 1.1 or 1.1,robot=0.1, not {text!r}")
+    return heights if "=" in text else heights["*"]
 
 
 def refuse_overwriting(inputs: list[Path | None], outputs: list[Path | None]) -> None:

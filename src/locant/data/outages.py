@@ -44,12 +44,24 @@ def deadline(rhythm: Floats, shortest: float) -> float:
     return heard + max(shortest, _MISSED * habit)
 
 
+def deadlines(rhythms: Floats, shortest: float) -> Floats:
+    found = np.empty(len(rhythms))
+    _fill_deadlines(rhythms, shortest, found)
+    return found
+
+
 def stretch_starts(track: Track) -> Mask:
     """True at each tag's first row, and at its first after each outage."""
     starts, order = np.empty(len(track), bool), np.argsort(track.time, kind="stable")
     rhythms = new_rhythms(len(track.tag.names))
     _mark_starts(track.time[order], track.tag.codes[order], order, rhythms, starts)
     return starts
+
+
+@kernel
+def _fill_deadlines(rhythms: Floats, shortest: float, found: Floats) -> None:
+    for tag in range(len(rhythms)):
+        found[tag] = deadline(rhythms[tag], shortest)
 
 
 @kernel

@@ -2,9 +2,10 @@
 
 import math
 import re
+import statistics
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
 
@@ -192,9 +193,20 @@ class Site:
         return [self._finder(name) for name in names]
 
     def height_of(self, tag: str) -> float | None:
-        """The tag's own height if it has one, else that of all tags."""
-        index = self._tag_finder(tag)
-        return self.height if index < 0 else list(self.heights.values())[index]
+        """The tag's own height; else that of all tags, or else the middle one of those listed."""
+        listed = list(self.heights.values())
+        if (index := self._tag_finder(tag)) >= 0:
+            return listed[index]
+        return statistics.median_low(listed) if listed and self.height is None else self.height
+
+    def with_height(self, height: float | Mapping[str, float] | None) -> Self:
+        """A number holds for all tags. A mapping holds for its tags, and its `*` for the others."""
+        if height is None:
+            return self
+        if not isinstance(height, Mapping):
+            return replace(self, height=height, heights={})
+        named = {tag: each for tag, each in height.items() if tag != "*"}
+        return replace(self, height=height.get("*", self.height), heights={**self.heights, **named})
 
     @cached_property
     def _finder(self) -> "IdFinder":

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -45,6 +46,11 @@ def read_zones(source: Any, georeference: Georeference | None = None) -> tuple[Z
         if not polygons:
             raise InputError("it holds no polygon")
         return _zones(polygons, georeference)
+
+
+def with_zones(site: Site, source: Any) -> Site:
+    """The site with the zones of some GeoJSON after its own."""
+    return replace(site, zones=(*site.zones, *read_zones(source, site.georeference)))
 
 
 def read_geojson_site(path: FilePath) -> Site:

@@ -1,18 +1,17 @@
-"""Where rows go: files, standard output and MQTT. The WebSocket is with the web server."""
+"""Where rows and events go: files, standard output and MQTT. WebSockets are with the server."""
 
 import functools
 import sys
-import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
-from urllib.parse import quote
 
 import numpy as np
 import polars as pl
 
 from locant.data.arrays import Floats
+from locant.data.frames import Dates, as_times
 from locant.data.labels import Labels
 from locant.data.measurements import MOST_TAGS
 from locant.data.track import Track
@@ -20,39 +19,58 @@ from locant.errors import InputError
 from locant.formats.growing import GrowingFile
 from locant.formats.recordings import is_recording
 from locant.live.addresses import Address, parse_address
-from locant.live.broker import Broker
-from locant.tables.writing import as_frame
+from locant.live.publisher import Publisher, topic_level
+from locant.tables.endings import ending_of
+from locant.tables.writing import ISO_8601, as_frame
 
-DEFAULT_TOPIC = "locant/tracks"
+ROWS_TOPIC, EVENTS_TOPIC = "locant/tracks", "locant/events"
 MOST_QUEUED = 20_000
 """Rows that wait for a broker; beyond that the oldest are dropped and counted."""
+
+
+class Lines(Protocol):
+    """New rows or events."""
+
+    @property
+    def tags(self) -> Sequence[str]:
+        """Of each line."""
+
+    @property
+    def json_lines(self) -> str: ...
+
+    def csv(self, *, header: bool) -> str: ...
 
 
 class NewRows:
     """New rows, turned into text at most once however many outputs want them."""
 
-    def __init__(self, track: Track) -> None:
-        self.track = track
+    def __init__(self, track: Track, dates: Dates = False) -> None:
+        self.track, self.tags, self._dates = track, track.tag, dates
 
     @functools.cached_property
     def json_lines(self) -> str:
         # From one array, because for a few rows `as_frame` spends its time on each column.
-        numbers = self._numbers()
+        numbers = self._numbers
         frame = pl.DataFrame(np.array(list(numbers.values())), list(numbers), orient="col")
+        if self._dates:
+            frame = frame.with_columns(time=as_times(self.track.time, self._dates))
         return frame.insert_column(
             1, pl.Series("tag", list(self.track.tag), pl.String)
         ).write_ndjson()
 
     def csv(self, *, header: bool) -> str:
         """As `write_track` would write them, without the fixed cost of Polars's writer."""
-        numbers = self._numbers()
+        numbers = self._numbers
         cells = pl.Series(np.column_stack(list(numbers.values())).ravel()).cast(pl.String).to_list()
+        if self._dates:
+            cells[:: len(numbers)] = as_times(self.track.time, self._dates).dt.to_string(ISO_8601)
         lines = [",".join(self.track.columns())] if header else []
         for start, tag in zip(range(0, len(cells), len(numbers)), self.track.tag, strict=True):
             time, *rest = cells[start : start + len(numbers)]
             lines.append(",".join([time, _as_cell(tag), *rest]))
         return "".join(f"{line}\n" for line in lines)
 
+    @functools.cached_property
     def _numbers(self) -> dict[str, Floats]:
         return {k: v for k, v in self.track.columns().items() if not isinstance(v, Labels)}
 
@@ -66,7 +84,7 @@ def _as_cell(tag: str) -> str:
 
 
 class Output(Protocol):
-    def write(self, rows: NewRows) -> None: ...
+    def write(self, lines: Lines) -> None: ...
 
     def close(self) -> None: ...
 
@@ -78,9 +96,9 @@ class TextOutput:
         self._file, self._as_json = file, as_json
         self._has_header = False
 
-    def write(self, rows: NewRows) -> None:
+    def write(self, lines: Lines) -> None:
         text = (
-            rows.json_lines if self._as_json else rows.csv(header=not self._has_header)
+            lines.json_lines if self._as_json else lines.csv(header=not self._has_header)
         ).encode()
         self._has_header = True
         if self._file:
@@ -94,76 +112,37 @@ class TextOutput:
             self._file.close()
 
 
-class MqttOutput:
-    """A JSON message for each row, under a topic for each tag."""
+class MqttOutput(Publisher):
+    """A JSON message for each line, under a topic for each tag."""
 
     def __init__(
-        self, address: Address, dropped: dict[str, int], tell: Callable[[str], None]
+        self, address: Address, dropped: dict[str, int], tell: Callable[[str], None], topic: str
     ) -> None:
-        self._prefix = address.path.rstrip("/") or DEFAULT_TOPIC
-        if any(sign in self._prefix for sign in "+#\0"):
-            raise InputError(f"{address}: a topic to publish under cannot hold + or #")
-        self._name, self._dropped, self._tell = str(address), dropped, tell
-        self._broker = Broker(address)
+        """`topic` serves if the address names none."""
+        super().__init__(address, tell)
+        self._prefix, self._dropped = address.path.rstrip("/") or topic, dropped
         self._queue: deque[tuple[str, str]] = deque()
-        self._error: Exception | None = None
-        self._is_down = False
-        self._closing = threading.Event()
         dropped[self._name] = 0
-        self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
-    def write(self, rows: NewRows) -> None:
-        if self._error:
-            raise self._error
-        self._queue.extend(zip(rows.track.tag, rows.json_lines.split("\n"), strict=False))
+    def write(self, lines: Lines) -> None:
+        self._raise_failure()
+        self._queue.extend(zip(lines.tags, lines.json_lines.split("\n"), strict=False))
         while len(self._queue) > MOST_QUEUED:
             self._queue.popleft()
             self._dropped[self._name] += 1
 
     def close(self) -> None:
-        for _ in range(250):
-            if (
-                self._is_down
-                or self._error
-                or not (self._queue or self._broker.client.want_write())
-            ):
-                break
-            self._closing.wait(0.02)
-        self._closing.set()
-        self._thread.join(1)
+        super().close()
         self._dropped[self._name] += len(self._queue)
-        if self._error:
-            raise self._error
 
-    def _serve(self) -> None:
-        try:
-            self._broker.serve(self._closing, self._up, self._down, self._publish)
-        except Exception as error:  # raised again in the tracking thread
-            self._error = error
+    def _has_more(self) -> bool:
+        return bool(self._queue)
 
-    def _publish(self, client: Any) -> None:
-        # Once the socket is full, rows stay in this queue, which has a limit; paho's has none.
-        while self._queue and client.is_connected() and not client.want_write():
-            tag, row = self._queue.popleft()
-            if client.publish(f"{self._prefix}/{topic_level(tag)}", row).rc:
-                self._dropped[self._name] += 1
-
-    def _up(self) -> None:
-        if self._is_down:
-            self._tell(f"{self._name}: connected")
-        self._is_down = False
-
-    def _down(self, reason: str) -> None:
-        if not self._is_down:
-            self._tell(f"{self._name}: {reason}; trying again")
-        self._is_down = True
-
-
-@functools.lru_cache(maxsize=4096)
-def topic_level(name: str) -> str:
-    """Percent-encoded, so that `/`, `+`, `#` and `$` in a name mean nothing to the broker."""
-    return quote(name, safe=":")
+    def _send_next(self, client: Any) -> None:
+        tag, line = self._queue.popleft()
+        if client.publish(f"{self._prefix}/{topic_level(tag)}", line).rc:
+            self._dropped[self._name] += 1
 
 
 def open_output(
@@ -173,20 +152,22 @@ def open_output(
     *,
     as_json: bool = False,
     replace: bool = False,
+    topic: str = ROWS_TOPIC,
 ) -> Output:
     """`-`, `mqtt://HOST/TOPIC` or a path. A recording is never replaced."""
     if "://" in target:
         address = parse_address(target)
         if address.scheme not in ("mqtt", "mqtts"):
-            raise InputError(f"rows go to a file, to - or to mqtt://HOST/TOPIC, not to {address}")
-        return MqttOutput(address, dropped, tell)
+            raise InputError(f"an output is a file, - or mqtt://HOST/TOPIC, not {address}")
+        return MqttOutput(address, dropped, tell, topic)
     if target == "-":
         return TextOutput(None, as_json=as_json)
     path = Path(target)
     if path.suffix.lower() in (".parquet", ".xlsx", ".gz"):
         raise InputError(f"{path} could not grow row by row; write .csv or .jsonl")
+    ending = ending_of(path, (".csv", ".ndjson", ".json", ".jsonl"), "a live output")
     file = open_growing(path, tell, replace and not is_recording(path))
-    return TextOutput(file, as_json=path.suffix.lower() in (".jsonl", ".ndjson", ".json"))
+    return TextOutput(file, as_json=ending != ".csv")
 
 
 def open_growing(path: Path, tell: Callable[[str], None], replace: bool = False) -> GrowingFile:

@@ -9,11 +9,17 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any
 
+import numpy as np
+
+from locant.data.outages import LOST
 from locant.data.site import Anchor, Site
 from locant.data.track import Track, state_names
 from locant.devices.feed import Reading
+from locant.report.map.heat import Heat
+from locant.report.names import LONGEST, short_names
 
 TRAIL_SECONDS, TRAIL_STEP = 20.0, 0.2
+STAYS_AT_A_TIME = 5000
 RATE_SECONDS = 5
 RESIDUALS_KEPT, RESIDUALS_OF_A_BATCH = 50, 5
 SHORTEST_SILENCE = 3.0
@@ -22,7 +28,8 @@ SHORTEST_SILENCE = 3.0
 
 @dataclass
 class _TagState:
-    row: tuple[float, list[float], list[list[float]]] = (0.0, [], [])
+    height: float
+    row: tuple[float, list[float], list[list[float]]] = (-math.inf, [], [])
     """Time, mean and the covariance of x and y."""
     heard: float = 0.0
     trail: deque[tuple[float, float, float, int]] = field(
@@ -41,8 +48,13 @@ class _AnchorState:
 
 
 class Overview:
-    def __init__(self, site: Site, height: float | None) -> None:
-        self._height = height or 0.0
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._heat = Heat(
+            float(np.ptp(site.positions[:, :2], axis=0).max()) if site.anchors else 10
+        )
+        self._stays: list[tuple[float, float, float]] = []
+        """x, y and seconds that the heat map has yet to take in."""
         self._revision = 0
         self._lock = threading.Lock()
         self._tags: dict[str, _TagState] = {}
@@ -76,13 +88,23 @@ class Overview:
                 self._usual_gap = statistics.median_low(self._gaps)
             self._first, self._heard = now if self._first is None else self._first, now
             for name, time, mean, spread in zip(rows.tag, *columns, strict=True):
-                tag = self._tags.get(name) or self._tags.setdefault(name, _TagState())
+                if (tag := self._tags.get(name)) is None:
+                    tag = self._tags[name] = _TagState(self._site.height_of(name) or 0.0)
+                if (stay := time - tag.row[0]) <= LOST:
+                    self._stays.append((mean[0], mean[1], stay))
                 tag.row, tag.heard = (time, mean, spread), now
                 if not tag.trail or time - tag.trail[-1][0] >= 0.99 * TRAIL_STEP:
                     tag.trail.append((time, round(mean[0], 3), round(mean[1], 3), self._revision))
-                positions[name, time] = (*mean[:dimensions], self._height)
+                positions[name, time] = (*mean[:dimensions], tag.height)
             for own in by_anchor.values():
                 self._hear(own, positions, now)
+            if len(self._stays) > STAYS_AT_A_TIME:
+                self._take_in_stays()
+
+    def heat(self) -> dict[str, Any]:
+        with self._lock:
+            self._take_in_stays()
+            return self._heat.as_json()
 
     def forget(self, tag: str) -> None:
         with self._lock:
@@ -92,11 +114,18 @@ class Overview:
         """With `since`, each tag has the points that its trail gained after that revision."""
         with self._lock:
             since = since and (since if since <= self._revision else 0)  # of an earlier run
-            return {
-                "revision": self._revision,
-                "tags": [_tag(name, tag, now, since) for name, tag in self._tags.items()],
-                "anchors": [self._anchor(state, now) for state in self._anchors.values()],
-            }
+            tags = [_tag(name, tag, now, since) for name, tag in self._tags.items()]
+            anchors = [self._anchor(state, now) for state in self._anchors.values()]
+            revision = self._revision
+        return {
+            "revision": revision,
+            "tags": _labelled(tags, "tag"),
+            "anchors": _labelled(anchors, "id"),
+        }
+
+    def _take_in_stays(self) -> None:
+        stays, self._stays = np.reshape(self._stays, (-1, 3)), []
+        self._heat.add(stays[:, :2], stays[:, 2])
 
     def _hear(
         self, own: list[Reading], positions: Mapping[tuple[str, float], Sequence[float]], now: float
@@ -139,6 +168,13 @@ def _tag(name: str, tag: _TagState, now: float, since: int | None) -> dict[str, 
         gained = takewhile(lambda point: point[3] > since, reversed(tag.trail))
         described["trail"] = [point[:3] for point in gained][::-1]
     return described
+
+
+def _labelled(items: list[dict[str, Any]], key: str) -> list[dict[str, Any]]:
+    labels = short_names(item[key] for item in items if len(item[key]) > LONGEST)
+    for item in items:
+        item["label"] = labels.get(item[key], item[key])
+    return items
 
 
 def _age(then: float | None, now: float) -> float | None:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from locant.formats.captures import why_no_ranges
 from locant.formats.growing import GrowingFile
 from locant.formats.recordings import header_line
 from locant.live.inbox import Inbox
+from locant.live.occupancy import Occupancy
 from locant.live.ordering import BEAT, Window
 from locant.live.overview import Overview
 from locant.live.sources.base import Source
@@ -29,7 +31,7 @@ _ENOUGH_TO_JUDGE = 8
 
 
 class Session:
-    """`run` belongs to one thread; `stop`, `health` and `state` may be called from any."""
+    """`run` belongs to one thread; the other methods may be called from any."""
 
     def __init__(self, source: Source, tell: Callable[[str], None] = lambda _: None) -> None:
         setup = self.setup = source.setup
@@ -44,7 +46,8 @@ class Session:
         self._tracker.settings.require_room(setup.max_tags, "lower --max-tags")
         self._feed = Feed(setup.site, setup.wire, setup.window)
         self._window = Window(setup.window, setup.max_tags, self._feed.counts)
-        self._overview = Overview(setup.site, self._tracker.settings.height)
+        site = setup.site.with_height(setup.tracking.get("height"))
+        self._overview, self.occupancy = Overview(site), Occupancy(site)
         self._inbox = Inbox(start=source.start_time)
         self._phase = "starting"
         self.is_stopping = False
@@ -105,7 +108,11 @@ class Session:
         }
 
     def state(self, trails_since: int | None = None) -> dict[str, Any]:
-        return {**self._overview.snapshot(self._inbox.now(), trails_since), "health": self.health()}
+        latest = self._overview.snapshot(self._inbox.now(), trails_since)
+        return {**latest, "zones": self.occupancy.snapshot(), "health": self.health()}
+
+    def heat(self) -> dict[str, Any]:
+        return self._overview.heat()
 
     def _follow(self, end: float) -> Iterator[Track]:
         last = False
@@ -121,10 +128,12 @@ class Session:
         self._window.add(self._feed.finish(), now)
         for batch in self._window.release(math.inf):
             yield from self._track(batch, now)
+        self.occupancy.finish()
 
     def _advance(self, now: float) -> Iterator[Track]:
         for batch in self._window.release(now):
             yield from self._track(batch, now)
+        self.occupancy.advance(now)
         for tag in self._window.drop_silent(now - self.setup.forget):
             self._tracker.forget(tag)
             self._overview.forget(tag)
@@ -134,7 +143,8 @@ class Session:
         self.ranges += len(batch)
         self.rows += len(rows)
         if len(rows):
-            yield rows
+            yield replace(rows, georeference=self.setup.site.georeference)
+        self.occupancy.update(rows, now)
         self._overview.update(batch, rows, now)
 
     def _watch(self) -> None:
@@ -194,6 +204,7 @@ class Session:
         site = Site.from_positions([(0, 0), (8, 0), (8, 6), (0, 6)])
         options = {**self.setup.tracking, "height": None, "prior": None}
         ranges = 5 + 0.01 * np.sin(np.arange(40)).reshape(-1, 4)
-        Tracker(site, **options).update(
+        rows = Tracker(site, **options).update(
             Measurements.from_arrays(np.arange(10) / 10, site.ids, ranges)
         )
+        self.occupancy.warm_up(rows)

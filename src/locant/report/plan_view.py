@@ -1,7 +1,6 @@
 """A track from above, with Matplotlib."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -11,11 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from locant.data.arrays import Floats, Indices
-from locant.data.site import Anchor, Site
+from locant.data.site import Site
 from locant.data.track import Track
 from locant.formats.sites import read_site
 from locant.formats.tracks import read_track
 from locant.report import plots
+from locant.report.map.scene import shown_site
 from locant.report.thinning import Thinned, evenly, thinned
 
 MOST_POINTS = 100_000
@@ -35,15 +35,6 @@ def plot_track(track: Track, site: Any, truth: Any, axes: Axes | None) -> Axes:
         handles = draw_track(axes, track, site, truth)
         axes.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
     return axes
-
-
-def shown_site(site: Site | None, track: Track) -> Site:
-    """Without sensors of its own, it gets those whose places the tracker has seen."""
-    site = site or Site()
-    if site.ids:
-        return site
-    places = {sensor.id: sensor.position for sensor in track.diagnostics.sensors if sensor.position}
-    return replace(site, anchors=tuple(Anchor(name, place) for name, place in places.items()))
 
 
 def draw_track(axes: Axes, track: Track, site: Site, truth: Track | None) -> list[Artist]:

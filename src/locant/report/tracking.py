@@ -11,10 +11,14 @@ from locant.data.site import Site
 from locant.data.track import Track
 from locant.errors import counted
 from locant.report import plots
+from locant.report.map.floor_plan import FloorPlan
+from locant.report.map.scene import run_scene, shown_site
 from locant.report.page import Page
-from locant.report.plan_view import MOST_TAGS, broken, draw_track, each_tag, shown_site
+from locant.report.plan_view import MOST_TAGS, broken, draw_track, each_tag
+from locant.zones import Visits, find_visits
 
 MOST_PANELS = 24
+MOST_ROWS = 200
 
 
 def tracking_report(
@@ -24,8 +28,9 @@ def tracking_report(
     truth: Track | None = None,
     evaluation: Evaluation | None = None,
     warnings: Iterable[str] = (),
+    plan: FloorPlan | None = None,
 ) -> Page:
-    """The map, the error or the uncertainty over time, and each sensor's residuals."""
+    """The map, the visits, the error or the uncertainty over time, and each sensor's residuals."""
     sensors = track.diagnostics.sensors
     page = Page(title).paragraph(
         f"{counted(len(track), 'row')} for {counted(len(track.tags), 'tag')} over "
@@ -33,12 +38,19 @@ def tracking_report(
     )
     if evaluation:
         page.headline(evaluation.described())
-    page.warnings(warnings).heading("Map")
-    if len(track.tags) > MOST_TAGS:
-        page.paragraph(f"The plots show the first {MOST_TAGS} tags.")
-    page.plot(track_map(track, shown_site(site, track), truth), "Map of the anchors and the track")
+    site = shown_site(site, track)
+    visits = find_visits(track, site)
+    page.warnings(warnings).heading("Map").paragraph(
+        "Drag to pan. Click the map and scroll, or pinch, to zoom. The slider replays the run."
+    )
+    page.map(
+        run_scene(title, track, site, visits, plan, truth), plan, track_map(track, site, truth)
+    )
+    _add_visits(page, visits)
     if evaluation or track.covariance is not None:
         page.heading("Error over time" if evaluation else "Uncertainty over time")
+        if len(track.tags) > MOST_TAGS:
+            page.paragraph(f"This shows the first {MOST_TAGS} tags.")
         page.plot(_over_time(track, evaluation), "Horizontal error and uncertainty over time")
     if sensors:
         page.heading("Sensors").paragraph(
@@ -57,6 +69,20 @@ def track_map(track: Track, site: Site, truth: Track | None) -> Figure:
         handles = draw_track(figure.subplots(), track, site, truth)
         figure.legend(handles=handles, loc="outside upper center", ncols=4)
     return figure
+
+
+def _add_visits(page: Page, found: Visits) -> None:
+    travelled = found.distance.head(MOST_ROWS).rows()
+    page.heading("Distance travelled")
+    page.table(("tag", "metres"), ((tag, f"{metres:,.1f}") for tag, metres in travelled))
+    if len(found.dwell):
+        dwell = found.dwell.head(MOST_ROWS).rows()
+        page.heading("Time in zones").table(
+            ("tag", "zone", "visits", "seconds"),
+            ((tag, zone, f"{count:,}", f"{seconds:,.1f}") for tag, zone, count, seconds in dwell),
+        )
+    if max(len(found.distance), len(found.dwell)) > MOST_ROWS:
+        page.paragraph(f"A table ends after {MOST_ROWS} rows; locant zones gives them all.")
 
 
 def _over_time(track: Track, evaluation: Evaluation | None) -> Figure:

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from locant.data.arrays import Floats
 from locant.data.site import Anchor, Site
+from locant.data.zone import Zone
 
 EXTENT = (-1.0, -1.0, 37.0, 23.0)
 """Of the floor plan."""
@@ -21,6 +22,12 @@ _ANCHORS += [(0.6, 11), (18, 13)]
 SITE = Site(
     tuple(Anchor(f"A{number}", (x, y, 3.5)) for number, (x, y) in enumerate(_ANCHORS, start=1)),
     height=HEIGHT,
+    zones=(
+        Zone("packing", ((1, 10.5), (10, 10.5), (10, 20.5), (1, 20.5))),
+        Zone("storage", ((12.2, 8.4), (32.2, 8.4), (32.2, 18), (12.2, 18))),
+        Zone("returns", ((1.5, 1.5), (7.5, 1.5), (7.5, 8), (1.5, 8))),
+        Zone("loading dock", ((24, 0.2), (34.4, 0.2), (34.4, 5.8), (24, 5.8))),
+    ),
 )
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from locant.cli import options, output
+from locant.cli import mapping, options, output
 from locant.cli.options import Group, Json, Report, SitePath
 
 app = Typer()
@@ -15,6 +15,7 @@ app = Typer()
 
 @app.command()
 @options.reading
+@mapping.layers
 def evaluate(
     track_path: Annotated[Path, Argument(metavar="TRACK")],
     truth_path: Annotated[
@@ -35,16 +36,20 @@ def evaluate(
     report: Report = None,
     json: Json = False,
     *,
+    layers: Group,
     reading: Group,
 ) -> None:
     """Score a track and its covariance against the truth."""
     from locant.data import metrics
     from locant.formats.tracks import read_track
 
-    options.refuse_overwriting([track_path, truth_path, site_path], [report])
+    options.refuse_overwriting(
+        [track_path, truth_path, site_path, *mapping.files_of(layers)], [report]
+    )
     result = options.read_other(read_track, track_path, reading)
     site = options.load_site(site_path, None, reading)
     site = replace(site, georeference=site.georeference or result.georeference)
+    site, plan = mapping.load_layers(layers, site)
     truth = read_track(truth_path, site=site, **reading)
     motion = None
     if align:
@@ -56,7 +61,7 @@ def evaluate(
         from locant.report.tracking import tracking_report
 
         tracking_report(
-            f"Evaluation of {track_path.name}", result, site, truth, evaluation, output.warned
+            f"Evaluation of {track_path.name}", result, site, truth, evaluation, output.warned, plan
         ).write(report)
     figures: dict[str, object] = {**evaluation.figures()}
     described = {"rows compared": f"{evaluation.rows:,}", **evaluation.described()}

@@ -2,24 +2,24 @@
 
 import gc
 import math
-import os
 import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
-from locant.cli import options, output
+from locant.cli import mapping, options, output
 from locant.cli.options import BoundsText, Group, SitePath
 from locant.errors import InputError, counted, warn
 
 if TYPE_CHECKING:
+    from locant.live.outputs import Output
     from locant.live.session import Session
-    from locant.live.web.server import WebServer
 
 app = Typer()
 
@@ -64,31 +64,25 @@ def decoding(
 
 
 @options.option_group
-def web(
-    host: Annotated[
+def zoning(
+    events: Annotated[
+        list[str] | None,
+        Option(metavar="OUT", help="Where tags' entering and leaving of zones goes, as for -o."),
+    ] = None,
+    home_assistant: Annotated[
         str | None,
-        Option(metavar="ADDRESS", help="Of the web map; any but 127.0.0.1 needs a token."),
-    ] = None,
-    port: Annotated[
-        int | None,
-        Option(metavar="N", min=0, max=65535, help="Of the web map; by default 8470, if free."),
-    ] = None,
-    allow_host: Annotated[
-        str | None, Option(metavar="NAMES", help="Further names of this computer, with commas.")
-    ] = None,
-    floor_plan: Annotated[
-        Path | None, Option(metavar="IMAGE", help="PNG, JPEG, WebP or SVG, under the map.")
-    ] = None,
-    floor_extent: Annotated[
-        str | None, Option(metavar="EDGES", help="Of that picture: xmin,ymin,xmax,ymax.")
+        Option(metavar="BROKER", help="Announce zones and tags to Home Assistant at mqtt://HOST."),
     ] = None,
 ) -> None:
-    """The web map's options."""
+    """The outputs for zones."""
 
 
 @app.command()
 @options.tracking
-@web
+@options.dating
+@zoning
+@mapping.layers
+@mapping.web
 @decoding
 def live(
     source_text: Annotated[
@@ -128,6 +122,9 @@ def live(
     *,
     decoding: Group,
     web: Group,
+    layers: Group,
+    zoning: Group,
+    dating: Group,
     tracking: Group,
 ) -> None:
     """Track from a device, with a map in the browser.
@@ -137,27 +134,43 @@ def live(
     from locant.live.outputs import NewRows, Output, open_growing, open_output
     from locant.live.session import Session
     from locant.live.sources import open_source
+    from locant.live.web.server import WebServer
+    from locant.report.map.floor_plan import demo_floor_plan
 
-    targets = list(targets or [])
-    if "-" not in targets and (json or (not targets and (no_web or not sys.stdout.isatty()))):
+    targets, dates = list(targets or []), options.dates_of(dating)
+    named = [*targets, *zoning.get("events", ())]
+    if named.count("-") > 1:
+        raise InputError("only one output can be - for standard output")
+    if "-" not in named and (json or (not targets and (no_web or not sys.stdout.isatty()))):
         targets.append("-")
-    files = [Path(target) for target in targets if target != "-" and "://" not in target]
-    inputs = [Path(source_text), site_path, web.get("floor_plan")]
+    files = [Path(target) for target in named if target != "-" and "://" not in target]
+    inputs = [Path(source_text), site_path, *mapping.files_of(layers)]
     options.refuse_overwriting(inputs, [*files, record])
     site = options.load_site(site_path, bounds)
     with ExitStack() as stack:
         source = open_source(source_text, site, decoding | tracking, baud=baud, speed=speed)
         stack.callback(source.close)
-        session = Session(source, output.tell)
-        server = None if no_web else stack.enter_context(closing(_serve(session, web)))
-        outputs: list[Output] = [server] if server else []
-        for target in targets:
+        site, plan = mapping.load_layers(layers, source.setup.site)
+        source.setup = replace(source.setup, site=site)
+        if zoning and not site.zones:
+            raise InputError("there are no zones to watch; list them in --site, or give --zones")
+        session, server = Session(source, output.tell), None
+        if not no_web:
+            plan = plan or (demo_floor_plan() if source.name == "demo" else None)
+            server = WebServer(session, plan=plan, **mapping.server_arguments(web))
+            stack.callback(server.close)
+
+        def opened(target: str, **more: str) -> Output:
             # What a file gave can be had again; what a device gave cannot.
-            replace = source.start_time is not None
-            opened = open_output(
-                target, session.dropped, output.tell, as_json=json, replace=replace
+            again = source.start_time is not None
+            each = open_output(
+                target, session.dropped, output.tell, as_json=json, replace=again, **more
             )
-            outputs.append(stack.enter_context(closing(opened)))
+            return stack.enter_context(closing(each))
+
+        served: list[Output] = [server] if server else []
+        outputs = [*served, *map(opened, targets)]
+        _send_events(session, zoning, dates, served, opened, stack)
         recording = (
             stack.enter_context(closing(open_growing(record, output.tell))) if record else None
         )
@@ -165,7 +178,7 @@ def live(
         stack.enter_context(_sharing_the_processor())
         output.tell(f"Reading {source.name}" + (f"; the map is at {server.url}" if server else ""))
         run = session.run(recording, math.inf if duration is None else duration)
-        for rows in map(NewRows, stack.enter_context(closing(run))):
+        for rows in (NewRows(part, dates) for part in stack.enter_context(closing(run))):
             for each in outputs:
                 each.write(rows)
         output.tell(
@@ -178,28 +191,24 @@ def live(
             warn(f"{counted(count, 'row')} could not be sent to {name}")
 
 
-def _serve(session: "Session", web: Group) -> "WebServer":
-    from locant.live.addresses import LOOPBACK
-    from locant.live.web.floor_plan import demo_floor_plan, read_floor_plan
-    from locant.live.web.server import WebServer
+def _send_events(
+    session: "Session",
+    zoning: Group,
+    dates: bool | str,
+    served: list["Output"],
+    opened: Callable[..., "Output"],
+    stack: ExitStack,
+) -> None:
+    from locant.live.home_assistant import HomeAssistant
+    from locant.live.occupancy import NewEvents
+    from locant.live.outputs import EVENTS_TOPIC
 
-    plan = demo_floor_plan() if session.source.name == "demo" else None
-    if "floor_plan" in web:
-        if "floor_extent" in web:
-            extent = options.numbers_in(web["floor_extent"], "--floor-extent", 4)
-        elif bounds := session.setup.site.bounds:
-            extent = (*bounds.low[:2], *bounds.high[:2])
-        else:
-            raise InputError("--floor-plan needs --floor-extent xmin,ymin,xmax,ymax, in metres")
-        plan = read_floor_plan(web["floor_plan"], extent)
-    return WebServer(
-        session,
-        web.get("host") or LOOPBACK,
-        web.get("port"),
-        token=os.environ.get("LOCANT_TOKEN"),
-        names=web.get("allow_host", "").split(","),
-        plan=plan,
-    )
+    outputs = [*served, *(opened(each, topic=EVENTS_TOPIC) for each in zoning.get("events", ()))]
+    listeners: list[Callable[[NewEvents], None]] = [each.write for each in outputs]
+    if "home_assistant" in zoning:
+        home = HomeAssistant(zoning["home_assistant"], session.setup.site, output.tell)
+        listeners.append(stack.enter_context(closing(home)).write)
+    session.occupancy.send_to(listeners, dates)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
-from locant.cli import options, output
+from locant.cli import mapping, options, output
 from locant.cli.options import BoundsText, Group, Report, SitePath
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ app = Typer()
 @app.command()
 @options.reading
 @options.dating
+@mapping.layers
 @options.tracking
 def track(
     logs: Annotated[
@@ -46,6 +47,7 @@ def track(
     *,
     tracking: Group,
     dating: Group,
+    layers: Group,
     reading: Group,
 ) -> None:
     """Turn a log of ranges, bearings or beam breaks into tracks.
@@ -57,11 +59,14 @@ def track(
     from locant.formats.captures import recorded_setup
     from locant.formats.tracks import track_ending, track_parts, write_pieces
 
-    options.refuse_overwriting([*logs, site_path, truth_path], [destination, report])
+    options.refuse_overwriting(
+        [*logs, site_path, truth_path, *mapping.files_of(layers)], [destination, report]
+    )
     setup = recorded_setup(logs[0]).overruled(
         options.load_site(site_path, bounds, reading), tracking
     )
-    site, dates = setup.site, options.dates_of(dating)
+    site, plan = mapping.load_layers(layers, setup.site.with_height(setup.tracking.get("height")))
+    dates = options.dates_of(dating)
     if destination:
         track_ending(destination, site.georeference, dates)
     tracker = locant.Tracker(site, **setup.tracking)
@@ -87,7 +92,7 @@ def track(
         from locant.report.tracking import tracking_report
 
         tracking_report(
-            f"Track of {logs[0].name}", result, site, truth, evaluation, output.warned
+            f"Track of {logs[0].name}", result, site, truth, evaluation, output.warned, plan
         ).write(report)
 
 

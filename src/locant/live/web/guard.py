@@ -43,7 +43,7 @@ class Guard:
         given = token or headers.get("authorization", "").removeprefix("Bearer ")
         if self.token is None or is_public or hmac.compare_digest(_raw(given), _raw(self.token)):
             return None
-        return 401, "Open the address that `locant live` printed, with its token."
+        return 401, "Open the address that Locant printed, with its token."
 
     def _is_own(self, host: str) -> bool:
         if not (match := _HOST.fullmatch(host)):

@@ -1,22 +1,23 @@
-"""The web application: the page, the latest state, and rows over a WebSocket."""
+"""The web application: the page, the latest state, and rows and events over WebSockets."""
 
 import asyncio
 import contextlib
 import json
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from starlette.applications import Starlette
 from starlette.requests import HTTPConnection, Request
 from starlette.responses import PlainTextResponse, Response
-from starlette.routing import Route, WebSocketRoute
+from starlette.routing import BaseRoute, Route, WebSocketRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from locant.live.session import Session
-from locant.live.web.floor_plan import STATIC, FloorPlan
 from locant.live.web.guard import Guard
+from locant.report.map.embedding import MODULES
+from locant.report.map.floor_plan import STATIC, FloorPlan
 
 MOST_LISTENERS = 32
 MOST_QUEUED = 2**22
@@ -26,7 +27,7 @@ _PAGE_FILES = {
     "/": ("index.html", "text/html"),
     "/map.css": ("map.css", "text/css"),
     "/icon.svg": ("icon.svg", "image/svg+xml"),
-    **{f"/{n}.js": (f"{n}.js", "text/javascript") for n in ("main", "view", "scene", "panel")},
+    **{f"/{n}.js": (f"{n}.js", "text/javascript") for n in MODULES},
 }
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'self'",
@@ -97,9 +98,9 @@ class _Queue:
                     await socket.send_text(f"[{rows}]")
 
 
-def build_app(
-    session: Session, guard: Guard, listeners: Listeners, plan: FloorPlan | None
-) -> ASGIApp:
+def feed_routes(
+    session: Session, rows: Listeners, events: Listeners, plan: FloorPlan | None
+) -> list[BaseRoute]:
     async def state(request: Request) -> Response:
         since = request.query_params.get("since", "")[:18]
         latest = session.state(int(since) if since.isdecimal() else None)
@@ -108,11 +109,24 @@ def build_app(
     async def health(_: Request) -> Response:
         return _json(session.health())
 
-    routes = [
+    async def heat(_: Request) -> Response:
+        return _json(session.heat())
+
+    return [
         Route("/api/state", state),
         Route("/api/health", health),
-        WebSocketRoute("/api/rows", listeners.serve),
+        Route("/api/heat", heat),
+        WebSocketRoute("/api/rows", rows.serve),
+        WebSocketRoute("/api/events", events.serve),
     ]
+
+
+def build_app(
+    guard: Guard, scene: dict[str, Any], plan: FloorPlan | None, further: Sequence[BaseRoute]
+) -> ASGIApp:
+    """The page with its scene and any `further` routes, all behind the guard."""
+    described = _fixed(json.dumps(scene).encode(), "application/json", _HEADERS)
+    routes = [Route("/api/scene", described), *further]
     for path, (name, media_type) in _PAGE_FILES.items():
         routes.append(Route(path, _fixed((STATIC / name).read_bytes(), media_type, _HEADERS)))
     if plan:

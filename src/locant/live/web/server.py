@@ -6,24 +6,29 @@ import socket
 import threading
 import time
 from collections.abc import Iterable
+from typing import Any
 from urllib.parse import quote
 
 from locant.errors import InputError, MissingExtraError
 from locant.live.addresses import Address, listen
-from locant.live.outputs import NewRows
+from locant.live.occupancy import NewEvents
+from locant.live.outputs import Lines
 from locant.live.session import Session
-from locant.live.web.floor_plan import FloorPlan
 from locant.live.web.guard import Guard
+from locant.report.map.floor_plan import FloorPlan
+from locant.report.map.scene import site_scene
 
 USUAL_PORT = 8470
 
 
-class WebServer:
-    """An output, whose rows go to the WebSockets."""
+class MapServer:
+    """Serves the map of a scene."""
+
+    _PURPOSE = "Serving the map, which -o would write to a file,"
 
     def __init__(
         self,
-        session: Session,
+        scene: dict[str, Any],
         host: str,
         port: int | None,
         *,
@@ -36,18 +41,17 @@ class WebServer:
             import uvicorn
             import websockets  # noqa: F401 (without it, uvicorn refuses WebSockets only when asked)
 
-            from locant.live.web.routes import Listeners, build_app
+            from locant.live.web.routes import build_app
         except ImportError:
-            raise MissingExtraError("The web map, which --no-web turns off,", "live") from None
+            raise MissingExtraError(self._PURPOSE, "live") from None
         listener = _listen(host.strip("[]"), port)
         address, port = listener.getsockname()[:2]
         guard = Guard.for_address(address, token, [*names, host])
         shown = socket.gethostname() if ipaddress.ip_address(address).is_unspecified else address
         self.url = f"{Address('http', shown, port or 0)}/"
         self.url += f"?token={quote(guard.token, safe='')}" if guard.token else ""
-        self._listeners = Listeners(session.dropped)
         config = uvicorn.Config(
-            build_app(session, guard, self._listeners, plan),
+            build_app(guard, scene, plan, self._further_routes(plan)),
             lifespan="off",
             log_config=None,
             log_level="critical",
@@ -66,22 +70,45 @@ class WebServer:
         )
         self._thread.start()
 
-    def write(self, rows: NewRows) -> None:
-        if self._loop and len(self._listeners):
-            self._loop.call_soon_threadsafe(self._listeners.offer, rows.json_lines)
-
     def close(self) -> None:
-        for _ in range(50):
-            time.sleep(0.02)
-            if self._listeners.are_served:
-                break
         self._server.should_exit = True
         self._thread.join(3)
+
+    def _further_routes(self, plan: FloorPlan | None) -> list[Any]:
+        return []
 
     async def _serve(self, listener: socket.socket) -> None:
         self._loop = asyncio.get_running_loop()
         with listener:
             await self._server.serve([listener])
+
+
+class WebServer(MapServer):
+    """The map of a feed. It is also an output, whose rows and events go to the WebSockets."""
+
+    _PURPOSE = "The web map, which --no-web turns off,"
+
+    def __init__(self, session: Session, host: str, port: int | None, **options: Any) -> None:
+        self._session = session
+        super().__init__(site_scene(session.setup.site, options.get("plan")), host, port, **options)
+
+    def write(self, lines: Lines) -> None:
+        listeners = self._events if isinstance(lines, NewEvents) else self._rows
+        if self._loop and len(listeners) and len(lines.tags):
+            self._loop.call_soon_threadsafe(listeners.offer, lines.json_lines)
+
+    def close(self) -> None:
+        for _ in range(50):
+            time.sleep(0.02)
+            if self._rows.are_served and self._events.are_served:
+                break
+        super().close()
+
+    def _further_routes(self, plan: FloorPlan | None) -> list[Any]:
+        from locant.live.web.routes import Listeners, feed_routes
+
+        self._rows, self._events = (Listeners(self._session.dropped) for _ in range(2))
+        return feed_routes(self._session, self._rows, self._events, plan)
 
 
 def _listen(host: str, port: int | None) -> socket.socket:

@@ -1,12 +1,12 @@
-// The side panel and the banner. Names are only ever set as text.
+// The side panel and the banner.
 
-import { ellipse, isSilent } from "./scene.js";
+import { duration, element, setText, whole } from "./dom.js";
+import { ellipse, isSilent, tagColour } from "./scene.js";
 
 const MOST_ROWS = 200;
 const BIASED = 0.3; // metres
 const STATUS = { starting: "Starting", waiting: "Waiting", live: "Live", lost: "Feed lost", ended: "Ended" };
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
-const element = (id) => document.getElementById(id);
 
 export function showFeed(feed, detail) {
   const headline = {
@@ -24,25 +24,14 @@ export function showFeed(feed, detail) {
   document.title = feed === "live" ? "Locant live" : `${STATUS[feed]} – Locant`;
 }
 
-export function showState({ anchors, health }, tags, theme, following) {
+export function showHealth({ anchors, health }) {
   showFeed(health.feed, explain(health));
   const discarded = Object.entries(health.discarded).filter(([, count]) => count);
   setText(element("source"), [health.source, health.device].filter(Boolean).join(" · "));
-  setText(element("tag-count"), whole(tags.size));
+  setText(element("tag-count"), whole(health.tags));
   setText(element("rate"), whole(sum(anchors.map((anchor) => anchor.rate))));
   setText(element("discarded"), whole(sum(discarded.map(([, count]) => count))));
 
-  const listed = [...tags.values()].sort((a, b) => byName(a.tag, b.tag)).slice(0, MOST_ROWS);
-  fill(element("tags"), listed, (row, tag) => {
-    row.dataset.tag = row.title = tag.tag;
-    row.tabIndex = 0;
-    row.className = isSilent(tag) ? "silent" : "";
-    row.setAttribute("aria-selected", tag.tag === following);
-    row.style.setProperty("--colour", theme.tags[tag.number % theme.tags.length]);
-    const place = `${tag.x.toFixed(2)}, ${tag.y.toFixed(2)}`;
-    if (isSilent(tag)) return [tag.tag, `silent ${duration(tag.silence)}`, "", ""];
-    return [tag.tag, place, Math.hypot(tag.vx, tag.vy).toFixed(1), ellipse(tag).long.toFixed(2)];
-  });
   fill(element("anchors"), anchors.slice(0, MOST_ROWS), (row, anchor) => {
     const { id, rate, residual, silence } = anchor;
     row.title = id;
@@ -56,6 +45,28 @@ export function showState({ anchors, health }, tags, theme, following) {
   ];
   const list = resized(element("notes"), notes.length, () => document.createElement("li"));
   notes.forEach((note, index) => setText(list[index], note));
+}
+
+export function showTags(tags, theme, following) {
+  const listed = [...tags.values()].sort((a, b) => byName(a.tag, b.tag)).slice(0, MOST_ROWS);
+  fill(element("tags"), listed, (row, tag) => {
+    row.dataset.tag = row.title = tag.tag;
+    row.tabIndex = 0;
+    row.className = isSilent(tag) ? "silent" : "";
+    row.setAttribute("aria-selected", tag.tag === following);
+    row.style.setProperty("--colour", tagColour(theme, tag));
+    const place = `${tag.x.toFixed(2)}, ${tag.y.toFixed(2)}`;
+    if (isSilent(tag)) return [tag.tag, `silent ${duration(tag.silence)}`, "", ""];
+    return [tag.tag, place, fixed(Math.hypot(tag.vx, tag.vy), 1), fixed(ellipse(tag).long, 2)];
+  });
+}
+
+export function showZones(zones) {
+  fill(element("zones"), zones.slice(0, MOST_ROWS), (row, { id, tags = [], visits = 0, dwell = 0 }) => {
+    row.title = tags.slice(0, MOST_ROWS).join("\n");
+    row.className = tags.length ? "occupied" : "";
+    return [id, whole(tags.length), whole(visits), duration(dwell)];
+  });
 }
 
 function explain({ feed, problem, silence, source }) {
@@ -82,16 +93,6 @@ function resized(parent, count, make) {
   return parent.children;
 }
 
-export function setText(node, text) {
-  if (node.textContent !== text) node.textContent = text;
-}
-
-function duration(seconds) {
-  if (seconds === null) return "unheard";
-  if (seconds < 100) return `${seconds.toFixed(seconds < 10 ? 1 : 0)} s`;
-  return seconds < 6000 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
-}
-
 function signed(metres) {
   if (metres === null) return "–";
   const size = Math.abs(metres).toFixed(2);
@@ -99,4 +100,4 @@ function signed(metres) {
 }
 
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
-const whole = (number) => Math.round(number).toLocaleString("en", number < 1e5 ? {} : { notation: "compact" });
+const fixed = (number, digits) => (Number.isNaN(number) ? "–" : number.toFixed(digits));

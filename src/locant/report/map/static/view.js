@@ -11,19 +11,24 @@ export class View {
   fitting = true; // until the user moves the map
   following = null; // a tag's name
 
-  constructor(canvas, onTap) {
+  // Within a longer page, the wheel scrolls that page until the map has been clicked.
+  constructor(canvas, onTap, ownsWheel) {
     this.canvas = canvas;
+    this.measure();
     this.#listenToPointers(onTap);
     this.#listenToKeys();
     canvas.addEventListener("wheel", (event) => {
+      if (!(ownsWheel || event.ctrlKey || document.activeElement === canvas)) return;
       event.preventDefault();
       const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
       this.zoom(Math.exp(-pixels / 500), event.offsetX, event.offsetY);
     }, { passive: false });
   }
 
-  get width() { return this.canvas.clientWidth; }
-  get height() { return this.canvas.clientHeight; }
+  // Once a frame: asking the canvas for each point would be slow.
+  measure() {
+    [this.width, this.height] = [this.canvas.clientWidth, this.canvas.clientHeight];
+  }
 
   toPixels(x, y) {
     return [this.width / 2 + (x - this.x) * this.scale, this.height / 2 - (y - this.y) * this.scale];
@@ -39,8 +44,9 @@ export class View {
   }
 
   show([left, bottom, right, top]) {
-    const across = (this.width - 2 * MARGIN) / Math.max(right - left, 1);
-    const up = (this.height - 2 * MARGIN - LEGEND) / Math.max(top - bottom, 1);
+    const margin = Math.min(MARGIN, this.width / 16);
+    const across = (this.width - 2 * margin) / Math.max(right - left, 1);
+    const up = (this.height - 2 * margin - LEGEND) / Math.max(top - bottom, 1);
     this.scale = clamp(Math.min(across, up));
     this.x = (left + right) / 2;
     this.y = (bottom + top) / 2 - LEGEND / 2 / this.scale;

@@ -1,9 +1,12 @@
-// Drawing the map.
+// Drawing the zones, the sensors and the tags.
+
+import { element } from "./dom.js";
 
 export const TRAIL_SECONDS = 20;
 export const SILENT_SECONDS = 3;
 const CHI_SQUARED_95 = 5.991; // with two degrees of freedom
 const TRAIL_SHADES = 12;
+const LABEL_HEIGHT = 20;
 const CROWD = 40; // tags, from which trails are shorter and names show only when zoomed in
 
 // The half-axes in metres, and the long one's angle anticlockwise from +x.
@@ -20,16 +23,15 @@ export function ellipse({ var_x, cov_xy, var_y }) {
 export const isSilent = ({ silence }) => silence === null || silence > SILENT_SECONDS;
 
 export function readTheme() {
-  const style = getComputedStyle(document.body);
-  const names = ["ground", "panel", "grid", "text", "quiet", "bad"];
+  const style = getComputedStyle(element("app"));
+  const names = ["ground", "panel", "grid", "text", "quiet", "bad", "zone"];
   const theme = Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
   return { ...theme, font: style.fontFamily, tags: style.getPropertyValue("--tags").trim().split(/\s+/) };
 }
 
-// The grid and the floor plan are drawn again only when they have moved.
-const backdrop = { canvas: document.createElement("canvas"), shows: null };
+export const tagColour = (theme, { number }) => theme.tags[number % theme.tags.length];
 
-function penFor(canvas, { width, height }) {
+export function penFor(canvas, { width, height }) {
   const size = [width, height].map((pixels) => Math.max(Math.round(pixels * devicePixelRatio), 1));
   if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
   const pen = canvas.getContext("2d");
@@ -40,22 +42,16 @@ function penFor(canvas, { width, height }) {
   return pen;
 }
 
-export function draw(view, theme, { anchors, tags, plan, isLive }) {
-  const { x, y, scale, width, height } = view;
-  const hasPlan = Boolean(plan?.image.complete && plan.image.naturalWidth);
-  const shows = String([x, y, scale, width, height, devicePixelRatio, theme.grid, hasPlan]);
-  if (shows !== backdrop.shows) {
-    backdrop.shows = shows;
-    const behind = new Scene(penFor(backdrop.canvas, view), view, theme);
-    behind.grid();
-    if (hasPlan) behind.plan(plan);
-  }
+export function draw(view, theme, { anchors, links, zones, tags, isLive }, underneath) {
   const scene = new Scene(penFor(view.canvas, view), view, theme);
-  scene.pen.drawImage(backdrop.canvas, 0, 0, width, height);
+  scene.pen.drawImage(underneath, 0, 0, view.width, view.height);
+  for (const zone of zones) scene.zone(zone);
+  scene.links(links);
   const all = [...tags.values()];
   const seconds = all.length > CROWD ? TRAIL_SECONDS / 5 : TRAIL_SECONDS;
   for (const tag of all) scene.trail(tag, seconds, isLive);
   for (const anchor of anchors) scene.anchor(anchor);
+  for (const zone of zones) scene.zoneLabel(zone);
   for (const tag of all) scene.tag(tag, isLive);
   const inSight = all.filter((tag) => view.contains(...tag.shown));
   for (const tag of inSight) if (inSight.length <= CROWD || tag.tag === view.following) scene.label(tag);
@@ -68,35 +64,46 @@ class Scene {
     Object.assign(this, { pen, view, theme });
   }
 
-  grid() {
+  zone({ rings, tags }) {
     const { pen, view, theme } = this;
-    const step = view.roundLength(60);
-    const [left, top] = view.toMetres(0, 0);
-    const [right, bottom] = view.toMetres(view.width, view.height);
-    pen.font = `10px ${theme.font}`;
-    pen.textAlign = "left";
-    const line = (value, box, labelAt) => {
-      pen.fillStyle = theme.grid;
-      pen.fillRect(...box);
-      pen.fillStyle = theme.quiet;
-      pen.fillText(String(Number(value.toPrecision(12))), ...labelAt);
-    };
-    for (let count = Math.ceil(left / step); count * step < right; count++) {
-      const x = Math.round(view.toPixels(count * step, 0)[0]);
-      if (x > 30) line(count * step, [x, 0, 1, view.height], [x + 4, 11]);
+    pen.beginPath();
+    for (const ring of rings) {
+      pen.moveTo(...view.toPixels(...ring[0]));
+      for (const corner of ring) pen.lineTo(...view.toPixels(...corner));
     }
-    for (let count = Math.ceil(bottom / step); count * step < top; count++) {
-      const y = Math.round(view.toPixels(0, count * step)[1]);
-      if (y > 30) line(count * step, [0, y, view.width, 1], [5, y - 7]);
-    }
+    pen.fillStyle = pen.strokeStyle = theme.zone;
+    pen.globalAlpha = tags?.length ? 0.16 : 0.04;
+    pen.fill("evenodd");
+    pen.globalAlpha = tags?.length ? 0.9 : 0.5;
+    pen.lineWidth = 1.2;
+    pen.stroke();
+    pen.globalAlpha = 1;
   }
 
-  plan({ image, extent: [left, bottom, right, top] }) {
-    const { pen, view } = this;
-    const size = [(right - left) * view.scale, (top - bottom) * view.scale];
-    pen.globalAlpha = 0.75;
-    pen.drawImage(image, ...view.toPixels(left, top), ...size);
-    pen.globalAlpha = 1;
+  // Inside its north-west corner, or further down if that is taken; left out if it cannot fit.
+  zoneLabel({ label, corner, width: metres, tags }) {
+    const { pen, view, theme } = this;
+    const text = tags?.length ? `${label} · ${tags.length}` : label;
+    const [x, y] = view.toPixels(...corner);
+    pen.font = `600 11px ${theme.font}`;
+    const width = pen.measureText(text).width;
+    const top = [1, 22, 43].map((down) => y + down).find((each) => this.#isFree(x + 5, each, width));
+    if (top === undefined || width > 2 * metres * view.scale) return;
+    this.#labels.push([x + 5, top, width]);
+    pen.textAlign = "left";
+    this.#haloed(text, x + 5, top + LABEL_HEIGHT / 2, theme.zone);
+  }
+
+  links(links) {
+    const { pen, view, theme } = this;
+    pen.beginPath();
+    for (const [start, end] of links) {
+      pen.moveTo(...view.toPixels(...start));
+      pen.lineTo(...view.toPixels(...end));
+    }
+    pen.strokeStyle = theme.quiet;
+    pen.lineWidth = 0.6;
+    pen.stroke();
   }
 
   anchor(anchor) {
@@ -115,13 +122,9 @@ class Scene {
     const side = x > view.width * 0.8 ? -1 : 1;
     pen.font = `600 11px ${theme.font}`;
     pen.textAlign = side > 0 ? "left" : "right";
-    pen.lineWidth = 3;
-    pen.strokeStyle = theme.ground;
-    pen.fillStyle = colour;
-    const width = pen.measureText(shortened(anchor.id)).width + 18;
+    const width = pen.measureText(anchor.label).width + 18;
     this.#labels.push([side > 0 ? x - 7 : x + 7 - width, y - 10, width]);
-    pen.strokeText(shortened(anchor.id), x + 11 * side, y + 0.5);
-    pen.fillText(shortened(anchor.id), x + 11 * side, y + 0.5);
+    this.#haloed(anchor.label, x + 11 * side, y + 0.5, colour);
   }
 
   trail(tag, seconds, isLive) {
@@ -166,14 +169,13 @@ class Scene {
     const { pen, view, theme } = this;
     const isFollowed = view.following === tag.tag;
     const [x, y] = view.toPixels(...tag.shown);
-    const text = shortened(tag.tag);
+    const text = tag.label;
     pen.font = `600 11.5px ${theme.font}`;
-    const [width, height] = [pen.measureText(text).width + 14, 20];
-    const gap = Math.min(Math.max(0.75 * ellipse(tag).long * view.scale, 6), 24) + 3;
+    const [width, height] = [pen.measureText(text).width + 14, LABEL_HEIGHT];
+    const gap = Math.min(Math.max(0.75 * ellipse(tag).long * view.scale || 0, 6), 24) + 3;
     const corners = [-gap - height, gap].flatMap((dy) => [gap, -gap - width].map((dx) => [x + dx, y + dy]));
-    const corner = corners.find(([left, top]) => left + width < view.width && top > 0 && this.#labels.every(
-      (other) => left > other[0] + other[2] || left + width < other[0] || Math.abs(top - other[1]) > height,
-    )) ?? corners[0];
+    const inSight = corners.filter(([left, top]) => left > 0 && left + width < view.width && top > 0);
+    const corner = inSight.find((each) => this.#isFree(...each, width)) ?? inSight[0] ?? corners[0];
     this.#labels.push([...corner, width]);
     const colour = this.#colour(tag, true);
     pen.beginPath();
@@ -190,10 +192,22 @@ class Scene {
     pen.fillText(text, corner[0] + 7, corner[1] + height / 2 + 0.5);
   }
 
+  #isFree(left, top, width) {
+    return this.#labels.every(
+      (other) => left > other[0] + other[2] || left + width < other[0] || Math.abs(top - other[1]) > LABEL_HEIGHT,
+    );
+  }
+
+  #haloed(text, x, y, colour) {
+    const { pen, theme } = this;
+    pen.lineWidth = 3;
+    pen.strokeStyle = theme.ground;
+    pen.fillStyle = colour;
+    pen.strokeText(text, x, y);
+    pen.fillText(text, x, y);
+  }
+
   #colour(tag, isLive) {
-    const { theme } = this;
-    return isLive && !isSilent(tag) ? theme.tags[tag.number % theme.tags.length] : theme.quiet;
+    return isLive && !isSilent(tag) ? tagColour(this.theme, tag) : this.theme.quiet;
   }
 }
-
-const shortened = (name) => (name.length > 24 ? `${name.slice(0, 23)}…` : name);
