@@ -5,15 +5,20 @@ import math
 import os
 import shutil
 import socket
+from contextlib import closing
+from pathlib import Path
 
+import numpy as np
 import pytest
 from feeds import SITE, csv_round, port_of, running, until
 from selenium import webdriver
 from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 
 import locant
-from locant.live.web.server import WebServer
+from locant.live.web.server import MapServer, WebServer
 from locant.report.map.floor_plan import read_floor_plan
+from locant.report.map.scene import run_scene
+from locant.zones import find_visits
 
 pytestmark = pytest.mark.filterwarnings("ignore::locant.LocantWarning")
 
@@ -22,9 +27,14 @@ FLAGS = (
     "--disable-component-update --disable-sync --disable-dev-shm-usage --window-size=900,600"
 )
 MARKUP = "<img src=x onerror=document.title=1>"
+PLAN = (
+    '<svg xmlns="http://www.w3.org/2000/svg" width="80" height="60">'
+    '<rect x="40" width="40" height="30" fill="#0f0"/></svg>'
+)
+CLOSING = "</script><!--<script>"
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def browser():
     chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
     if not (chromium and driver):
@@ -56,12 +66,10 @@ def colour_at(browser, x, y):
 
 
 def test_the_map_shows_the_site_moves_and_says_when_the_feed_is_lost(browser, tmp_path):
-    (tmp_path / "plan.svg").write_text(
-        '<svg xmlns="http://www.w3.org/2000/svg" width="80" height="60">'
-        '<rect x="40" width="40" height="30" fill="#0f0"/></svg>'
-    )
+    (tmp_path / "plan.svg").write_text(PLAN)
     plan = read_floor_plan(tmp_path / "plan.svg", (0, 0, 8, 6))
-    site = locant.Site((*SITE.anchors, locant.Anchor("<b>spare</b>", (4, 6))))
+    zones = [locant.Zone(MARKUP, [(2, 1.5), (4, 1.5), (4, 3), (2, 3)])]
+    site = locant.Site((*SITE.anchors, locant.Anchor("<b>spare</b>", (4, 6))), zones=zones)
     seconds = itertools.count()
 
     def outputs(session):
@@ -84,6 +92,7 @@ def test_the_map_shows_the_site_moves_and_says_when_the_feed_is_lost(browser, tm
         )
         assert MARKUP in text(browser, "#tags")
         assert "<b>spare</b>\t0.0/s\t\N{EN DASH}\tunheard" in text(browser, "#anchors")
+        until(lambda: f"{MARKUP}\t1\t1" in text(browser, "#zones"), send)
         assert not browser.find_elements("css selector", "td *")
 
         until(lambda: colour_at(browser, 6.3, 4.7)[1] > 240 > colour_at(browser, 6.3, 4.7)[0])
@@ -95,6 +104,17 @@ def test_the_map_shows_the_site_moves_and_says_when_the_feed_is_lost(browser, tm
         assert shape == pytest.approx(
             {"long": 2 * reach, "short": reach, "angle": math.pi / 4}, 1e-3
         )
+
+        browser.find_element("id", "show-heat").click()
+        until(lambda: evaluate(browser, "site.heat?.cells.length"), send)
+        browser.find_element("id", "pause").click()
+        shown = evaluate(browser, "[...site.tags.values()][0].time")
+        polls = "performance.getEntriesByType('resource').length"
+        browser.execute_script("performance.clearResourceTimings()")
+        until(lambda: evaluate(browser, polls) > 2, send)
+        assert evaluate(browser, "[...site.tags.values()][0].time") == shown
+        browser.find_element("id", "pause").click()
+        until(lambda: evaluate(browser, "[...site.tags.values()][0].time") > shown)
 
         canvas = browser.find_element("id", "map")
         x, scale = evaluate(browser, "[view.x, view.scale]")
@@ -116,3 +136,93 @@ def test_the_map_shows_the_site_moves_and_says_when_the_feed_is_lost(browser, tm
         assert all(url.startswith("http://127.0.0.1:") for url in fetched)
         assert not browser.get_log("browser")
     until(lambda: "Locant does not answer" in text(browser, "#banner"))
+
+
+def interrupted_walk():
+    """Eastwards along y = 1.3 at 0.2 m/s, unheard from x = 3 to x = 6."""
+    time = np.r_[0:15:0.1, 30:40:0.1]
+    site = locant.Site(
+        SITE.anchors, zones=[locant.Zone(CLOSING, [(1, 0), (2.5, 0), (2.5, 2), (1, 2)])]
+    )
+    return locant.Track.from_arrays(time, np.c_[time / 5, 0 * time + 1.3], tag=MARKUP), site
+
+
+def show(browser, address, width):
+    browser.get("about:blank")
+    browser.get_log("browser")
+    screen = {"width": width, "height": 700, "deviceScaleFactor": 1, "mobile": width < 500}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    browser.get(address)
+    until(lambda: MARKUP in text(browser, "#tags"))
+
+
+def slide_to(browser, seconds):
+    browser.execute_script(
+        "const slider = document.getElementById('time');"
+        f"slider.value = {seconds}; slider.dispatchEvent(new Event('input'))"
+    )
+
+
+def count_of_pixels(browser, condition):
+    return browser.execute_script(
+        "const map = document.getElementById('map'); let count = 0;"
+        "const all = map.getContext('2d').getImageData(0, 0, map.width, map.height).data;"
+        "for (let n = 0; n < all.length; n += 4) {"
+        f"  const [r, g, b, a] = all.subarray(n, n + 4); count += a > 40 && {condition}; }}"
+        "return count"
+    )
+
+
+def test_a_run_is_replayed_with_no_line_across_its_outage(browser):
+    track, site = interrupted_walk()
+    scene = run_scene("run", track, site, find_visits(track, site))
+    with closing(MapServer(scene, "127.0.0.1", 0, token="sesame")) as server:
+        show(browser, server.url, 1000)
+
+        def is_drawn(x):
+            around = (colour_at(browser, x, 1.3 + dy) for dy in (-0.012, 0, 0.012))
+            return any(a > 40 and b > r + 100 for r, _, b, a in around)
+
+        assert (is_drawn(0.6), is_drawn(4.5), is_drawn(6.5)) == (True, False, True)
+        slide_to(browser, 10.05)
+        until(lambda: "2.01, 1.30" in text(browser, "#tags"))
+        assert f"{CLOSING}\t1\t1" in text(browser, "#zones")
+        slide_to(browser, 25)
+        until(lambda: "silent 10 s" in text(browser, "#tags"))
+        assert f"{CLOSING}\t0\t1\t7.5 s" in text(browser, "#zones")
+
+        browser.find_element("id", "pause").click()
+        until(lambda: text(browser, "#clock") > "25.2 s")
+        browser.find_element("id", "pause").click()
+        until(lambda: text(browser, "#pause") == "Play")
+        browser.find_element("id", "show-heat").click()
+        until(lambda: (c := colour_at(browser, 0.6, 1.32))[0] > c[2] + 100)
+        assert colour_at(browser, 4.5, 1.32)[3] == 0
+        assert not browser.get_log("browser")
+
+
+@pytest.mark.parametrize(
+    ("command", "width"),
+    [("evaluate t.csv --truth t.csv --report", 1100), ("view t.csv -o", 380)],
+    ids=["report on a desktop", "map on a phone"],
+)
+def test_one_offline_file_holds_the_map_and_the_floor_plan(browser, cli, command, width):
+    track, site = interrupted_walk()
+    locant.write_track(track, "t.csv")
+    locant.write_site(site, "site.toml")
+    Path("plan.svg").write_text(PLAN)
+    layers = "--site site.toml --floor-plan plan.svg --floor-extent 0,0,8,6"
+    assert cli(*command.split(), "page.html", *layers.split()).code == 0
+    show(browser, Path("page.html").absolute().as_uri(), width)
+
+    green = "g > 240 && r < 60"
+    area = until(lambda: count_of_pixels(browser, green))
+    browser.find_element("id", "zoom-out").click()
+    until(lambda: count_of_pixels(browser, green) == pytest.approx(area / 1.4**2, rel=0.1))
+    assert CLOSING in text(browser, "#zones")
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= width
+    for control in ("pause", "time", "clock", "fit", "show-heat"):
+        box = browser.find_element("id", control).rect
+        assert 0 <= box["x"] < box["x"] + box["width"] <= width
+    assert browser.execute_script("return performance.getEntriesByType('resource')") == []
+    assert not browser.get_log("browser")

@@ -38,8 +38,8 @@ def get(session, path, **headers):
         return response.status, response.read()
 
 
-def rows_socket(session, query="", **options):
-    url = f"ws://127.0.0.1:{session.port}/api/rows{query}"
+def rows_socket(session, query="", route="rows", **options):
+    url = f"ws://127.0.0.1:{session.port}/api/{route}{query}"
     return connect(url, open_timeout=PATIENCE, proxy=None, **options)
 
 
@@ -66,7 +66,7 @@ def test_other_hosts_and_origins_are_refused():
         own = f"localhost:{session.port}"
         assert get(session, "/", Host=own, Origin=f"http://{own}")[0] == 200
         assert get(session, "/", Host="hall.example")[0] == 200
-        for path in ("/", "/api/state", "/main.js"):
+        for path in ("/", "/api/state", "/api/scene", "/api/heat", "/main.js"):
             assert get(session, path, Host="other.example")[0] == 403
             assert get(session, path, Host=own, Origin="http://other.example")[0] == 403
             assert get(session, path, Host=own, Origin="http://localhost:1")[0] == 403
@@ -77,12 +77,13 @@ def test_other_hosts_and_origins_are_refused():
 def test_a_token_guards_the_page_the_state_and_the_rows():
     with served(token="sesame") as session:
         assert session.outputs[0].url.endswith("/?token=sesame")
-        for path in ("/", "/api/state", "/api/health"):
+        for path in ("/", "/api/state", "/api/health", "/api/scene", "/api/heat"):
             assert get(session, path)[0] == get(session, f"{path}?token=s%C3%A9same")[0] == 401
             assert get(session, f"{path}?token=sesame")[0] == 200
             assert get(session, path, Authorization="Bearer sesame")[0] == 200
-        with pytest.raises(InvalidStatus), rows_socket(session):
-            pass
+        for route in ("rows", "events"):
+            with pytest.raises(InvalidStatus), rows_socket(session, route=route):
+                pass
         with rows_socket(session, "?token=sesame") as listener:
             assert listener.ping().wait(PATIENCE)
 
