@@ -29,6 +29,18 @@ class UnclearTableError(InputError):
         self.without_option = f"{problem}; {edit}"
 
 
+class MissingOptionError(InputError):
+    """It would work with these options. One that is None only the user can know."""
+
+    def __init__(self, message: str, **options: str | None) -> None:
+        super().__init__(message)
+        self.options = options
+
+
+class PositionsOnlyError(InputError):
+    """A file that was given as a log holds places, and no measurements."""
+
+
 class GeometryError(InputError):
     """The layout or the motion cannot determine what was asked for."""
 

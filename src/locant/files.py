@@ -28,6 +28,23 @@ _MARKS = {
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5"]
 _SAMPLE = 2**16
+_BLOCK = 2**24
+
+_EXPORT = "export its measurements as CSV"
+_FOREIGN = {
+    rb"MATLAB \d": ("a MATLAB .mat file", "save its table as CSV, with writetable or writematrix"),
+    rb"\x89HDF": ("an HDF5 file", _EXPORT),
+    rb"\x93NUMPY": ("a NumPy array", "save it as CSV, with numpy.savetxt"),
+    rb"\x80[\x02-\x05][\x95c}\]]": ("a Python pickle", _EXPORT),
+    rb"ULog\x01": ("a PX4 flight log", "export it with ulog2csv"),
+    rb"\xd4\xc3\xb2\xa1|\n\r\r\n....\x4d\x3c": ("a packet capture", "save the packets' payload"),
+    rb"#ROSBAG V|\x89MCAP": ("a ROS bag", "give it unpacked and by its path, as a log or a truth"),
+    rb"SQLite format": ("an SQLite database", _EXPORT),
+    rb"%PDF-": ("a PDF document", "give the data that it was made from"),
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": ("a picture", "give the data that it was made from"),
+    rb"\x28\xb5\x2f\xfd|\xfd7zXZ|BZh\d1AY|7z\xbc\xaf|Rar!\x1a": ("an archive", "unpack it"),
+}
+"""By how they start: what files are that no reader of text can use, and what to do."""
 
 
 def is_path(source: object) -> TypeGuard[FilePath]:
@@ -61,6 +78,7 @@ def read_text(path: FilePath, encoding: str | None = None) -> str:
 
 def as_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
     """The same text in UTF-8, without a byte-order mark and with `\\n` line ends."""
+    refuse_foreign(data, name)
     if encoding is None:
         encoding = _detect_encoding(data, name)
         if encoding == "damaged":
@@ -76,11 +94,28 @@ def as_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
     if b"\0" in data:
         data = data.replace(b"\0", b"")
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:_SAMPLE])) > len(data[:_SAMPLE]) / 50:
-        raise InputError(f"{name}: this is binary data, not text")
+    _refuse_binary(data, name)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data
+
+
+def refuse_foreign(data: bytes, name: str) -> None:
+    for start, (kind, cure) in _FOREIGN.items():
+        if re.match(start, data[:16], re.DOTALL):
+            raise InputError(f"{name} is {kind}, which cannot be used here; {cure}")
+
+
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the text is in either, as PowerShell saves a program's output."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    sample = data[:_SAMPLE]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
 
 
 @contextmanager
@@ -127,24 +162,34 @@ def too_large(path: FilePath) -> InputError:
 
 
 def _read_limited(file: BinaryIO, path: FilePath) -> bytes:
-    zipped = file.peek(2)[:2] == b"\x1f\x8b"  # type: ignore[attr-defined]
-    stream = gzip.GzipFile(fileobj=file) if zipped else file
+    if file.peek(2)[:2] != b"\x1f\x8b":  # type: ignore[attr-defined]
+        return _read_all(file, path)
+    stream = gzip.GzipFile(fileobj=file if file.seekable() else io.BytesIO(_read_all(file, path)))
+    # Seeking unpacks without keeping, so what is too large takes no memory.
+    if stream.seek(MOST_BYTES + 1) > MOST_BYTES:
+        raise too_large(path)
+    stream.rewind()
+    return _read_all(stream, path)
+
+
+def _read_all(stream: BinaryIO | gzip.GzipFile, path: FilePath) -> bytes:
     content = io.BytesIO()
-    while block := stream.read(2**24):
+    while block := stream.read(_BLOCK):
         content.write(block)
         if content.tell() > MOST_BYTES:
             raise too_large(path)
     return content.getvalue()
 
 
+def _refuse_binary(data: bytes, name: str) -> None:
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:_SAMPLE])) > len(data[:_SAMPLE]) / 50:
+        raise InputError(f"{name}: this is binary data, of no format that Locant knows")
+
+
 def _detect_encoding(data: bytes, name: str) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    sample = data[:_SAMPLE]
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if max(even, odd) > len(sample) / 4 > 10 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
+    if encoding := wide_encoding(data):
+        return encoding
+    _refuse_binary(data, name)
     if data.isascii():
         return "ascii"
     try:

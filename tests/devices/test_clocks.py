@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from locant.devices.clocks import DeviceClock, Metronome
-from locant.devices.rounds import Range, Round
+from locant.devices.rounds import Measurement, Round
 
 WRAP = 2**32 / 1000
 
@@ -13,7 +13,7 @@ def timed(clocks, arrivals=None, wraps_at=None):
     counts = Counter()
     clock = DeviceClock(counts)
     arrivals = 500 + 0.1 * np.arange(len(clocks)) if arrivals is None else arrivals
-    rounds = [Round((Range("A", 1.0),), clock=value, wraps_at=wraps_at) for value in clocks]
+    rounds = [Round((Measurement("A", 1.0),), clock=value, wraps_at=wraps_at) for value in clocks]
     done = [each for pair in zip(rounds, arrivals, strict=True) for each in clock.add(*pair)]
     return [time for time, _ in done + clock.finish()], counts
 
@@ -48,5 +48,5 @@ def test_true_gaps_are_kept_however_fast_the_lines_come():
 
 def test_single_ranges_share_a_round_until_an_anchor_repeats():
     metronome = Metronome(4)
-    rounds = [Round((Range(anchor, 1.0),), partial=True) for anchor in "ABCBAA"]
+    rounds = [Round((Measurement(anchor, 1.0),), partial=True) for anchor in "ABCBAA"]
     assert [metronome.time(report) for report in rounds] == [0, 0, 0, 0.25, 0.25, 0.5]

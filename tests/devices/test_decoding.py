@@ -5,8 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from locant import InputError
-from locant.devices.decoding import DEVICES, Decoder, Wire
+from locant.devices.decoding import Decoder
 from locant.devices.lines import LONGEST_LINE
+from locant.devices.wire import DEVICES, Wire
 
 LES = b"0B11[0.00,0.00,2.20]=3.17 0B12[6.00,-1.00,2.20]=4.05 le_us=2900 est[2.10,1.30,0.90,77]\r\n"
 LEC = b"DIST,2,AN0,0B11,0.00,0.00,2.20,3.17,AN1,0B12,6.00,-1.00,2.20,4.05"
@@ -109,7 +110,7 @@ def decode(*chunks, **wire):
 
 
 def ranges_of(rounds):
-    return {each.anchor: each.metres for report in rounds for each in report.ranges}
+    return {each.sensor: each.value for report in rounds for each in report.measurements}
 
 
 @pytest.mark.parametrize("named", [True, False])
@@ -122,7 +123,7 @@ def test_each_format_gives_its_ranges_and_nothing_else(device, data, tag, expect
 
 def test_a_dwm1001_states_its_anchors_places():
     for data in (LES, LEC + b"\n"):
-        assert [r.place for r in decode(data)[0][0].ranges] == [(0, 0, 2.2), (6, -1, 2.2)]
+        assert [r.place for r in decode(data)[0][0].measurements] == [(0, 0, 2.2), (6, -1, 2.2)]
 
 
 @pytest.mark.parametrize(
@@ -209,10 +210,17 @@ def test_positions_are_known_for_what_they_are(data):
 
 
 @pytest.mark.parametrize(
-    "wire", [{"device": "x"}, {"rate": 0}, {"rate": float("nan")}, {"columns": "range=r"}]
+    "wire",
+    [
+        {"device": "x"},
+        {"rate": 0},
+        {"rate": float("nan")},
+        {"pattern": "no field"},
+        {"topic": "{room}"},
+    ],
 )
 def test_bad_options_are_refused(wire):
-    with pytest.raises(InputError, match=f"{next(iter(wire))} must"):
+    with pytest.raises(InputError, match=next(iter(wire))):
         Wire(**wire)
 
 

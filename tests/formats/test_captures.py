@@ -57,10 +57,10 @@ def test_the_site_overrules_the_places_that_a_board_states(cli):
     ("content", "options", "message"),
     [
         (b"POS,2.10,1.30,0.90,77\n" * 3, [], "positions but no ranges"),
-        (b'{"id":4,"range":[317,0,405,0]}\n', [], "give --site"),
+        (b'{"id":4,"range":[317,0,405,0]}\n', [], "give a site (--site)"),
         (lec_line(), ["--device", "trek1000"], "1 line that no decoder understands"),
         (lec_line(), ["--device", "nokia"], "--device must be one of"),
-        (b"A,3.17\n", ["--device", "csv"], "--rate"),
+        (b"A,3.17\nA,3.18\n", ["--device", "csv"], "--rate"),
         (b'{"format": "locant-recording", "version": 2}\n', [], "upgrade Locant"),
         (b'{"format": "locant-recording", "vers', [], "line 1"),
     ],

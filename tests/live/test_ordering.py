@@ -5,13 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from locant.devices.feed import Reading
-from locant.devices.rounds import Range
+from locant.devices.rounds import Measurement
 from locant.live import inbox
 from locant.live.ordering import BEAT, Window
 
 
 def reading(time, tag="t", anchor="A"):
-    return Reading(time, tag, Range(anchor, 1.0))
+    return Reading(time, tag, Measurement(anchor, 1.0))
 
 
 def batches(arrivals, looks=(), most_tags=9):

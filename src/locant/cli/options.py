@@ -61,6 +61,13 @@ Encoding = Annotated[
 SheetName = Annotated[
     str | None, Option(metavar="NAME", help="The sheet of a workbook with several.")
 ]
+Pattern = Annotated[
+    list[str] | None,
+    Option(
+        metavar="TEXT",
+        help="A board's own line, such as '{anchor}: {range_cm} cm'; it may be repeated.",
+    ),
+]
 BoundsText = Annotated[
     str | None,
     Option(
@@ -71,12 +78,13 @@ BoundsText = Annotated[
 ]
 
 
-def option_group(declaration: Command) -> Callable[[Command], Command]:
+def option_group(declaration: Command, name: str = "") -> Callable[[Command], Command]:
     """Turn a function's parameters into a decorator that adds them to a command as options.
 
     The command gets those that were given as a `Group`, in its parameter of the function's name.
+    Groups that share a `name` are merged.
     """
-    name = declaration.__name__
+    name = name or declaration.__name__
     shared = {
         key: parameter.replace(kind=parameter.KEYWORD_ONLY)
         for key, parameter in inspect.signature(declaration).parameters.items()
@@ -86,7 +94,8 @@ def option_group(declaration: Command) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def with_group(**arguments: Any) -> None:
             given = {key: value for key in shared if (value := arguments.pop(key)) is not None}
-            command(**arguments, **{name: given})
+            given = {key: value for key, value in given.items() if value != []}
+            command(**arguments | {name: arguments.get(name, {}) | given})
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name != name]
         signature = inspect.Signature([*own, *shared.values()])
@@ -127,7 +136,8 @@ def reading(
     columns: Annotated[
         str | None,
         Option(
-            metavar="NAMES", help="Name all columns (time,_,anchor,range) or some (range=Abstand)."
+            metavar="NAMES",
+            help="Name all columns (time,_,anchor,range) or some (range=Abstand, range=data.m).",
         ),
     ] = None,
     time_unit: Annotated[
@@ -144,6 +154,31 @@ def reading(
     sheet: SheetName = None,
 ) -> None:
     """The fields of `ReadOptions`, for a command's main input."""
+
+
+def _of_logs(
+    device: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The board that printed a capture; by default it is detected."),
+    ] = None,
+    rate: Annotated[
+        float | None, Option(metavar="HZ", help="Rounds a second, of a log without a clock.")
+    ] = None,
+    pattern: Pattern = None,
+    topic: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Of a bag or an MQTT dump; it may be repeated, and hold *, {tag} and {anchor}.",
+        ),
+    ] = None,
+) -> None:
+    """The further fields of `LogOptions`."""
+
+
+def reading_logs(command: Command) -> Command:
+    """`reading`, for a command whose main input is measurements."""
+    return reading(option_group(_of_logs, "reading")(command))
 
 
 @option_group

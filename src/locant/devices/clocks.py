@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from locant.devices.rounds import Round
+from locant.devices.rounds import Count, Round
 
 JUMP = 2.0
 """Seconds by which a clock may differ from what is expected before it is doubted."""
@@ -11,6 +11,8 @@ RESTART_TIMES = 3
 RESTART_SECONDS = 1.0
 RESTART_ROUNDS = 200
 """A clock has restarted once it gives that many earlier times, for that long or that often."""
+STUCK = 2.5
+"""Seconds for which a clock may show its first time before it is taken for none."""
 DECIMALS = 6
 
 Timed = tuple[float, Round]
@@ -23,20 +25,34 @@ class _Doubted(NamedTuple):
 
 
 class Metronome:
-    """Counts rounds at a fixed rate. Lines with one range share a round until an anchor repeats."""
+    """Counts rounds at a fixed rate, by the board's own counter if it has one.
+
+    Lines with one measurement share a round until a sensor repeats.
+    """
 
     def __init__(self, rate: float) -> None:
         self._rate = rate
         self._count = -1
-        self._heard: set[str] = set()
+        self._heard: set[tuple[str, str, str]] = set()
+        self._counter: Count | None = None
+        self._has_counted = False
 
     def time(self, report: Round) -> float:
-        anchors = {measured.anchor for measured in report.ranges}
-        if self._count < 0 or not report.partial or self._heard & anchors or len(self._heard) > 256:
-            self._count += 1
+        sensors = {(each.sensor, each.kind, each.reference) for each in report.measurements}
+        if self._count < 0 or not report.partial or self._heard & sensors or len(self._heard) > 256:
+            self._count += self._rounds_until(report.counter)
             self._heard = set()
-        self._heard |= anchors
+        self._heard |= sensors
         return self._count / self._rate
+
+    def _rounds_until(self, counter: Count | None) -> int:
+        previous, self._counter = self._counter, counter
+        if not (previous and counter):
+            return 1
+        step = (counter.number - previous.number) % counter.wraps_at
+        self._has_counted |= step > 0
+        # A counter that goes back has restarted, and one that has never moved is none.
+        return step if self._has_counted and step < 0.9 * counter.wraps_at else 1
 
 
 class DeviceClock:
@@ -54,6 +70,7 @@ class DeviceClock:
         self._arrival = 0.0
         self._step = 0.1
         self._doubted: list[_Doubted] = []
+        self._has_moved = False
 
     def add(self, report: Round, arrival: float | None) -> list[Timed]:
         """The rounds whose time is now known. A saved capture has no `arrival`."""
@@ -76,6 +93,11 @@ class DeviceClock:
             self._dismiss()
         self._doubted.append(_Doubted(clock, now, report))
         return self._adopt() if self._is_confirmed(now) else []
+
+    def is_stuck(self, clock: float, arrival: float) -> bool:
+        """Whether it has shown only this time for too long to be a clock."""
+        self._has_moved |= self._latest not in (None, clock)
+        return self._latest == clock and not self._has_moved and arrival - self._arrival > STUCK
 
     def finish(self) -> list[Timed]:
         """At the end of the stream, nothing will contradict what is held."""
@@ -120,7 +142,9 @@ class DeviceClock:
     def _dismiss(self) -> None:
         if self._doubted:
             reason = "mistimed_ranges" if self._is_ahead() else "late_ranges"
-            self._counts[reason] += sum(len(doubted.round.ranges) for doubted in self._doubted)
+            self._counts[reason] += sum(
+                len(doubted.round.measurements) for doubted in self._doubted
+            )
             self._doubted = []
 
     def _accept(self, clock: float, arrival: float, report: Round) -> Timed:

@@ -1,135 +1,191 @@
-"""One stream's bytes to rounds, with the board recognised by its lines."""
+"""One stream's bytes to rounds, with the board recognised by its lines or its frames."""
 
-import math
 import re
 from collections import Counter
-from dataclasses import dataclass
-from functools import partial
+from itertools import chain
 
-from locant.devices import dwm1001, sketches
+from locant.data.site import Site
+from locant.devices import dwm1001, linktrack, marvelmind, sketches
 from locant.devices.dwm3001 import Dwm3001Decoder
+from locant.devices.frames import FrameSplitter
+from locant.devices.ftm import FtmDecoder
 from locant.devices.lines import LineSplitter
-from locant.devices.plain import CsvDecoder, Units, decode_json, stated_layout
+from locant.devices.plain import CsvDecoder, JsonDecoder, PatternDecoder, decode_lone_value
 from locant.devices.rounds import Aside, Decoded, LineDecoder, Round
+from locant.devices.rows import Conventions
 from locant.devices.trek import TrekDecoder
-from locant.errors import InputError
-from locant.tables.headers import LENGTH_UNITS, TIME_UNITS
+from locant.devices.ublox import UbloxDecoder
+from locant.devices.wire import BOARDS, Wire
+from locant.sensors.catalogue import Catalogue, catalogue
+from locant.tables.columns import parse_names
+from locant.tables.topics import TopicPattern
+from locant.tables.wrapping import Line, Unwrapper
 
-USUAL_RATES = {
-    "dwm1001": 10.0,
-    "trek1000": 10.0,
-    "dwm3001": 5.0,
-    "arduino-dw1000": 10.0,
-    "makerfabs": 1.0,
-    "mauwb": 10.0,
-}
-"""The boards, and their rounds a second as they are shipped."""
-DEVICES = (*USUAL_RATES, "json", "csv")
-_ALIASES = {
-    "mdek1001": "dwm1001",
-    "trek": "trek1000",
-    "evb1000": "trek1000",
-    "dwm3001cdk": "dwm3001",
-    "arduino": "arduino-dw1000",
-    "jsonl": "json",
-}
-
-POSITIONS_ONLY = (
-    "the device sends positions but no ranges, and Locant tracks from ranges; on a DWM1001, "
-    "connect to the tag itself, not to a listener or a gateway, and use les or lec, not lep"
-)
+_PROTOCOLS = {"linktrack": linktrack.FRAMES, "marvelmind": marvelmind.FRAMES}
 _ROUNDS_TO_BE_SURE = 3
-# What serial monitors put in front of a line, such as `12:00:01.250 -> `.
-_MONITOR_STAMP = re.compile(r"\d\d:\d\d:\d\d\.\d+ -?> |\[[-\d :.]{8,30}\] ")
+_OF_WHOLE_LINES = ("csv", "marvelmind")
+"""Their rows begin with a time of their own, which looks like a logger's stamp."""
+_LINE_WITH_END = re.compile(rb"[^\r\n]*[\r\n]|[^\r\n]+")
+_COUNTED = {None: "unreadable_lines", Aside.POSITION: "position_lines"}
 
 
-@dataclass(frozen=True)
-class Wire:
-    """How to read a stream. What is None is found out, or has its usual value."""
-
-    device: str | None = None
-    rate: float | None = None
-    """Rounds a second, for lines without a clock; it replaces their arrival times."""
-    ignore_clock: bool = False
-    columns: str | None = None
-    time_unit: str | None = None
-    length_unit: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.device is not None:
-            name = str(self.device).lower()
-            object.__setattr__(self, "device", _ALIASES.get(name, name))
-        for option, value, known in (
-            ("device", self.device, DEVICES),
-            ("time-unit", self.time_unit, TIME_UNITS),
-            ("length-unit", self.length_unit, LENGTH_UNITS),
-        ):
-            if value is not None and value not in known:
-                raise InputError(f"--{option} must be one of {', '.join(known)}, not {value!r}")
-        if self.rate is not None and not (math.isfinite(self.rate) and 1e-3 <= self.rate <= 1e5):
-            raise InputError(f"--rate must be from 0.001 to 100,000 a second, not {self.rate}")
-        if self.columns is not None:
-            stated_layout(self.columns, Units())
+def conventions_for(wire: Wire, site: Site, models: Catalogue) -> Conventions:
+    return Conventions(site, models, wire.time_unit, wire.length_unit, parse_names(wire.columns)[1])
 
 
 class Decoder:
     """The rounds depend on the bytes alone, not on how they are cut into chunks."""
 
-    def __init__(self, wire: Wire | None = None, counts: Counter[str] | None = None) -> None:
+    def __init__(
+        self,
+        wire: Wire | None = None,
+        counts: Counter[str] | None = None,
+        conventions: Conventions | None = None,
+        sender: str = "",
+    ) -> None:
         wire = wire or Wire()
-        self.device = wire.device
+        self._conventions = conventions or conventions_for(wire, Site(), catalogue())
+        self.device = "pattern" if wire.pattern else wire.device
         """The one that was named, or else the one that has given the most rounds."""
-        self._rounds: Counter[str] = Counter()
         self.counts: Counter[str] = Counter() if counts is None else counts
-        self._lines = LineSplitter()
-        units = Units(wire.time_unit, wire.length_unit)
+        self.is_garbled = False
+        """Whether the latest line that nothing understood was no text."""
+        self.seconds = 0
+        """Lines that the board prints once a second."""
+        self._rounds: Counter[str] = Counter()
+        self._lines, self._unwrap = LineSplitter(), Unwrapper()
+        self._topic, self._sender = wire.topic and TopicPattern(wire.topic), sender
+        self.names = (self._topic and self._topic.names(sender)) or {}
+        """The tag and the sensor, as far as the sender's topic names them."""
+        self._pattern = wire.pattern and PatternDecoder(wire.pattern, self._conventions)
+        self._csv = CsvDecoder(self._conventions, parse_names(wire.columns)[0])
         decoders: dict[str, LineDecoder] = {
             "dwm1001": dwm1001.decode,
             "trek1000": TrekDecoder(),
             "dwm3001": Dwm3001Decoder(),
-            "arduino-dw1000": sketches.decode_arduino,
+            "arduino-dw1000": sketches.ArduinoDecoder(),
             "makerfabs": sketches.decode_makerfabs,
             "mauwb": sketches.decode_mauwb,
-            "json": partial(decode_json, units=units),
-            "csv": CsvDecoder(units, wire.columns),
+            "esp32-ftm": FtmDecoder(),
+            "u-blox": UbloxDecoder(self._conventions.site.angles),
+            "marvelmind": marvelmind.decode_log_row,
+            "json": JsonDecoder(self._conventions),
+            "csv": self._csv,
         }
-        self._decoders = {wire.device: decoders[wire.device]} if wire.device else decoders
+        wanted = [self.device] if self.device else list(decoders)
+        if wire.columns and not self.device:  # the user's names go before any board's layout
+            wanted.sort(key=lambda name: name in BOARDS)
+        self._decoders = {name: decoders[name] for name in wanted if name in decoders}
+        self._candidates = {
+            name: FrameSplitter(protocol)
+            for name, protocol in _PROTOCOLS.items()
+            if self.device in (None, name)
+        }
+        self._frames = (
+            None if self._decoders or self._pattern else self._candidates[self.device or ""]
+        )
 
-    def feed(self, data: bytes) -> list[Round]:
-        rounds = []
-        for line in self._lines.feed(data):
-            if line is None:
-                self.counts["overlong_lines"] += 1
-                continue
-            text = line.decode(errors="replace").strip(" \t\ufeff")
-            if stamp := _MONITOR_STAMP.match(text):
-                text = text[stamp.end() :].lstrip()
-            decoded = self._decode(text) if text else Aside.CHATTER
-            if isinstance(decoded, Round):
-                rounds.append(decoded)
-                if decoded.salvaged:
-                    self.counts["damaged_lines"] += 1
-            elif decoded is not Aside.CHATTER:
-                self.counts["position_lines" if decoded else "unreadable_lines"] += 1
-        return rounds
+    def feed(self, data: bytes, is_whole: bool = False) -> list[Round]:
+        """With `is_whole`, the data ends its last line or frame."""
+        rounds: list[Round] = []
+        at = 0
+        # Line by line until it is clear whether this is text, so that the cuts cannot matter.
+        while self._candidates and not self._frames and (piece := _LINE_WITH_END.match(data, at)):
+            at = piece.end()
+            rounds += self._first_frames(piece[0], False) or self._text(piece[0])
+            if self._rounds.total() >= _ROUNDS_TO_BE_SURE:
+                self._candidates = {}
+        if is_whole and not self._frames:
+            rounds += self._first_frames(b"", True)
+        if self._frames:
+            return rounds + self._taken(self._frames.feed(data[at:], self.counts, is_whole))
+        return rounds + self._text(data[at:] + b"\n" * is_whole)
 
     def interrupt(self) -> None:
-        """The stream broke, so what follows does not continue the unfinished line."""
-        if self._lines.abandon():
+        """The stream broke, so what follows does not continue the unfinished line.
+
+        An unfinished frame needs no such care, as it will fail its check.
+        """
+        if not self._frames and self._lines.abandon():
             self.counts["damaged_lines"] += 1
 
-    def _decode(self, line: str) -> Decoded:
-        if self.device and (decoded := self._decoders[self.device](line)) is not None:
-            self._rounds[self.device] += isinstance(decoded, Round)
-            return decoded
+    def _first_frames(self, data: bytes, is_last: bool) -> list[Round]:
+        for name, splitter in self._candidates.items():
+            decoded = splitter.feed(data, Counter(), is_last)
+            if any(each is not Aside.CHATTER for each in decoded):
+                self.device, self._frames = name, splitter
+                return self._taken(decoded)
+        return []
+
+    def _text(self, data: bytes) -> list[Round]:
+        rounds: list[Round] = []
+        for raw in () if self._frames else self._lines.feed(data):
+            if raw is None:
+                self.counts["overlong_lines"] += 1
+            elif text := raw.decode(errors="replace").strip(" \t\ufeff\0\x1a"):
+                if not self.names and (quick := self._csv.quickly(text)):
+                    self._note("csv")
+                    rounds.append(quick)
+                else:
+                    rounds += [each for line in self._unwrap(text) for each in self._line(line)]
+        return rounds
+
+    def _line(self, line: Line) -> list[Round]:
+        names = self.names
+        if self._topic and not self._sender:  # as `mosquitto_sub -v` prints a message
+            topic, _, payload = line.body.partition(" ")
+            if (found := self._topic.names(topic)) is not None:
+                names, line = found, Line(payload, payload, line.stamp, True)
+        decoded, stamp = self._decode(line, names.get("sensor")) if line.body else ([], None)
+        if decoded is None:
+            self.is_garbled = "\ufffd" in line.text or not "".join(line.text.split()).isprintable()
+        if stamp is None and not names:
+            rounds = self._taken([decoded])
+        else:
+            rounds = [_completed(each, stamp, names) for each in self._taken([decoded])]
+        if any(each.salvaged for each in rounds):
+            self.counts["damaged_lines"] += 1
+        return rounds
+
+    def _taken(self, results: list[Decoded]) -> list[Round]:
+        rounds: list[Round] = []
+        for decoded in results:
+            if isinstance(decoded, Round | list):
+                rounds += [decoded] if isinstance(decoded, Round) else decoded
+            elif decoded in _COUNTED:
+                self.counts[_COUNTED[decoded]] += 1
+            else:
+                self.seconds += decoded is Aside.SECOND
+        return rounds
+
+    def _decode(self, line: Line, sensor: str | None) -> tuple[Decoded, float | None]:
+        """What the line holds, and its stamp if that is no part of it."""
+        if self._pattern:
+            return self._pattern(line)
+        if sensor and (lone := decode_lone_value(line.body, self._conventions, sensor)):
+            return lone, line.stamp
         # A scrap of a board's line can pass for a row of CSV, and its JSON for plain JSON.
-        is_board = self.device in USUAL_RATES and self._rounds[self.device] >= _ROUNDS_TO_BE_SURE
-        for device, decode in self._decoders.items():
-            if device == self.device or (is_board and device not in USUAL_RATES):
-                continue
-            if (decoded := decode(line)) is not None:
-                if isinstance(decoded, Round):
-                    self._rounds[device] += 1
-                    self.device = self._rounds.most_common(1)[0][0]
-                return decoded
-        return None
+        is_board = self.device in BOARDS and self._rounds[self.device] >= _ROUNDS_TO_BE_SURE
+        others = (d for d in self._decoders if d != self.device and (d in BOARDS or not is_board))
+        for device in chain([self.device] if self.device else [], others):
+            is_whole = device in _OF_WHOLE_LINES and not line.is_marked
+            decoded = self._decoders[device](line.text if is_whole else line.body)
+            if decoded is not None:
+                if isinstance(decoded, Round | list):
+                    self._note(device)
+                return decoded, None if is_whole else line.stamp
+        return None, None
+
+    def _note(self, device: str) -> None:
+        self._rounds[device] += 1
+        if device != self.device:
+            self.device = self._rounds.most_common(1)[0][0]
+
+
+def _completed(report: Round, stamp: float | None, names: dict[str, str]) -> Round:
+    """With what stood around the line. After a stamp, unknown words are a logger's, no damage."""
+    if sensor := names.get("sensor"):
+        named = tuple(each._replace(sensor=sensor) for each in report.measurements)
+        report = report._replace(measurements=named, partial=True)
+    salvaged = report.salvaged and stamp is None
+    return report._replace(tag=names.get("tag", report.tag), stamp=stamp, salvaged=salvaged)

@@ -6,7 +6,7 @@ end: of two lines spliced together the second is whole.
 
 import re
 
-from locant.devices.rounds import Aside, Decoded, Range, Round
+from locant.devices.rounds import Aside, Decoded, Measurement, Round
 
 PROMPT = "dwm> "
 
@@ -36,7 +36,7 @@ def decode(line: str) -> Decoded:
         return Aside.CHATTER if _CHATTER.match(line) else None
     # A splice between two entries shows only as an anchor that comes twice.
     ranges = {
-        anchor: Range(anchor.upper(), float(metres), (float(x), float(y), float(z)))
+        anchor: Measurement(anchor.upper(), float(metres), (float(x), float(y), float(z)))
         for anchor, x, y, z, metres in found
     }
     return Round(tuple(ranges.values()), salvaged=match.start() > 0 or len(ranges) < len(found))

@@ -1,21 +1,25 @@
-"""Chunks from any number of senders to ranges with a time, a tag and an anchor of the site."""
+"""Chunks from any number of senders to measurements with a time, a tag and a sensor of the site."""
 
 import functools
 import math
 from collections import Counter, OrderedDict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from locant.data.labels import Labels
-from locant.data.measurements import DEFAULT_TAG, Kind, Measurements
+from locant.data.measurements import DEFAULT_TAG, KIND_NAMES, Measurements
 from locant.data.site import Site, plain_id
 from locant.devices.chunks import Chunk
 from locant.devices.clocks import DeviceClock, Metronome, Timed
-from locant.devices.decoding import Decoder, Wire
-from locant.devices.rounds import Range, Round
-from locant.errors import InputError, counted, some_of
+from locant.devices.decoding import Decoder, conventions_for
+from locant.devices.rounds import Measurement, Round
+from locant.devices.wire import Wire
+from locant.errors import counted, some_of
+from locant.sensors.catalogue import Catalogue, catalogue
+from locant.tables.meanings import sensor_numbered
+from locant.tables.stamps import DAY
 
 MOST_STREAMS = 4096
 MOST_CLOCKS = 10_000
@@ -23,14 +27,18 @@ MOST_STATED_ANCHORS = 1000
 """Of those that are not in the site, and whose places come with their ranges."""
 LONGEST_NAME = 128
 LONGEST_LENGTH = 1e7
+UNIX_TIMES = 1e9
+"""Seconds from which a stamp is a date, and no time of day or since some start."""
 
 DISCARDS = {
     "unreadable_lines": ("line", "that no decoder understands"),
     "damaged_lines": ("part", "of spliced or broken lines"),
     "overlong_lines": ("line", "of more than 8 KiB"),
+    "unframed_bytes": ("byte", "of broken frames, or between frames"),
     "position_lines": ("line", "with a position but no range"),
     "failed_ranges": ("range", "of zero or absurd length"),
     "misnamed_ranges": ("range", "with an overlong or unprintable name"),
+    "unnamed_ranges": ("range", "whose line names no anchor"),
     "unknown_anchor_ranges": ("range", "to anchors that are not in the site"),
     "mistimed_ranges": ("range", "with a garbled time"),
     "late_ranges": ("range", "that came too late"),
@@ -48,7 +56,16 @@ Value = TypeVar("Value")
 class Reading(NamedTuple):
     time: float
     tag: str
-    range: Range
+    measurement: Measurement
+
+
+class Saved(NamedTuple):
+    """How a saved capture differs from a live feed. It has no arrival times."""
+
+    uses_clock: bool = True
+    """Whether the board's clock runs."""
+    unnamed: str | None = None
+    """The sensor of the lines that name none."""
 
 
 class Feed:
@@ -60,39 +77,51 @@ class Feed:
         wire: Wire,
         slack: float = 0.0,
         *,
-        rates: Mapping[str, float] | None = None,
+        models: Catalogue | None = None,
+        saved: Saved | None = None,
+        needs_places: bool = True,
     ) -> None:
-        """`rates` stand in, by device, for the arrival times that a saved capture lacks."""
+        """Unless it `needs_places`, an empty site lets every sensor through."""
         self.counts: Counter[str] = Counter()
         self.device: str | None = None
-        self.has_ranges = False
-        self.assumed_rate: float | None = None
+        self.has_ranges = self.is_garbled = False
+        self.noun = "range"
+        """What messages call its measurements."""
         self.unknown_anchors: dict[str, None] = {}
-        self._site, self._wire, self._slack, self._rates = site, wire, slack, rates
+        self._site, self._wire, self._slack, self._saved = site, wire, slack, saved
+        self._takes_any = not (needs_places or site.ids)
+        self._unnamed = saved.unnamed if saved else site.ids[0] if len(site.ids) == 1 else None
+        self._conventions = conventions_for(wire, site, models or catalogue())
+        self._distances = {k for k, model in self._conventions.models.items() if model.is_distance}
         self._decoders: OrderedDict[tuple[str, int], Decoder] = OrderedDict()
         self._clocks: OrderedDict[str, DeviceClock] = OrderedDict()
         self._metronomes: OrderedDict[str, Metronome] = OrderedDict()
         self._stated: set[str] = set()
         self._dimensions = site.dimensions if site.anchors else None
         self._site_id = functools.lru_cache(maxsize=4096)(self._find)
+        self._new_decoder("")  # options that cannot work fail now
 
     def take(self, chunk: Chunk) -> list[Reading]:
         stream = (chunk.sender, chunk.connection)
         decoder = _recall(
-            self._decoders, stream, lambda: Decoder(self._wire, self.counts), MOST_STREAMS
+            self._decoders, stream, lambda: self._new_decoder(chunk.sender), MOST_STREAMS
         )
         if chunk.kind == "break":
             decoder.interrupt()
             return []
         readings = []
-        for report in _joined(decoder.feed(_as_lines(chunk))):
+        # Under a topic that names the anchor and no tag, the sender is no tag either.
+        sender = "" if decoder.names else chunk.sender
+        for report in _joined(decoder.feed(_on_one_line(chunk), chunk.kind == "message")):
             self.device = decoder.device
-            tag = report.tag or chunk.sender or DEFAULT_TAG
+            tag = report.tag or sender or DEFAULT_TAG
             if _is_name(tag):
-                readings += self._readings(tag, self._timed(tag, report, chunk.arrival))
+                arrival = None if self._saved else chunk.arrival
+                readings += self._readings(tag, self._timed(tag, report, arrival))
             else:
-                self.counts["misnamed_ranges"] += len(report.ranges)
+                self.counts["misnamed_ranges"] += len(report.measurements)
         self.has_ranges |= bool(readings)
+        self.is_garbled = decoder.is_garbled
         return readings
 
     def finish(self) -> list[Reading]:
@@ -107,6 +136,7 @@ class Feed:
         messages = []
         for reason, (unit, wording) in DISCARDS.items():
             if self.counts[reason]:
+                unit = self.noun if unit == "range" else unit
                 messages.append(f"left out {counted(self.counts[reason], unit)} {wording}")
                 if reason == "unknown_anchor_ranges":
                     messages[-1] += f": {some_of(self.unknown_anchors)}"
@@ -116,77 +146,115 @@ class Feed:
             messages.append(f"a tag's clock restarted {restarts}; the track's time runs on")
         return messages
 
-    def _timed(self, tag: str, report: Round, arrival: float) -> list[Timed]:
-        if report.clock is not None and not self._wire.ignore_clock:
+    def _new_decoder(self, sender: str) -> Decoder:
+        return Decoder(self._wire, self.counts, self._conventions, sender)
+
+    def _timed(self, tag: str, report: Round, arrival: float | None) -> list[Timed]:
+        """By the board's clock, else the stated rate, else the stamp, else the arrival."""
+        rate = self._wire.rate
+        if not self._wire.ignore_clock and (report.clock, report.stamp) != (None, None):
             clock = _recall(
                 self._clocks, tag, lambda: DeviceClock(self.counts, self._slack), MOST_CLOCKS
             )
-            return clock.add(report, arrival if self._rates is None else None)
-        if self._wire.rate is None and self._rates is None:
-            return [(arrival, report)]
-        rate = self._wire.rate or self._usual_rate()
-        metronome = _recall(self._metronomes, tag, lambda: Metronome(rate), MOST_CLOCKS)
-        return [(metronome.time(report), report)]
+            if self._goes_by_clock(clock, report, arrival):
+                return clock.add(report, report.stamp if arrival is None else arrival)
+            if report.stamp is not None and rate is None:
+                wraps_at = DAY if report.stamp < UNIX_TIMES else None
+                return clock.add(report._replace(clock=report.stamp, wraps_at=wraps_at), arrival)
+        if rate is not None:
+            metronome = _recall(self._metronomes, tag, lambda: Metronome(rate), MOST_CLOCKS)
+            return [(metronome.time(report), report)]
+        if arrival is None:
+            self.counts["mistimed_ranges"] += len(report.measurements)
+            return []
+        return [(arrival, report)]
 
-    def _usual_rate(self) -> float:
-        self.assumed_rate = (self._rates or {}).get(self.device or "")
-        if self.assumed_rate is None:
-            raise InputError("the lines have no time; state their rounds a second with --rate")
-        return self.assumed_rate
+    def _goes_by_clock(self, clock: DeviceClock, report: Round, arrival: float | None) -> bool:
+        if report.clock is None:
+            return False
+        if arrival is None:
+            return bool(self._saved and self._saved.uses_clock)
+        return not (report.is_clock_rough or clock.is_stuck(report.clock, arrival))
 
     def _readings(self, tag: str, rounds: Iterable[Timed]) -> list[Reading]:
         return [
             Reading(time, tag, placed)
             for time, report in rounds
-            for measured in report.ranges
+            for measured in report.measurements
             if (placed := self._placed(measured))
         ]
 
-    def _placed(self, measured: Range) -> Range | None:
+    def _placed(self, measured: Measurement) -> Measurement | None:
         """The site's name and place overrule the device's."""
-        anchor, metres, place, std = measured
-        if not 0 < abs(metres) < LONGEST_LENGTH or (place and math.hypot(*place) > LONGEST_LENGTH):
+        sensor, value, place, std, kind, reference = measured
+        sensor = sensor or self._unnamed or ""
+        if kind not in self._distances:
+            self.noun = "measurement"
+        is_absurd = abs(value) >= LONGEST_LENGTH or (place and math.hypot(*place) > LONGEST_LENGTH)
+        if is_absurd or (not value and kind in self._distances):
             self.counts["failed_ranges"] += 1
-        elif not _is_name(anchor):
+        elif not sensor:
+            self.counts["unnamed_ranges"] += 1
+        elif not _is_name(sensor + reference):
             self.counts["misnamed_ranges"] += 1
-        elif (known := self._site_id(anchor)) is not None:
-            return measured if known == anchor and not place else Range(known, metres, None, std)
-        elif place and (anchor in self._stated or len(self._stated) < MOST_STATED_ANCHORS):
-            self._stated.add(anchor)
-            self._dimensions = self._dimensions or len(place)
-            return Range(anchor, metres, (*place, 0.0)[: self._dimensions], std)
+        elif reference and not (reference := self._known(reference) or ""):
+            self._count_unknown(measured.reference)
+        elif (known := self._site_id(sensor)) is not None:
+            is_same = known == measured.sensor and not (place or reference)
+            return measured if is_same else Measurement(known, value, None, std, kind, reference)
+        elif self._admits(sensor, place):
+            self._dimensions = self._dimensions or (place and len(place)) or None
+            place = place and (*place, 0.0)[: self._dimensions]
+            return Measurement(sensor, value, place, std, kind, reference)
         else:
-            self.counts["unknown_anchor_ranges"] += 1
-            if len(self.unknown_anchors) < 20:
-                self.unknown_anchors[anchor] = None
+            self._count_unknown(sensor)
         return None
 
-    def _find(self, anchor: str) -> str | None:
-        # Boards that number their anchors from 0 have manuals that call them A0, A1 and so on.
-        for index in self._site.find([anchor, f"A{anchor}"] if anchor.isdecimal() else [anchor]):
-            if 0 <= index < len(self._site.anchors):
-                return self._site.ids[index]
-        return None
+    def _admits(self, sensor: str, place: tuple[float, ...] | None) -> bool:
+        """A sensor that the site lacks."""
+        if (place or self._takes_any) and len(self._stated) < MOST_STATED_ANCHORS:
+            self._stated.add(sensor)
+        return bool(place or self._takes_any) and sensor in self._stated
+
+    def _known(self, reference: str) -> str | None:
+        return (
+            reference if self._takes_any or reference in self._stated else self._site_id(reference)
+        )
+
+    def _count_unknown(self, sensor: str) -> None:
+        self.counts["unknown_anchor_ranges"] += 1
+        if len(self.unknown_anchors) < 20:
+            self.unknown_anchors[sensor] = None
+
+    def _find(self, sensor: str) -> str | None:
+        index = sensor_numbered(sensor, self._site)
+        return self._site.ids[index] if index >= 0 else None
 
 
 def as_measurements(readings: Sequence[Reading]) -> Measurements:
     """In the order in which `read_log` would put them, so that the track is the same."""
-    ordered = sorted(
-        readings, key=lambda r: (r.time, r.tag, _sort_key(r.range.anchor), r.range.metres)
-    )
-    times, tags, ranges = zip(*ordered, strict=True)
-    anchors, metres, places, stds = zip(*ranges, strict=True)
+    names = (*KIND_NAMES, *sorted({each.measurement.kind for each in readings} - {*KIND_NAMES}))
+    codes = {name: code for code, name in enumerate(names)}
+
+    def order(reading: Reading) -> tuple[object, ...]:
+        time, tag, (sensor, value, _, _, kind, reference) = reading
+        return time, tag, _sort_key(reference), _sort_key(sensor), codes[kind], value
+
+    times, tags, measured = zip(*sorted(readings, key=order), strict=True)
+    sensors, values, places, stds, kinds, references = zip(*measured, strict=True)
     positions = None
     if stated := next(filter(None, places), None):
         positions = np.array([place or (np.nan,) * len(stated) for place in places])
     return Measurements(
         np.array(times, float),
         _labels(tags),
-        _labels(anchors),
-        np.array(metres, float),
-        np.full(len(times), Kind.RANGE, np.int8),
+        _labels(sensors),
+        np.array(values, float),
+        np.array([codes[kind] for kind in kinds], np.int8),
         np.array(stds, float) if any(stds) else None,
         positions,
+        _labels(references) if any(references) else None,
+        names,
     )
 
 
@@ -205,12 +273,12 @@ def _is_name(name: str) -> bool:
     return len(name) <= LONGEST_NAME and name.isprintable()
 
 
-def _as_lines(chunk: Chunk) -> bytes:
-    if chunk.kind == "bytes":
-        return chunk.data
-    if chunk.data.startswith((b"{\n", b"{\r\n")):  # one object, laid out over several lines
-        return chunk.data.translate(None, b"\r\n") + b"\n"
-    return chunk.data + b"\n"
+def _on_one_line(chunk: Chunk) -> bytes:
+    """A message may be one piece of JSON that is laid out over several lines."""
+    is_laid_out = chunk.kind == "message" and chunk.data.startswith(
+        (b"{\n", b"{\r", b"[\n", b"[\r")
+    )
+    return chunk.data.translate(None, b"\r\n") if is_laid_out else chunk.data
 
 
 def _joined(reports: list[Round]) -> list[Round]:
@@ -218,7 +286,7 @@ def _joined(reports: list[Round]) -> list[Round]:
     joined: list[Round] = []
     for report in reports:
         if joined and report.clock is not None and report[1:] == joined[-1][1:]:
-            joined[-1] = Round(joined[-1].ranges + report.ranges, *report[1:])
+            joined[-1] = Round(joined[-1].measurements + report.measurements, *report[1:])
         else:
             joined.append(report)
     return joined

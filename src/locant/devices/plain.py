@@ -1,231 +1,223 @@
-"""CSV and JSON lines, with the headings and units that tables have."""
+"""Lines that no particular board prints: CSV, JSON, and those that a pattern describes."""
 
 import csv
-import functools
+import json
 import re
 from collections import deque
-from collections.abc import Sequence
-from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
 
-from locant.devices.objects import number, parse_object
-from locant.devices.rounds import Aside, Decoded, Range, Round
+from locant.devices.objects import number
+from locant.devices.rounds import Aside, Decoded, Measurement, Round
+from locant.devices.rows import Conventions, RowLayout, joined
 from locant.errors import InputError
-from locant.tables.headers import LENGTH_UNITS, SYNONYMS, TIME_UNITS, parse_heading
-from locant.tables.stamps import DAY, HOUR, unix_unit
+from locant.tables.groups import Groups, continued, find_groups, goes_on
+from locant.tables.meanings import NATIVE
+from locant.tables.patterns import Pattern
+from locant.tables.records import Flattener
+from locant.tables.states import state_named
+from locant.tables.wrapping import Line
 
-_PLACE = ("sensor_x", "sensor_y", "sensor_z")
-_ROLES = ("time", "tag", "sensor", "range", "std", *_PLACE, "x", "y")
+MOST_CELLS = 1024
+
 _USUAL_COLUMNS = {
-    2: ("anchor", "range"),
-    3: ("time", "anchor", "range"),
-    4: ("time", "tag", "anchor", "range"),
+    2: ("anchor", NATIVE),
+    3: ("time", "anchor", NATIVE),
+    4: ("time", "tag", "anchor", NATIVE),
 }
 _USUAL_NAME = re.compile(r"(?![-+]?\d*\.\d*$).+")
 """Anything but a decimal fraction, which gives away a row of some other layout."""
 _COMMONEST_ROW = re.compile(r"(\d{1,10}(?:\.\d*)?),([\w:-]+),([\w:-]+),(\d{1,7}\.\d*)", re.ASCII)
-_TIME_OF_DAY = re.compile(r"([012]?\d):([0-5]\d):([0-6]\d(?:\.\d+)?)", re.ASCII)
-_FAILED = (None, "", "nan", "NaN", "null")
-_LATEST_TIME = 1e11
 
 
-class Units(NamedTuple):
-    """Of the columns whose heading states none."""
+class _Header:
+    """The names of a line's cells. They may end in a group that repeats."""
 
-    time: str | None = None
-    length: str | None = None
+    def __init__(self, names: Sequence[str], conventions: Conventions, are_stated: bool) -> None:
+        self._names, self._conventions, self._are_stated = tuple(names), conventions, are_stated
+        self._goes_on = goes_on(names)
+        self._shape = lru_cache(maxsize=32)(self._new_shape)
+        self.layout, self._groups = self._shape(2 * len(names) if self._goes_on else len(names))
+        self.plain_kind = None if self._groups or not self.layout else self.layout.plain_kind()
 
-
-class RowLayout:
-    """Which cell of a row holds what."""
-
-    def __init__(self, names: tuple[str, ...], units: Units) -> None:
-        self.width = len(names)
-        headings = [parse_heading(name) for name in names]
-        keys = [heading.key for heading in headings]
-        self.columns = {
-            role: keys.index(key)
-            for role in _ROLES
-            for key in reversed(SYNONYMS[role])
-            if key in keys
-        }
-        if "id" in keys:
-            self.columns.setdefault(
-                "tag" if "sensor" in self.columns else "sensor", keys.index("id")
-            )
-        default = LENGTH_UNITS[units.length or "m"]
-        self._metres = [LENGTH_UNITS.get(heading.unit or "", default) for heading in headings]
-        stated = headings[self.columns["time"]].unit if "time" in self.columns else None
-        self._seconds = TIME_UNITS.get(stated or units.time or "")
-        self.is_long = "sensor" in self.columns and "range" in self.columns
-        self.is_position = not self.is_long and "x" in self.columns and "y" in self.columns
-        taken = (self.columns.get("time"), self.columns.get("tag"))
-        self.anchors = {i: h.name for i, h in enumerate(headings) if i not in taken and h.key}
-        """The columns of a wide row."""
-        in_order = self.columns == {"time": 0, "tag": 1, "sensor": 2, "range": 3}
-        self.is_commonest = in_order and self._metres[3:] == [1] and self._seconds in (None, 1)
-
-    def decode(self, cells: Sequence[Any]) -> Decoded:
-        if self.is_position:
-            return None if number(cells[self.columns["x"]]) is None else Aside.POSITION
-        try:
-            time, tag = self.columns.get("time"), self.columns.get("tag")
-            clock, wraps_at = (None, None) if time is None else self._time(cells[time])
-            return Round(
-                self._long(cells) if self.is_long else self._wide(cells),
-                None if tag is None else _name(cells[tag]),
-                clock,
-                wraps_at,
-                partial=self.is_long,
-            )
-        except ValueError:
+    def decode(self, cells: list[str]) -> Decoded:
+        layout, groups = (
+            self._shape(2 * len(cells)) if self._goes_on else (self.layout, self._groups)
+        )
+        if layout is None or len(cells) > MOST_CELLS:
             return None
-
-    def _long(self, cells: Sequence[Any]) -> tuple[Range, ...]:
-        metres = self._length(cells, self.columns["range"])
-        if metres is None:
-            return ()
-        place = None
-        if "sensor_x" in self.columns:
-            axes = (self._length(cells, self.columns.get(role)) for role in _PLACE)
-            place = tuple(value for value in axes if value is not None)
-        anchor = _name(cells[self.columns["sensor"]])
-        std = self._length(cells, self.columns["std"]) if "std" in self.columns else None
-        return (Range(anchor, metres, place if place and len(place) > 1 else None, std),)
-
-    def _wide(self, cells: Sequence[Any]) -> tuple[Range, ...]:
-        lengths = ((name, self._length(cells, column)) for column, name in self.anchors.items())
-        return tuple(Range(name, metres) for name, metres in lengths if metres is not None)
-
-    def _length(self, cells: Sequence[Any], column: int | None) -> float | None:
-        if column is None or cells[column] in _FAILED:
+        if groups is None:
+            return layout.decode(cells) if layout.width == len(cells) else None
+        if len(cells) > len(self._names) and not self._goes_on:
             return None
-        if (value := number(cells[column])) is None:
-            raise ValueError("not a number")
-        return value * self._metres[column]
+        filled = dict(enumerate(cells))
+        rows = [
+            [*(filled.get(each) for each in (*groups.shared, *item)), index]  # type: ignore[arg-type]
+            for index, item in groups.items.items()
+        ]
+        parts = [layout.decode(row) for row in rows]
+        return None if None in parts else joined(parts)
 
-    def _time(self, cell: Any) -> tuple[float, float | None]:
-        """Seconds, and the period after which they start anew."""
-        if (value := number(cell)) is None:
-            if clock := _TIME_OF_DAY.fullmatch(str(cell)):
-                return HOUR * int(clock[1]) + 60 * int(clock[2]) + float(clock[3]), DAY
-            moment = datetime.fromisoformat(str(cell))
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), None
-        seconds = value * (self._seconds or unix_unit(abs(value)))
-        if abs(seconds) > _LATEST_TIME:
-            raise ValueError("not a time")
-        return seconds, None
-
-
-_layout = functools.lru_cache(maxsize=256)(RowLayout)
+    def _new_shape(self, width: int) -> tuple[RowLayout | None, Groups | None]:
+        names = continued(self._names, min(width, MOST_CELLS))
+        groups = find_groups(names, self._conventions.renamed.values())
+        are_stated = self._are_stated and not groups
+        return self._conventions.layout(
+            tuple(groups.header if groups else names), are_stated
+        ), groups
 
 
 class CsvDecoder:
     """Goes by the latest header that a row has borne out.
 
-    Without one, rows are `[time,[tag,]]anchor,range`, and a few of one width settle which.
+    Without one, rows are `[time,[tag,]]anchor,value`, and a few of one width settle which.
     """
 
-    def __init__(self, units: Units, columns: str | None = None) -> None:
-        self._units = units
-        self._fixed = columns is not None
-        self._layout = None if columns is None else stated_layout(columns, units)
-        self._announced: RowLayout | None = None
+    def __init__(self, conventions: Conventions, names: Sequence[str] = ()) -> None:
+        self._conventions = conventions
+        self._fixed = bool(names)
+        self._header = stated_header(names, conventions) if names else None
+        self._announced: _Header | None = None
+        self._usual: dict[int, _Header] = {}
         self._widths: deque[int] = deque(maxlen=4)
 
+    def quickly(self, line: str) -> Round | None:
+        """A large site sends thousands of rows a second, and a pattern reads them much faster."""
+        kind = self._header and not self._announced and self._header.plain_kind
+        if not kind or not (row := _COMMONEST_ROW.fullmatch(line)):
+            return None
+        kind = self._conventions.kind_of(row[3]) if kind == NATIVE else kind
+        measured = Measurement(row[3], float(row[4]), None, None, kind)
+        return Round((measured,), row[2], float(row[1]), None, True)
+
     def __call__(self, line: str) -> Decoded:
-        # A large site sends thousands of these a second, and a pattern reads them much faster.
-        is_commonest = self._layout and self._layout.is_commonest and not self._announced
-        if is_commonest and (row := _COMMONEST_ROW.fullmatch(line)):
-            return Round((Range(row[3], float(row[4])),), row[2], float(row[1]), None, True)
         if "\ufffd" in line or not line.replace("\t", "").isprintable():
             return None
         cells = _cells(line)
         if not line.startswith("#") and (decoded := self._row(cells)) is not None:
             return decoded
-        if header := self._header(cells):
+        if header := self._as_header(cells):
             self._announced = None if self._fixed else header
         return Aside.CHATTER if header or line.startswith("#") else None
 
     def _row(self, cells: list[str]) -> Decoded:
-        for layout in (self._announced, self._layout):
-            if layout and layout.width == len(cells) and (decoded := layout.decode(cells)):
-                self._layout, self._announced = layout, None
+        for header in (self._announced, self._header):
+            if header and (decoded := header.decode(cells)):
+                self._header, self._announced = header, None
                 return decoded
-        if self._layout or not (layout := self._usual_layout(cells)):
+        if self._header or not (header := self._usual_header(cells)):
             return None
-        if decoded := layout.decode(cells):
-            self._widths.append(layout.width)
-            if self._widths.count(layout.width) == self._widths.maxlen:
-                self._layout, self._announced = layout, None
+        if decoded := header.decode(cells):
+            self._widths.append(len(cells))
+            if self._widths.count(len(cells)) == self._widths.maxlen:
+                self._header, self._announced = header, None
         return decoded
 
-    def _usual_layout(self, cells: list[str]) -> RowLayout | None:
+    def _usual_header(self, cells: list[str]) -> _Header | None:
         names = _USUAL_COLUMNS.get(len(cells))
-        if names and cells[-1] and all(map(_USUAL_NAME.fullmatch, cells[len(cells) > 2 : -1])):
-            return _layout(names, self._units)
-        return None
-
-    def _header(self, cells: list[str]) -> RowLayout | None:
-        if not 2 <= len(cells) <= 256 or number(cells[0]) is not None:
+        if not (
+            names and cells[-1] and all(map(_USUAL_NAME.fullmatch, cells[len(cells) > 2 : -1]))
+        ):
             return None
-        layout = RowLayout(tuple(cells), self._units)
-        if layout.is_long or layout.is_position:
+        if len(cells) not in self._usual:
+            self._usual[len(cells)] = _Header(names, self._conventions, False)
+        return self._usual[len(cells)]
+
+    def _as_header(self, cells: list[str]) -> _Header | None:
+        if not 2 <= len(cells) <= 256 or any(cell.endswith("...") for cell in cells):
+            return None
+        if number(cells[0]) is not None and self._conventions.site.find(cells[:1])[0] < 0:
+            return None
+        header = _Header(cells, self._conventions, False)
+        if not (layout := header.layout):
+            return None
+        if (layout.is_long and layout.sensor is not None) or layout.is_position:
             # A header spliced to a row has numbers in it.
-            return layout if all(number(cell) is None for cell in cells) else None
-        is_wide = layout.columns.get("time") == 0 and len(layout.anchors) > 1
-        known = self._layout is not None and self._layout.is_long
-        return layout if is_wide and not known and "sensor" not in layout.columns else None
-
-
-def stated_layout(columns: str, units: Units) -> RowLayout:
-    layout = RowLayout(tuple(name.strip() for name in columns.split(",")), units)
-    if "=" in columns or not (layout.is_long or len(layout.anchors) > 1):
-        raise InputError(
-            f"--columns must name every column of a line, such as time,tag,anchor,range, not "
-            f"{columns!r}"
+            return header if all(number(cell) is None for cell in cells) else None
+        is_named = layout.time == 0 or len(layout.known_sensors) == len(layout.sensors)
+        is_wide = (
+            is_named and len(layout.sensors) > (not layout.known_sensors) and layout.sensor is None
         )
-    return layout
+        known = self._header and self._header.layout and self._header.layout.is_long
+        return header if is_wide and not known else None
 
 
-def decode_json(line: str, units: Units) -> Decoded:
-    """A range to an object, or a round under `ranges`: a list of such objects, or by anchor."""
-    record = parse_object(line[max(line.find("{"), 0) :]) if line.endswith("}") else {}
-    if not record:
-        return None
-    salvaged = not line.startswith("{")
-    ranges = record.pop("ranges", None)
-    if isinstance(ranges, dict):
-        ranges = [{"anchor": anchor, "range": value} for anchor, value in ranges.items()]
-    if not isinstance(ranges, list):
-        decoded = _record(record, units)
-        return decoded._replace(salvaged=salvaged) if isinstance(decoded, Round) else decoded
-    found: list[Range] = []
-    for entry in ranges or [{"anchor": "none", "range": None}]:
-        decoded = _record(record | entry, units) if isinstance(entry, dict) else None
-        if not isinstance(decoded, Round):
+def stated_header(names: Sequence[str], conventions: Conventions) -> _Header:
+    header = _Header(names, conventions, True)
+    if not header.layout or not (header.layout.is_long or len(header.layout.sensors) > 1):
+        raise InputError(
+            "--columns must name every column of a line, such as time,tag,anchor,range, not "
+            f"{','.join(names)!r}"
+        )
+    return header
+
+
+class JsonDecoder:
+    """An object or an array of them, each with a measurement or with lists of those."""
+
+    def __init__(self, conventions: Conventions) -> None:
+        self._conventions = conventions
+        self._flatten = Flattener(conventions.renamed)
+
+    def __call__(self, line: str) -> Decoded:
+        start = 0 if line.startswith("[{") else line.find("{")
+        text = line[max(start, 0) :].rstrip(",")
+        try:
+            value = json.loads(text) if text.endswith(("}", "]")) else None
+            records = value if isinstance(value, list) else [value]
+            rows = [
+                row for each in records if isinstance(each, dict) for row in self._flatten(each)
+            ]
+        except (ValueError, RecursionError):
             return None
-        found += decoded.ranges
-    assert isinstance(decoded, Round)
-    return decoded._replace(ranges=tuple(found), partial=False, salvaged=salvaged)
+        decoded = joined([decode_record(row, self._conventions) for row in rows])
+        if isinstance(decoded, Round):
+            return decoded._replace(salvaged=bool(line[:start].strip(",")))
+        if decoded is None and re.search(r'"(position|coordinates)"', line):
+            return Aside.POSITION
+        return Aside.CHATTER if decoded is None and rows and "[]" in line else decoded
 
 
-def _record(record: dict[str, Any], units: Units) -> Decoded:
-    layout = _layout(tuple(record), units)
-    if layout.is_long:
-        return layout.decode(list(record.values()))
-    return Aside.POSITION if layout.is_position or "position" in record else None
+class PatternDecoder:
+    def __init__(self, pattern: str, conventions: Conventions) -> None:
+        self._pattern, self._conventions = Pattern(pattern), conventions
+
+    def __call__(self, line: Line) -> tuple[Decoded, float | None]:
+        """Also the line's stamp, unless the pattern has read it."""
+        rows, stamp = self._pattern.rows(line)
+        if not rows:
+            return None if rows is None else Aside.CHATTER, stamp
+        parts = []
+        for row in rows:
+            layout = self._conventions.layout(tuple(row), True)
+            parts.append(layout.decode(list(map(_pointed, row.values()))) if layout else None)
+        return joined(parts), stamp
+
+
+def decode_record(record: Mapping[str, Any], conventions: Conventions) -> Decoded:
+    layout = conventions.layout(tuple(record))
+    if layout and (layout.is_long or layout.is_position or layout.known_sensors):
+        return layout.decode(list(record.values()), only_known=True)
+    return None
+
+
+def decode_lone_value(line: str, conventions: Conventions, sensor: str) -> Decoded:
+    """A message that is only a number or a state, under a topic that names its sensor."""
+    if number(line) is None and state_named(line) is None:
+        return None
+    layout = conventions.layout(("anchor", NATIVE))
+    return layout.decode([sensor, line]) if layout else None
 
 
 def _cells(line: str) -> list[str]:
     separator = "\t" if "\t" in line else ";" if ";" in line and '"' not in line else ","
-    cells = next(csv.reader([line], delimiter=separator)) if '"' in line else line.split(separator)
-    if separator != ",":
-        return [cell.strip().replace(",", ".") for cell in cells]
-    return [cell.strip() for cell in cells]
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    return [cell.strip() if separator == "," else _pointed(cell.strip()) for cell in cells]
 
 
-def _name(cell: Any) -> str:
-    if type(cell) not in (str, int) or cell == "":
-        raise ValueError("not a name")
-    return str(cell)
+def _pointed(cell: str) -> str:
+    return cell.replace(",", ".")

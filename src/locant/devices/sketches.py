@@ -2,8 +2,8 @@
 
 import re
 
-from locant.devices.objects import last_object, number
-from locant.devices.rounds import Aside, Decoded, Range, Round
+from locant.devices.objects import last_object, number, stated_time
+from locant.devices.rounds import UPTIME_WRAP, Aside, Count, Decoded, Measurement, Round
 
 _HEX = re.compile(r"[0-9A-Fa-f]{1,16}")
 _ARDUINO = re.compile(
@@ -12,20 +12,28 @@ _ARDUINO = re.compile(
 _ARDUINO_LONE = re.compile(
     r"Range: (-?\d{1,3}\.\d\d) m\s+RX power: [-\w.]+ dBm\s+Sampling: \S+ Hz$"
 )
-_ARDUINO_CHATTER = re.compile(r"delete inactive device|.*device added|### |device address")
+_ARDUINO_CHATTER = re.compile(r"delete inactive device|.*device added|### |device address|UDP send")
 _HTTP_PREAMBLE = re.compile(r"GET /|Host: |Connection: ")
 _MAUWB_FIELD = r"(\w+):(\([-\d., ]*\)|\w+)"
 _MAUWB = re.compile(rf"AT\+RANGE=(?:{_MAUWB_FIELD}(?:, ?|$)){{2,12}}(?<=\))$")
 
 
-def decode_arduino(line: str) -> Decoded:
+class ArduinoDecoder:
     """As a tag prints it: `from` is the anchor. The example for one pair names no peer."""
-    if match := _ARDUINO.search(line):
-        measured = Range(match[1].upper(), float(match[2]))
-        return Round((measured,), partial=True, salvaged=match.start() > 0)
-    if match := _ARDUINO_LONE.match(line):
-        return Round((Range("0", float(match[1])),))
-    return Aside.CHATTER if _ARDUINO_CHATTER.match(line) else None
+
+    def __init__(self) -> None:
+        self._has_ranged = False
+
+    def __call__(self, line: str) -> Decoded:
+        if match := _ARDUINO.search(line):
+            self._has_ranged = True
+            measured = Measurement(match[1].upper(), float(match[2]))
+            return Round((measured,), partial=True, salvaged=match.start() > 0)
+        if match := _ARDUINO_LONE.match(line):
+            return Round((Measurement("0", float(match[1])),))
+        if self._has_ranged and line.startswith('{"links":'):
+            return Aside.SECOND  # Makerfabs' tag adds a smoothed copy of the same ranges
+        return Aside.CHATTER if _ARDUINO_CHATTER.match(line) else None
 
 
 def decode_makerfabs(line: str) -> Decoded:
@@ -39,8 +47,8 @@ def decode_makerfabs(line: str) -> Decoded:
         if (metres := number(link.get("R"))) is None:
             return None
         if metres:  # an anchor that has just been added reads 0.0
-            ranges.append(Range(anchor.upper(), metres))
-    return Round(tuple(ranges), salvaged=salvaged)
+            ranges.append(Measurement(anchor.upper(), metres))
+    return Round(tuple(ranges), None, stated_time(report), salvaged=salvaged)
 
 
 def decode_mauwb(line: str) -> Decoded:
@@ -54,8 +62,8 @@ def decode_mauwb(line: str) -> Decoded:
     if not (isinstance(tag, int) and isinstance(slots, list)):
         return None
     values = enumerate(map(number, slots))
-    ranges = tuple(Range(str(slot), value / 100) for slot, value in values if value)
-    return Round(ranges, str(tag), salvaged=salvaged)
+    ranges = tuple(Measurement(str(slot), value / 100) for slot, value in values if value)
+    return Round(ranges, str(tag), stated_time(report), salvaged=salvaged)
 
 
 def _mauwb_report(fields: dict[str, str], salvaged: bool) -> Decoded:
@@ -66,10 +74,12 @@ def _mauwb_report(fields: dict[str, str], salvaged: bool) -> Decoded:
         if "ancid" in fields:
             anchors = [int(value) for value in fields["ancid"].strip("()").split(",")]
         ranges = tuple(
-            Range(str(anchor), centimetres / 100)
+            Measurement(str(anchor), centimetres / 100)
             for slot, (anchor, centimetres) in enumerate(zip(anchors, slots, strict=True))
             if mask >> slot & 1 and centimetres and anchor >= 0
         )
+        clock = int(fields["timer"]) % 2**32 / 1000 if "timer" in fields else None
+        counter = Count(int(fields["seq"]), 256) if "seq" in fields else None
     except (KeyError, ValueError):
         return None
-    return Round(ranges, str(tag), salvaged=salvaged)
+    return Round(ranges, str(tag), clock, UPTIME_WRAP, salvaged=salvaged, counter=counter)

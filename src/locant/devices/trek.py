@@ -2,12 +2,13 @@
 
 import re
 
-from locant.devices.rounds import Aside, Decoded, Range, Round
+from locant.devices.rounds import UPTIME_WRAP, Aside, Count, Decoded, Measurement, Round
 
 _WORD = "[0-9a-f]{8}"
 _REPORT = re.compile(
     rf"mc (?P<mask>[0-9a-f]{{2}}) (?P<ranges>(?:{_WORD} ){{8}}|(?:{_WORD} ){{4}})"
-    rf"[0-9a-f]{{4}} [0-9a-f]{{2}} (?P<clock>{_WORD}|0) [at](?P<tag>\d{{1,5}}):\d{{1,5}}"
+    rf"[0-9a-f]{{4}} (?P<sequence>[0-9a-f]{{2}}) (?P<clock>{_WORD}|0) "
+    rf"[at](?P<tag>\d{{1,5}}):\d{{1,5}}"
     r"(?P<power> [0-9a-f]{1,8})?$",
     re.IGNORECASE,
 )
@@ -32,13 +33,18 @@ class TrekDecoder:
         ranges = []
         for slot, word in enumerate(match["ranges"].split()):
             millimetres = int.from_bytes(bytes.fromhex(word), signed=True)
-            # Clones leave the mask at 00, and mark a missing range with ffffffff.
-            valid = mask >> slot & 1 or (is_clone and not mask)
-            if valid and millimetres not in (0, -1):
-                ranges.append(Range(str(slot), millimetres / 1000))
-        clock = None if match["clock"] == "0" else self._seconds(match["clock"], is_clone)
-        wraps_at = 2**32 / 1000
-        return Round(tuple(ranges), match["tag"], clock, wraps_at, salvaged=match.start() > 0)
+            # Clones use the mask for an alarm, and mark a missing range with ffffffff.
+            if (is_clone or mask >> slot & 1) and millimetres not in (0, -1):
+                ranges.append(Measurement(str(slot), millimetres / 1000))
+        has_clock = match["clock"].strip("0")
+        return Round(
+            tuple(ranges),
+            match["tag"],
+            self._seconds(match["clock"], is_clone) if has_clock else None,
+            UPTIME_WRAP,
+            salvaged=match.start() > 0,
+            counter=Count(int(match["sequence"], 16), 256),
+        )
 
     def _seconds(self, digits: str, is_clone: bool) -> float:
         if not self._hexadecimal and not (is_clone and digits.isdecimal()):

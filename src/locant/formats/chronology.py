@@ -107,13 +107,15 @@ def _share_a_sensor(before: Measurements, after: Measurements) -> bool:
     return bool((same & (before.kind == after.kind[0])).any())
 
 
-def warn_of_coarse_times(log: Measurements, name: str) -> None:
+def warn_of_coarse_times(log: Measurements, name: str, cure: str | None = None) -> None:
+    cure = (
+        cure or "if the times were rounded, as a spreadsheet does on saving, use the original file"
+    )
     head = log[:5000]
     keys = np.column_stack([head.time, head.tag.codes, head.sensor.codes, head.kind, head.value])
     crowd = len(np.unique(keys, axis=0)) / len(np.unique(keys[:, :-1], axis=0))
     if crowd >= CROWDED and len(times := np.unique(head.time)) > 1:
         warn(
             f"{name}: a sensor has about {crowd:.0f} values at each time, and the track gets a row "
-            f"only every {np.median(np.diff(times)):.3g} s; if the times were rounded, as a "
-            "spreadsheet does on saving, use the original file"
+            f"only every {np.median(np.diff(times)):.3g} s; {cure}"
         )

@@ -6,8 +6,9 @@ from typing import Any, Self
 
 from locant.data.measurements import MOST_TAGS
 from locant.data.site import Site
-from locant.devices.decoding import Wire
+from locant.devices.wire import Wire
 from locant.errors import InputError
+from locant.sensors.catalogue import Catalogue, catalogue
 
 LONGEST_WINDOW = 30.0
 WIRE_OPTIONS = tuple(each.name for each in fields(Wire))
@@ -36,6 +37,10 @@ class Setup:
             raise InputError(
                 f"--forget must be from {self.window + 1:g} to 1e9 s, not {self.forget}"
             )
+
+    @property
+    def models(self) -> Catalogue:
+        return catalogue(self.tracking.get("models") or ())
 
     def overruled(self, site: Site, options: Mapping[str, Any]) -> Self:
         """With what the user states: fields of `Wire` or of this, and options of `Tracker`."""

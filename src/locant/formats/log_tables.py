@@ -1,6 +1,5 @@
 """A log as a table: long (a row a measurement) or wide (a column a sensor)."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -17,12 +16,11 @@ from locant.formats.chronology import (
     warn_of_restart,
 )
 from locant.formats.mixed_tags import warn_of_mixed_tags
-from locant.sensors.catalogue import Catalogue, catalogue, unknown_kind
-from locant.sensors.model import BuiltInModel
+from locant.sensors.catalogue import Catalogue, unknown_kind
 from locant.tables.headers import ANGLE_UNITS, is_row_counter
-from locant.tables.table import ReadOptions, Table, Tabular, read_table
+from locant.tables.meanings import LINK, NATIVE, sensor_headed, std_column, value_columns
+from locant.tables.table import Table
 
-LINK, NATIVE = KIND_NAMES[Kind.LINK], KIND_NAMES[Kind.NATIVE]
 LONE_SENSOR = "sensor"
 """The name of a moving sensor in a log that names none."""
 
@@ -43,15 +41,9 @@ def read_times_and_tags(table: Table) -> tuple[Floats, Labels, dict[int, Mask]]:
     return time, tag, faults
 
 
-def log_of_table(
-    source: Tabular, site: Site, options: ReadOptions, models: Catalogue | None = None
-) -> Measurements:
-    models = models or catalogue()
-    table = read_table(source, options, "the log")
-    if not table.has_header and isinstance(source, np.ndarray | list) and len(table.headings) == 3:
-        table.name_columns("time,anchor,range")
+def log_of_table(table: Table, site: Site, models: Catalogue) -> Measurements:
     time, tag, faults = read_times_and_tags(table)
-    values = _value_columns(table, models)
+    values = value_columns(table, models)
     sensor_column = table.find("sensor", "link", "id")
     if sensor_column is None and table.find("sensor_x") is None:
         # One-letter headings such as `D` may as well name an anchor.
@@ -72,19 +64,6 @@ def log_of_table(
     warn_of_restart(log, table.name)
     warn_of_coarse_times(log, table.name)
     return log
-
-
-def _value_columns(table: Table, models: Catalogue) -> dict[str, int]:
-    """The column of each kind that the table holds."""
-    found = {kind: table.find(kind) for kind, model in models.items() if not model.is_spare}
-    found[LINK], found[NATIVE] = table.find(LINK), table.find(NATIVE)
-    if table.find("link") is not None and found[LINK] is None:
-        found[LINK] = table.find("state")
-    alone = all(column is None for column in found.values())
-    for kind, model in models.items():
-        if model.is_spare and (alone or table.was_named(kind)):
-            found[kind] = table.find(kind)
-    return {kind: column for kind, column in found.items() if column is not None}
 
 
 def _long(
@@ -117,9 +96,7 @@ def _long(
     parts = []
     for kind, value in values.items():
         model = models.get(kind)
-        stated = table.find(f"{kind}_std") if std_column(kind, model) != "std" else None
-        if stated is None and (len(values) == 1 or std_column(kind, model) == "std"):
-            stated = table.find("std")
+        stated = std_column(table, kind, models, len(values) == 1)
         if model and model.unit == "m":
             table.require_like_units(columns[kind], stated)
         names = KIND_NAMES if kind in KIND_NAMES else (*KIND_NAMES, kind)
@@ -136,11 +113,6 @@ def _long(
         present = good & ~np.isnan(value)
         parts.append(part if present.all() else part[present])
     return Measurements.concatenate(parts)
-
-
-def std_column(kind: str, model: BuiltInModel | None) -> str:
-    """The heading of a kind's deviations. Lengths share one."""
-    return "std" if kind in (LINK, NATIVE) or (model and model.unit == "m") else f"{kind}_std"
 
 
 def _values(table: Table, site: Site, column: int, kind: str, models: Catalogue) -> Floats:
@@ -208,8 +180,7 @@ def _wide(
     for column, heading in enumerate(table.headings):
         if column in taken or not heading.name or not table.is_filled(column):
             continue
-        spellings = [heading.text, heading.name, _without_prefix(heading.name)]
-        found = next((index for index in site.find(spellings) if index >= 0), -1)
+        found = sensor_headed(heading, site)
         if found < 0 and is_row_counter(heading):
             continue
         kind = NATIVE if found < 0 else site.measures[found]
@@ -243,7 +214,3 @@ def _wide(
         warn_of_mixed_tags(table, faults, time, tag.codes, columns[0])
     rounds = np.column_stack([values[good] for values in columns])
     return Measurements.from_arrays(time[good], names, rounds, tag=tag[good], kind=kinds)
-
-
-def _without_prefix(name: str) -> str:
-    return re.sub(r"(?i)^((range|distance|dist|anchor|link|to)[\s_.-]*)+|^[rda][\s_.-]*", "", name)

@@ -1,7 +1,6 @@
 """Reading and writing logs."""
 
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,15 @@ from locant.data.labels import Labels
 from locant.data.measurements import DEFAULT_TAG, Kind, Measurements
 from locant.data.site import Site, plain_id
 from locant.errors import InputError, counted, warn
-from locant.files import FilePath, is_path, name_of
-from locant.formats.captures import is_capture, read_capture
+from locant.files import FilePath, is_path
+from locant.formats.captures import Capture
 from locant.formats.chronology import on_one_clock
-from locant.formats.log_tables import LINK, NATIVE, log_of_table, std_column
+from locant.formats.inputs import LogOptions, Opener
+from locant.formats.log_tables import log_of_table
 from locant.sensors.catalogue import Catalogue, catalogue
 from locant.sensors.model import SensorModel
-from locant.tables.table import ReadOptions, Tabular
+from locant.tables.meanings import LINK, NATIVE, std_heading
+from locant.tables.table import Tabular
 from locant.tables.writing import Columns, write_table
 
 OTHER_UNIT = 40.0
@@ -32,34 +33,30 @@ def read_log(
     models: Iterable[SensorModel] = (),
     **options: Any,
 ) -> Measurements:
-    """One log from tables, data frames, arrays, boards' captures or recordings.
+    """One log from tables, data frames, arrays, boards' captures, ROS bags or recordings.
 
     The result is in time order, without repeated rows. `site` helps to make sense of the columns.
-    `device` and `rate` are a capture's board and its rounds a second. The `options` say what a
-    table does not: columns, time_unit, length_unit, encoding, decimal, date_order and sheet.
+    `device` is a capture's board, and `rate` the rounds a second of a log without a clock. The
+    `options` say what else a file does not: columns, pattern, topic, time_unit, length_unit,
+    encoding, decimal, date_order and sheet.
     `models` are your own kinds of measurement, each read from the column of its name.
     """
     if len(sources) == 1 and _is_list_of_paths(sources[0]):
         sources = tuple(sources[0])
     if not sources:
         raise InputError("give at least one log")
-    settings, site = ReadOptions.of(options), site or Site()
-    known = catalogue(models)
-    wire = {name: each for name, each in (("device", device), ("rate", rate)) if each is not None}
-    parts = []
-    for source in sources:
-        if isinstance(source, Measurements):
-            parts.append(source)
-        elif is_path(source) and (wire or is_capture(Path(source))):
-            parts.append(read_capture(Path(source), site, options | wire))
-        else:
-            parts.append(log_of_table(source, site, settings, known))
+    site, known = site or Site(), catalogue(models)
+    opener = Opener(LogOptions.of({**options, "device": device, "rate": rate}), site, known)
+    names, parts = [], []
+    for number, source in enumerate(sources, 1):
+        for name, part in _logs_in(source, opener, site, known):
+            names.append(name if is_path(source) else f"log {number}")
+            parts.append(part)
     if len(parts) > 1 and all(map(len, parts)):
-        names = [name_of(source, f"log {number}") for number, source in enumerate(sources, 1)]
         _warn_of_unlike_units(parts, names, known)
         parts = on_one_clock(parts, names)
     log = Measurements.concatenate(parts)
-    del parts
+    del parts, part
     return _in_canonical_order(log)
 
 
@@ -83,7 +80,7 @@ def log_columns(log: Measurements) -> Columns:
     for kind, code in kinds.items():
         columns[kind] = np.where(log.kind == code, log.value, np.nan)
     if log.std is not None:
-        headings = {code: std_column(kind, models.get(kind)) for kind, code in kinds.items()}
+        headings = {code: std_heading(kind, models.get(kind)) for kind, code in kinds.items()}
         for heading in dict.fromkeys(headings.values()):
             own = np.isin(log.kind, [code for code in headings if headings[code] == heading])
             columns[heading] = np.where(own, log.std, np.nan)
@@ -92,6 +89,19 @@ def log_columns(log: Measurements) -> Columns:
             zip(("sensor_x", "sensor_y", "sensor_z"), log.sensor_position.T, strict=False)
         )
     return columns
+
+
+def _logs_in(
+    source: Tabular, opener: Opener, site: Site, models: Catalogue
+) -> Iterator[tuple[str, Measurements]]:
+    if isinstance(source, Measurements):
+        yield "", source
+        return
+    for part in opener.parts(source):
+        if isinstance(part, Capture):
+            yield part.name, part.log
+        else:
+            yield part.table.name, log_of_table(part.table, site, models)
 
 
 def _warn_of_unlike_units(parts: list[Measurements], names: list[str], models: Catalogue) -> None:

@@ -19,8 +19,9 @@ from locant.files import FilePath, replacing
 from locant.formats.geodetic import place_columns, read_places
 from locant.formats.geojson import write_geojson
 from locant.formats.log_tables import read_times_and_tags
+from locant.formats.pose_tables import read_position_table
 from locant.tables.endings import TABLES, ending_of
-from locant.tables.table import ReadOptions, Table, Tabular, read_table
+from locant.tables.table import ReadOptions, Table, Tabular
 from locant.tables.writing import Columns, write_table
 
 ROWS_AT_A_TIME = 100_000
@@ -29,11 +30,11 @@ ROWS_AT_A_TIME = 100_000
 def read_track(source: Tabular, *, site: Site | None = None, **options: Any) -> Track:
     """From a table with at least `time,x,y`, or `time,lat,lon` if the `site` is on the globe.
 
-    The options are those of `read_log`.
+    TUM files and ROS poses do too, in a table or a bag. The options are those of `read_log`.
     """
     if isinstance(source, Track):
         return source
-    table = read_table(source, ReadOptions.of(options))
+    table = read_position_table(source, ReadOptions.of(options))
     if (
         not table.has_header
         and isinstance(source, np.ndarray | list)

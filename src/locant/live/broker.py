@@ -13,6 +13,8 @@ from locant.live.addresses import Address, reason_for
 KEEP_ALIVE = 10
 _RETRY = 0.5
 _POLL = 0.01
+_PASSING = (0x88, 0x89, 0x97, 0x9F)
+"""MQTT's reasons for a refusal that may pass: unavailable, busy, over a quota or over a rate."""
 
 
 class Broker:
@@ -34,6 +36,7 @@ class Broker:
         self.client.on_connect = self._on_connect
         self._on_up: Callable[[], None] = lambda: None
         self._refusal: str | None = None
+        self._is_refusal_final = False
         self._has_connected = False
 
     def serve(
@@ -50,11 +53,11 @@ class Broker:
         self._on_up = on_up
         while not closing.is_set():
             try:
-                self._refusal = None
+                self._refusal, self._is_refusal_final = None, False
                 self.client.connect(self.address.host, self.address.port, KEEP_ALIVE)
                 while not closing.is_set() and not self.client.loop(_POLL):
                     work(self.client)
-                problem, hopeless = self._refusal or "the connection broke", bool(self._refusal)
+                problem, hopeless = self._refusal or "the connection broke", self._is_refusal_final
             except ssl.SSLCertVerificationError as error:
                 problem = f"its certificate is not trusted ({error.verify_message}); "
                 problem += "LOCANT_MQTT_CA names the file of the authority that signed it"
@@ -75,10 +78,10 @@ class Broker:
 
     def _on_connect(self, _client: Any, _data: Any, _flags: Any, reason: Any, _more: Any) -> None:
         if reason.is_failure:
-            self._refusal = (
-                f"the broker refused the connection ({reason}); check LOCANT_MQTT_USERNAME and "
-                "LOCANT_MQTT_PASSWORD"
-            )
+            self._refusal = f"the broker refused the connection ({reason})"
+            self._is_refusal_final = reason.value not in _PASSING
+            if self._is_refusal_final:
+                self._refusal += "; check LOCANT_MQTT_USERNAME and LOCANT_MQTT_PASSWORD"
         else:
             self._has_connected = True
             self._on_up()

@@ -17,6 +17,7 @@ from locant.data.track import Track, state_names
 from locant.devices.feed import Reading
 from locant.report.map.heat import Heat
 from locant.report.names import LONGEST, short_names
+from locant.sensors.catalogue import catalogue
 
 TRAIL_SECONDS, TRAIL_STEP = 20.0, 0.2
 STAYS_AT_A_TIME = 5000
@@ -55,6 +56,7 @@ class Overview:
         )
         self._stays: list[tuple[float, float, float]] = []
         """x, y and seconds that the heat map has yet to take in."""
+        self._distances = {kind for kind, model in catalogue().items() if model.is_distance}
         self._revision = 0
         self._lock = threading.Lock()
         self._tags: dict[str, _TagState] = {}
@@ -80,7 +82,8 @@ class Overview:
         dimensions, positions = rows.dimensions, {}
         by_anchor = defaultdict(list)
         for reading in readings:
-            by_anchor[reading.range.anchor].append(reading)
+            if reading.measurement.place or reading.measurement.sensor in self._anchors:
+                by_anchor[reading.measurement.sensor].append(reading)
         with self._lock:
             self._revision += 1
             if self._heard is not None:
@@ -131,21 +134,21 @@ class Overview:
         self, own: list[Reading], positions: Mapping[tuple[str, float], Sequence[float]], now: float
     ) -> None:
         """One anchor's readings; `positions` are the tags', by name and time."""
-        first = own[0].range
-        if first.anchor not in self._anchors:
-            self._anchors[first.anchor] = _AnchorState(Anchor(first.anchor, first.place or ()))
-        state, second = self._anchors[first.anchor], int(now - (self._first or 0))
+        first = own[0].measurement
+        if first.sensor not in self._anchors:
+            self._anchors[first.sensor] = _AnchorState(Anchor(first.sensor, first.place or ()))
+        state, second = self._anchors[first.sensor], int(now - (self._first or 0))
         for old in [old for old in state.counts if old < second - RATE_SECONDS]:
             del state.counts[old]
         if first.place and first.place != state.anchor.position:
-            state.anchor = Anchor(first.anchor, first.place)
+            state.anchor = Anchor(first.sensor, first.place)
         state.counts[second] += len(own)
         state.heard, anchor = now, state.anchor
         for time, tag, measured in own[-RESIDUALS_OF_A_BATCH:]:
-            if position := positions.get((tag, time)):
+            if measured.kind in self._distances and (position := positions.get((tag, time))):
                 place = measured.place or anchor.position
                 distance = math.dist(place, position[: len(place)])
-                state.residuals.append((measured.metres - anchor.offset) / anchor.scale - distance)
+                state.residuals.append((measured.value - anchor.offset) / anchor.scale - distance)
 
     def _anchor(self, state: _AnchorState, now: float) -> dict[str, Any]:
         second = 0 if self._first is None else int(now - self._first)

@@ -11,10 +11,9 @@ import numpy as np
 from locant.data.measurements import Measurements
 from locant.data.site import Site
 from locant.data.track import Track
-from locant.devices.decoding import POSITIONS_ONLY
 from locant.devices.feed import DISCARDS, Feed, Reading, as_measurements
-from locant.errors import InputError, warn
-from locant.formats.captures import why_no_ranges
+from locant.errors import InputError, some_of, warn
+from locant.formats.captures import POSITIONS_ONLY, why_no_ranges
 from locant.formats.growing import GrowingFile
 from locant.formats.recordings import header_line
 from locant.live.inbox import Inbox
@@ -35,8 +34,6 @@ class Session:
 
     def __init__(self, source: Source, tell: Callable[[str], None] = lambda _: None) -> None:
         setup = self.setup = source.setup
-        if setup.site.links or any(anchor.measures != "range" for anchor in setup.site.anchors):
-            raise InputError("live tracking takes only ranges, but the site has other sensors")
         self.source = source
         self.rows = self.ranges = 0
         self.dropped: dict[str, int] = {}
@@ -44,7 +41,7 @@ class Session:
         source.tell = tell
         self._tracker = Tracker(setup.site, **setup.tracking)
         self._tracker.settings.require_room(setup.max_tags, "lower --max-tags")
-        self._feed = Feed(setup.site, setup.wire, setup.window)
+        self._feed = Feed(setup.site, setup.wire, setup.window, models=setup.models)
         self._window = Window(setup.window, setup.max_tags, self._feed.counts)
         site = setup.site.with_height(setup.tracking.get("height"))
         self._overview, self.occupancy = Overview(site), Occupancy(site)
@@ -53,6 +50,7 @@ class Session:
         self.is_stopping = False
         self._hint: str | None = None
         self._findings: tuple[str, ...] = ()
+        self._strangers = 0
         self._next_diagnosis = 0.0
         self._began = time.monotonic()
 
@@ -81,6 +79,11 @@ class Session:
         if source.error:
             raise source.error
         self._conclude()
+
+    @property
+    def noun(self) -> str:
+        """What to call the measurements that `ranges` counts."""
+        return self._feed.noun
 
     def stop(self) -> None:
         """Track what has arrived, and then end."""
@@ -150,6 +153,7 @@ class Session:
     def _watch(self) -> None:
         """Tell the user what is amiss while there is time to mend it."""
         now, counts = time.monotonic(), self._feed.counts
+        self._name_strangers()
         if self.ranges:
             self._hint = None
             self._next_diagnosis = self._next_diagnosis or now + FIRST_DIAGNOSIS
@@ -157,7 +161,7 @@ class Session:
                 self._findings = self._tracker.diagnostics().warnings
                 self._next_diagnosis = now + DIAGNOSIS_EVERY
         elif counts["unknown_anchor_ranges"] >= _ENOUGH_TO_JUDGE and not self._feed.has_ranges:
-            if not self.setup.site.anchors:
+            if not self.setup.site.ids:
                 raise InputError(why_no_ranges(self._feed, self.setup.site))
             self._give_hint(why_no_ranges(self._feed, self.setup.site))
         elif counts["position_lines"] >= 3 and not self._feed.has_ranges:
@@ -167,6 +171,12 @@ class Session:
             self._give_hint(
                 why_no_ranges(self._feed, self.setup.site) if unread else self.source.when_silent
             )
+
+    def _name_strangers(self) -> None:
+        strangers, ids = list(self._feed.unknown_anchors), self.setup.site.ids
+        if ids and (new := strangers[self._strangers :]):
+            self._strangers = len(strangers)
+            warn(f"leaving out {some_of(new)}, not in the site, which has {some_of(ids)}")
 
     def _give_hint(self, hint: str) -> None:
         if self._hint in (None, self.source.when_silent) and hint != self._hint:

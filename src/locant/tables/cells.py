@@ -2,8 +2,6 @@
 
 import csv
 import io
-import json
-import re
 import zipfile
 from collections.abc import Mapping
 from typing import Any
@@ -12,28 +10,40 @@ import numpy as np
 import polars as pl
 
 from locant import files
-from locant.errors import InputError, UnclearTableError, counted, some_of, warn
+from locant.errors import InputError, UnclearTableError, some_of
+from locant.tables.columns import Names, parse_names
 from locant.tables.delimited import check_line_lengths, sheet_of_text
-from locant.tables.layout import SAMPLE_ROWS, find_layout, is_comment
-from locant.tables.sheet import Sheet, tidy
+from locant.tables.json_text import is_json, sheet_of_json
+from locant.tables.layout import SAMPLE_ROWS, find_layout
+from locant.tables.printed import without_list, without_wrapping
+from locant.tables.sheet import Sheet, sheet_of_frame, tidy
+
+_PARQUET = b"PAR1"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def sheet_of_bytes(data: bytes, name: str, encoding: str | None, sheet: str | None) -> Sheet:
-    """The content decides the format, never the file's name."""
+def is_binary_table(data: bytes) -> bool:
+    return data.startswith((_PARQUET, *_WORKBOOKS))
+
+
+def sheet_of_bytes(
+    data: bytes, name: str, encoding: str | None, sheet: str | None, columns: Names | None = None
+) -> Sheet:
+    """The content decides the format, never the file's name. `columns` may lead into lists."""
     try:
-        if data.startswith(b"PAR1"):
+        if data.startswith(_PARQUET):
             return _parquet(data, name)
-        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            return _workbook(data, name, sheet)
-        data = files.as_utf8(data, name, encoding)
-        if re.match(rb"\s*\[\s*\{", data):
-            return _named(pl.read_json(io.BytesIO(data), infer_schema_length=None))
+        if data.startswith(_WORKBOOKS):
+            return _workbook(data, name, sheet)._replace(form="a workbook")
+        data = without_list(files.as_utf8(data, name, encoding))
+        in_order, paths = parse_names(columns)
+        if is_json(data):
+            return sheet_of_json(data, name, paths)
         check_line_lengths(data, name)
-        return (
-            _json_lines(data, name)
-            if re.match(rb"(\s*(#|//|```).*)*+\s*\{", data)
-            else sheet_of_text(data, name)
-        )
+        data, stamps = without_wrapping(data)
+        if is_json(data):
+            return sheet_of_json(data, name, paths, quickly=False)._replace(stamps=stamps)
+        return sheet_of_text(data, name, in_order)._replace(stamps=stamps)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, csv.Error) as error:
         raise InputError(
             f"{name}: not a readable table: {str(error).splitlines()[0][:200]}"
@@ -43,7 +53,7 @@ def sheet_of_bytes(data: bytes, name: str, encoding: str | None, sheet: str | No
 def sheet_of_object(source: Any, name: str) -> Sheet:
     """From a Polars or pandas frame, a mapping of columns, a list of records, or an array."""
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
-        return _named(source.lazy().collect())
+        return sheet_of_frame(source.lazy().collect())
     if isinstance(source, list) and source and all(isinstance(row, Mapping) for row in source):
         keys = dict.fromkeys(key for row in source for key in row)
         source = {key: np.array([row.get(key) for row in source], object) for key in keys}
@@ -53,7 +63,7 @@ def sheet_of_object(source: Any, name: str) -> Sheet:
         source = source.reset_index()
     try:
         if isinstance(source, Mapping) or hasattr(source, "columns"):
-            return _named(
+            return sheet_of_frame(
                 pl.DataFrame([_series(str(key), column) for key, column in source.items()])
             )
         rows = np.asarray(source)
@@ -65,7 +75,7 @@ def sheet_of_object(source: Any, name: str) -> Sheet:
         cells = pl.DataFrame([_series(str(index), column) for index, column in enumerate(rows.T)])
     except (ValueError, TypeError, AttributeError, pl.exceptions.PolarsError) as error:
         raise InputError(f"{name}: not a table: {error}") from None
-    return _named(cells)._replace(header=None)
+    return sheet_of_frame(cells)._replace(header=None)
 
 
 def _series(name: str, column: Any) -> pl.Series:
@@ -80,12 +90,6 @@ def _series(name: str, column: Any) -> pl.Series:
     return pl.Series(name, values)
 
 
-def _named(frame: pl.DataFrame) -> Sheet:
-    return Sheet(
-        frame.columns, frame, pl.int_range(1, frame.height + 1, dtype=pl.UInt32, eager=True)
-    )
-
-
 def _parquet(data: bytes, name: str) -> Sheet:
     scan = pl.scan_parquet(io.BytesIO(data))
     if (
@@ -93,46 +97,7 @@ def _parquet(data: bytes, name: str) -> Sheet:
         > 2 * files.MOST_BYTES
     ):
         raise files.too_large(name)
-    return _named(scan.collect())
-
-
-def _json_lines(data: bytes, name: str) -> Sheet:
-    try:
-        frame = pl.read_ndjson(io.BytesIO(data), infer_schema_length=None)
-    except pl.exceptions.PolarsError:
-        # Only now is it worth looking at each line.
-        lines = {
-            number: line
-            for number, line in enumerate(data.split(b"\n"), 1)
-            if line.strip() and not is_comment([line.decode()])
-        }
-        lines = {number: line.rstrip(b", ") for number, line in lines.items()}
-        broken = [number for number, line in lines.items() if not _is_json_object(line)]
-        if 2 * len(broken) >= len(lines):
-            raise InputError(
-                f"{name}, line {broken[0]}: expected one JSON object on each line"
-            ) from None
-        if broken:
-            warn(
-                f"{name}: left out {counted(len(broken), 'row')} of broken JSON (line "
-                f"{some_of(broken)})"
-            )
-        for number in broken:
-            del lines[number]
-        # Python writes NaN, which is not JSON.
-        mended = "\n".join(
-            json.dumps(json.loads(line, parse_constant=str)) for line in lines.values()
-        )
-        frame = pl.read_ndjson(io.StringIO(mended), infer_schema_length=None)
-        return Sheet(frame.columns, frame, pl.Series(list(lines)))
-    return _named(frame)
-
-
-def _is_json_object(line: bytes) -> bool:
-    try:
-        return isinstance(json.loads(line), dict)
-    except (ValueError, RecursionError):
-        return False
+    return sheet_of_frame(scan.collect(), "Parquet")
 
 
 def _workbook(data: bytes, name: str, wanted: str | None) -> Sheet:
@@ -141,6 +106,9 @@ def _workbook(data: bytes, name: str, wanted: str | None) -> Sheet:
     try:
         if data.startswith(b"PK"):
             members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+            if not any(member.filename.endswith(".xml") for member in members):
+                held = some_of(member.filename for member in members)
+                raise InputError(f"{name} is a zip archive of {held}; unpack it")
             if sum(member.file_size for member in members) > files.MOST_BYTES:
                 raise files.too_large(name)
         book = fastexcel.read_excel(data)

@@ -1,13 +1,15 @@
 """Text whose cells are parted by commas, semicolons, tabs, bars or spaces."""
 
 import csv
+import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
 from locant.errors import InputError
+from locant.tables.groups import continued, goes_on
 from locant.tables.layout import (
     COMMENT_MARKS,
     SAMPLE_ROWS,
@@ -16,7 +18,7 @@ from locant.tables.layout import (
     is_comment,
     is_value,
 )
-from locant.tables.sheet import MOST_COLUMNS, SPACES, Sheet, tidy
+from locant.tables.sheet import SPACES, Sheet, require_width, tidy
 
 LONGEST_LINE = 2**20
 BLOCK = 2**24
@@ -37,18 +39,31 @@ def check_line_lengths(data: bytes, name: str) -> None:
         start = end + 1
 
 
-def sheet_of_text(data: bytes, name: str) -> Sheet:
+def sheet_of_text(data: bytes, name: str, names: Sequence[str] = ()) -> Sheet:
+    """`names` are those that the user gives the columns."""
     sample = data[: 2 * LONGEST_LINE].decode(errors="ignore").split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
     separator = _find_separator(sample)
     rows = [_split(line, separator) for line in sample]
     layout = find_layout(rows)
-    if layout.width > MOST_COLUMNS:
-        raise InputError(f"{name}: {layout.width:,} columns are over the limit of {MOST_COLUMNS:,}")
+    if goes_on(names or layout.header or ()):
+        layout = _ragged(data, separator, layout, rows)
+    require_width(layout.width, name)
     start = 0
     for _ in range(layout.first):
         start = data.find(b"\n", start) + 1 or len(data)
     blocks = _plain_blocks(data, start, separator, layout, rows, name)
     return tidy((_cells(block, separator, layout) for block in blocks), layout, name, separator)
+
+
+def _ragged(data: bytes, separator: str, layout: Layout, rows: list[list[str]]) -> Layout:
+    """The layout of rows that end in any number of groups."""
+    mark = None if separator == SPACES else separator.encode()
+    width = max(len(line.split(mark)) for line in io.BytesIO(data))
+    if layout.header:
+        header = continued(layout.header, width)
+        return Layout(header + [""] * (width - len(header)), layout.first, max(width, len(header)))
+    first = next((index for index, row in enumerate(rows) if any(map(is_value, row[:1]))), 0)
+    return Layout(None, min(first, layout.first), width)
 
 
 def _plain_blocks(
@@ -62,7 +77,9 @@ def _plain_blocks(
         if separator == SPACES:
             piece = _spaces_to_tabs(piece.decode()).encode()
         if b' "' in piece:
-            piece = re.sub(rb'(?m)(^|%b) +"' % re.escape(separator.encode()), rb'\1"', piece)
+            # Each quoted cell is matched whole, so that the spaces inside it stay.
+            padded = rb'(?m)(^|%b) *+("(?:[^"\n]|"")*+"?)' % re.escape(separator.encode())
+            piece = re.sub(padded, rb"\1\2", piece)
         pieces.append(piece)
         quotes += piece.count(b'"')
         if not quotes % 2:

@@ -16,6 +16,8 @@ TIME_UNITS = {
     "h": 3600.0,
     "day": 86400.0,
 }
+PACKED_TIME = "hhmmssmmm"
+"""In place of a unit: the digits of a time of day, run together."""
 ANGLE_UNITS = {"deg": math.pi / 180, "rad": 1.0, "mrad": 1e-3, "gon": math.pi / 200}
 
 _SPELLINGS = {
@@ -34,7 +36,7 @@ _SPELLINGS = {
     "deg": "° degree degrees",
     "rad": "radian radians",
 }
-_UNITS = {unit: unit for unit in (*LENGTH_UNITS, *TIME_UNITS, *ANGLE_UNITS)} | {
+_UNITS = {unit: unit for unit in (*LENGTH_UNITS, *TIME_UNITS, *ANGLE_UNITS, PACKED_TIME)} | {
     spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()
 }
 
@@ -47,11 +49,12 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
         "date": "",
         "tag": "tagid tagname target targetid",
         "sensor": "anchor anchorid anchorname sensorid beacon beaconid ap apid apmac bssid mac "
-        "station responder peer addr address",
+        "station responder peer addr address apmacaddress macaddress peerid",
         "link": "linkid beam beamid gate gateid photogate lightgate barrier lightbarrier",
         "reference": "ref referenceid refid referenceanchor refanchor",
         "id": "name label",
-        "range": "distance dist rng measuredrange measureddistance estrange distancefromtag r d",
+        "range": "distance dist rng measuredrange measureddistance estrange distancefromtag dis "
+        "r d",
         "bearing": "azimuth aoa angle",
         "blocked": "broken isblocked isbroken interrupted obstructed gatestate beamstate",
         "std": "rangestd distancestd stddev sigma sd stdev",

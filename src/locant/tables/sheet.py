@@ -1,13 +1,16 @@
 """A table's cells before their meaning is known, whichever format they came from."""
 
 import re
-from collections.abc import Callable, Iterable
+from array import array
+from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
+from itertools import chain
 from operator import or_
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import polars as pl
 
+from locant.data.arrays import Floats
 from locant.errors import InputError, counted, some_of, warn
 from locant.tables.layout import Layout, is_value
 
@@ -16,6 +19,8 @@ SPACES = " "
 MOST_COLUMNS = 20_000
 LARGE = 50_000
 """Rows of a block."""
+MOST_CELLS = 2**28
+"""Of a sheet of nested records, which repeats their outer fields in each row."""
 
 _TOTAL = re.compile(
     r"(?i)((grand )?totals?|sum|summe|gesamt|ergebnis|somme|totale|average|mean|mittelwert):?"
@@ -29,6 +34,56 @@ class Sheet(NamedTuple):
     cells: pl.DataFrame
     lines: pl.Series  # where each row is in its file
     separator: str | None = None
+    form: str = "a table"
+    """The format, as `locant inspect` names it."""
+    stamps: Floats | None = None
+    """By line, the seconds that a terminal put before it."""
+
+
+def sheet_of_frame(frame: pl.DataFrame, form: str = "a table") -> Sheet:
+    lines = pl.int_range(1, frame.height + 1, dtype=pl.UInt32, eager=True)
+    return Sheet(frame.columns, frame, lines, form=form)
+
+
+class SheetBuilder:
+    """Takes rows by their headings, and holds only a few as Python's objects at a time."""
+
+    def __init__(self, name: str, form: str) -> None:
+        self._name, self._form = name, form
+        self._columns: dict[str, str] = {}
+        self._rows: list[Mapping[str, Any]] = []
+        self._lines = array("I")
+        self._blocks: list[pl.DataFrame] = []
+
+    def add(self, line: int, row: Mapping[str, Any]) -> None:
+        self._rows.append(row)
+        self._lines.append(line)
+        if len(self._rows) >= 2000:
+            self._pack()
+
+    def sheet(self) -> Sheet:
+        self._pack()
+        if not self._columns:
+            return Sheet([], pl.DataFrame(), pl.Series(), form=self._form)
+        cells = pl.concat(self._blocks, how="diagonal_relaxed").select(self._columns.values())
+        lines = pl.Series(self._lines, dtype=pl.UInt32)
+        return Sheet(list(map(_encodable, self._columns)), cells, lines, form=self._form)
+
+    def _pack(self) -> None:
+        rows, self._rows = self._rows, []
+        headings = dict.fromkeys(chain.from_iterable(rows))
+        for heading in headings:
+            self._columns.setdefault(heading, str(len(self._columns)))
+        require_width(len(self._columns), self._name)
+        if len(self._lines) * len(self._columns) > MOST_CELLS:
+            raise InputError(f"{self._name}: over the limit of {MOST_CELLS:,} cells; split it")
+        block = {self._columns[each]: _series([row.get(each) for row in rows]) for each in headings}
+        self._blocks.append(pl.DataFrame(block, height=len(rows)))
+
+
+def require_width(columns: int, name: str) -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(f"{name}: {columns:,} columns are over the limit of {MOST_COLUMNS:,}")
 
 
 def tidy(blocks: Iterable[pl.DataFrame], layout: Layout, name: str, separator: str | None) -> Sheet:
@@ -65,6 +120,21 @@ def in_blocks(parse: Callable[[pl.Series], Parsed], cells: pl.Series) -> Parsed:
     """`parse`, without the copies of a whole column that its steps would make."""
     starts = range(0, max(len(cells), 1), 4 * LARGE)
     return pl.concat(parse(cells[start : start + 4 * LARGE]) for start in starts)
+
+
+def _series(values: list[Any]) -> pl.Series:
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds <= {float}:
+        return pl.Series(values, dtype=pl.Float64 if kinds else pl.Null)
+    if kinds == {int} and max(map(abs, filter(None, values)), default=0) < 2**63:
+        return pl.Series(values, dtype=pl.Int64)
+    texts = [None if value in (None, "") else _encodable(str(value)) for value in values]
+    return pl.Series(texts, dtype=pl.String)
+
+
+def _encodable(text: str) -> str:
+    """JSON can spell half of a surrogate pair."""
+    return text if text.isascii() else text.encode(errors="replace").decode()
 
 
 def _screened(

@@ -11,6 +11,7 @@ from locant.tables.sheet import in_blocks
 
 DateOrder = Literal["dmy", "mdy"]
 Text = TypeVar("Text", pl.Series, pl.Expr)
+Number = TypeVar("Number", float, Floats)
 
 HOUR, DAY = 3600.0, 86400.0
 
@@ -56,7 +57,7 @@ _DATE = r"(?<first>\d{1,4})[-/.](?<second_part>\d\d?)[-/.](?<third>\d{1,4})"
 _STAMP = rf"^(?:{_DATE}(?:[Tt_]|,?\s+|$)|(?<days>\d+) days?,? )?(?:{_CLOCK}{_ZONE})?$"
 _TWO_FIELDS = r"^\d+:[0-5]\d$"
 _STOPWATCH = r"^(\d+):([0-5]\d(?:[.,]\d+)?)$"
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # 20240325T120000 and the like. As Unix times, 14 or 17 such digits would be 500 years ahead.
 _COMPACT = (
     r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-6]\d)"
@@ -89,9 +90,41 @@ def unstated_unit(times: Floats, where: str) -> float:
         taken = "seconds" if unit == 1 else f"Unix times {step * unit:,.0f} s apart"
         warn(
             f"{where}: the times rise in steps of about {step:.0f}, taken as {taken}; if they "
-            "are not, name their unit in the heading, as in time_ms, or state --time-unit"
+            f"are not, name their unit in the heading, or state --time-unit {likely_unit(step)}"
         )
     return unit
+
+
+def likely_unit(step: float) -> str:
+    """Of a count that rises by `step` from round to round, at some rounds a second."""
+    return "s" if step < 10 else "ms" if step < 1e4 else "us" if step < 1e7 else "ns"
+
+
+def from_packed(digits: Floats) -> Floats:
+    """Seconds from HHMMSSmmm, running on past midnight."""
+    return _unwrapped(packed_seconds(digits), DAY)
+
+
+def packed_seconds(digits: Number) -> Number:
+    return HOUR * (digits // 1e7) + 60 * (digits // 1e5 % 100) + digits % 1e5 / 1000
+
+
+def packed_scale(times: Floats) -> float | None:
+    """1 if the times are HHMMSSmmm, 1000 if HHMMSS.mmm, and None if they may be a plain count.
+
+    Only a change of the minute tells: the digits leap by 40 seconds, and the time does not.
+    """
+    known = times[:100_000][np.isfinite(times[:100_000])]
+    for scale in (1.0, 1000.0) if len(known) > 3 and known.min() >= 0 else ():
+        digits = known * scale
+        is_valid = (digits < 24e7) & (digits // 1e5 % 100 < 60) & (digits % 1e5 < 6e4)
+        if not is_valid.all() or (scale > 1 and np.median(digits) < 1e7):
+            continue
+        steps, leaps = np.abs(np.diff(from_packed(digits))), np.diff(digits // 1e5) != 0
+        usual = steps[~leaps & (steps > 0)]
+        if leaps.any() and len(usual) and np.median(steps[leaps]) <= 2 * usual.max() < 40:
+            return scale
+    return None
 
 
 def from_spreadsheet(seconds: Floats) -> Floats:
@@ -217,8 +250,8 @@ def _parts(cells: pl.Series) -> pl.DataFrame:
 
 def _with_month_numbers(cells: pl.Series) -> pl.Series:
     """`25 Mar 2024`, `Monday, March 25, 2024` and `Mon Mar 25 TIME 2024` as `2024-3-25`."""
-    if cells.head(100).str.contains("(?i)" + "|".join(_MONTHS)).any():
-        for number, month in enumerate(_MONTHS, start=1):
+    if cells.head(100).str.contains("(?i)" + "|".join(MONTHS)).any():
+        for number, month in enumerate(MONTHS, start=1):
             name, day, year = rf"(?i:{month}[a-z]*\.?)", r"(?<day>\d\d?)", r"(?<year>\d{4})"
             for form in (
                 rf"{day}[ -]{name}[ -]{year}",

@@ -1,6 +1,7 @@
 """The one table reader: columns found by meaning, and cells read as numbers, times or names."""
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
@@ -14,9 +15,9 @@ from locant.errors import InputError, UnclearTableError, counted, some_of, warn
 from locant.files import is_path, read_bytes
 from locant.tables import numerals, stamps
 from locant.tables.cells import sheet_of_bytes, sheet_of_object
-from locant.tables.columns import HeadedColumns
-from locant.tables.headers import LENGTH_UNITS, TIME_UNITS, unit_named
-from locant.tables.sheet import Sheet
+from locant.tables.columns import Headings, Names, parse_names
+from locant.tables.headers import LENGTH_UNITS, PACKED_TIME, TIME_UNITS, parse_heading, unit_named
+from locant.tables.sheet import Sheet, require_width
 from locant.tables.states import state_named
 
 Tabular = Any
@@ -27,8 +28,7 @@ Tabular = Any
 class ReadOptions:
     """What a file may not say about itself."""
 
-    columns: str | Sequence[str] | Mapping[str, str] | None = None
-    """Names for all columns in order (`time,_,anchor,range`), or for some (`range=Abstand`)."""
+    columns: Names | None = None
     time_unit: str | None = None
     length_unit: str | None = None
     """Of the lengths whose headings state none."""
@@ -45,7 +45,7 @@ class ReadOptions:
         return cls(**options)
 
     def __post_init__(self) -> None:
-        allowed = {"time_unit": TIME_UNITS, "length_unit": LENGTH_UNITS}
+        allowed = {"time_unit": [*TIME_UNITS, PACKED_TIME], "length_unit": LENGTH_UNITS}
         for name, choices in {
             **allowed,
             "decimal": (".", ","),
@@ -65,34 +65,109 @@ def read_table(
     options = options or ReadOptions()
     if is_path(source):
         name = str(source)
-        return Table(
-            name, sheet_of_bytes(read_bytes(source), name, options.encoding, options.sheet), options
-        )
+        data = read_bytes(source)
+        sheet = sheet_of_bytes(data, name, options.encoding, options.sheet, options.columns)
+        return Table(name, sheet, options)
     return Table(name, sheet_of_object(source, name), options)
 
 
-class Table(HeadedColumns):
+class Table(Headings):
     """Columns are addressed by index. Cells that cannot be read become NaN or an empty name.
 
     A reader then calls `require_complete` to refuse such rows, or `keep` to leave them out.
     """
 
     def __init__(self, name: str, sheet: Sheet, options: ReadOptions) -> None:
-        super().__init__(name, sheet)
-        self.options = options
+        require_width(sheet.cells.width, name)
+        if not sheet.cells.height:
+            raise InputError(f"{name} holds no rows of data")
+        super().__init__(name, sheet.header or [""] * sheet.cells.width, sheet.header is not None)
+        self.options, self.form, self._sheet = options, sheet.form, sheet
+        self.units: dict[int, str] = {}
+        """The columns that have been read, each with the unit that it was taken to have."""
         if options.columns is not None:
             self.name_columns(options.columns)
 
+    def __len__(self) -> int:
+        return self._sheet.cells.height
+
+    @property
+    def lines(self) -> pl.Series:
+        """Where each row is in its file."""
+        return self._sheet.lines
+
+    def name_columns(self, names: Names) -> None:
+        in_order, headings = parse_names(names)
+        unnamed = range(len(in_order), len(self.headings)) if in_order else ()
+        if len(in_order) > len(self.headings) or any(map(self.is_filled, unnamed)):
+            raise InputError(
+                f"{self.name} has {len(self.headings)} columns, but --columns names "
+                f"{len(in_order)}; write _ for one to ignore"
+            )
+        for column, name in enumerate(in_order):
+            self.written[column] = self.written[column] or name
+            self.choose(column, name)
+        for name, heading in headings.items():
+            self.choose(self.headed(heading), name)
+        self.has_header = True
+
+    def cells(self, column: int) -> pl.Series:
+        return self._sheet.cells.to_series(column)
+
+    def is_filled(self, column: int) -> bool:
+        return bool(self.cells(column).is_not_null().any())
+
+    def holds_single_values(self, column: int) -> bool:
+        kind = self.cells(column).dtype
+        return not (kind.is_nested() or kind in (pl.Object, pl.Binary))
+
+    def put(self, column: int, cells: pl.Series) -> None:
+        """Replace a column's cells."""
+        frame = self._sheet.cells.with_columns(cells.alias(self._sheet.cells.columns[column]))
+        self._sheet = self._sheet._replace(cells=frame)
+
+    def add(self, heading: str, cells: pl.Series) -> int:
+        """Append a column."""
+        frame = self._sheet.cells.with_columns(cells.alias(f"added {len(self.headings)}"))
+        self._sheet = self._sheet._replace(cells=frame)
+        self.written.append(heading)
+        self.headings.append(parse_heading(heading))
+        return len(self.headings) - 1
+
+    def retain(self, rows: Mask) -> None:
+        """Drop the other rows without a word, as they are known to hold nothing."""
+        cells, lines = self._sheet.cells.filter(rows), self._sheet.lines.filter(pl.Series(rows))
+        self._sheet = self._sheet._replace(cells=cells, lines=lines)
+        if not len(self):
+            raise InputError(f"{self.name} holds no measurement, as each is empty or has failed")
+
     def head(self, rows: int) -> "Table":
-        cells, lines = self._sheet.cells.head(rows), self._sheet.lines.head(rows)
-        return Table(self.name, self._sheet._replace(cells=cells, lines=lines), self.options)
+        head, sheet = copy.copy(self), self._sheet
+        head._sheet = sheet._replace(cells=sheet.cells.head(rows), lines=sheet.lines.head(rows))
+        head.units = {}
+        return head
+
+    def stamps(self) -> Floats | None:
+        """The seconds that a terminal put before each row."""
+        by_line = self._sheet.stamps
+        return None if by_line is None else by_line[self._sheet.lines.to_numpy()]
+
+    def are_hexadecimal(self, columns: list[int]) -> bool:
+        """Whether these columns hold whole numbers of which some show that they are."""
+        cells = pl.concat(self.text(column).drop_nulls().head(1000) for column in columns)
+        fits = cells.str.contains(r"^(0[xX])?[0-9a-fA-F]{1,16}$").sum() > 0.9 * len(cells)
+        return bool(fits and cells.str.contains(r"[a-fA-FxX]").sum() > len(cells) / 5)
+
+    def hexadecimals(self, column: int) -> Floats:
+        digits = self.text(column).str.replace(r"^0[xX]", "")
+        return _to_numpy(digits.str.to_integer(base=16, dtype=pl.UInt64, strict=False).cast(float))
 
     def numbers(self, column: int) -> Floats:
         """As written, whatever the unit."""
-        cells = self._cells(column)
+        cells = self.cells(column)
         if cells.dtype.is_numeric() or cells.dtype == pl.Boolean:
             return _to_numpy(cells.cast(pl.Float64))
-        cells = self._text(column)
+        cells = self.text(column)
         parsed = cells.cast(pl.Float64, strict=False)
         if parsed.null_count() > cells.null_count() or self._decimal == ",":
             parsed = numerals.parse_numbers(cells, self._decimal_for(column, cells))
@@ -117,7 +192,7 @@ class Table(HeadedColumns):
 
     def times(self, column: int) -> Floats:
         """In seconds, from numbers, dates or times of day; a `date` column beside them is used."""
-        cells = self._cells(column)
+        cells = self.cells(column)
         if isinstance(cells.dtype, pl.Datetime | pl.Date):
             return _to_numpy(cells.dt.epoch("us").cast(pl.Float64)) / 1e6
         if isinstance(cells.dtype, pl.Duration):
@@ -126,25 +201,35 @@ class Table(HeadedColumns):
         unit = None if unit in ("UTC", "utc") else unit
         unit = unit or unit_named(self.options.time_unit or "")
         has_unit = unit is not None
+        self.units[column] = "a date or a time of day"
         if not cells.dtype.is_numeric() or stamps.are_stamps(cells, has_unit):
-            cells = self._text(column)
+            cells = self.text(column)
             stamps.refuse_rounded(cells, self.where(0))
             if stamps.are_stamps(cells, has_unit):
                 date = self.find("date")
                 if date not in (None, column) and cells.drop_nulls()[0].find(":") in (1, 2):
-                    cells = self._text(date).str.replace(r"[ T]00:00:00$", "") + " " + cells
+                    cells = self.text(date).str.replace(r"[ T]00:00:00$", "") + " " + cells
                 return stamps.parse_stamps(cells, self.options.date_order, unit, self.where(0))
+        values = self.numbers(column)
+        if np.isnan(values).any() and self.are_hexadecimal([column]):
+            values = self.hexadecimals(column)
+            self.put(column, pl.Series(values))
+        scale = 1.0 if unit == PACKED_TIME else stamps.packed_scale(values)
+        if scale and unit in (None, PACKED_TIME, "ms" if scale == 1 else "s"):
+            self.units[column] = "HHMMSSmmm" if scale == 1 else "HHMMSS"
+            return stamps.from_packed(values * scale)
         if has_unit:
             seconds = self._measures(column, TIME_UNITS, self.options.time_unit or "s")
             return stamps.from_spreadsheet(seconds) if unit == "day" else seconds
-        values = self.numbers(column)
-        return _convert(values, stamps.unstated_unit(values, self.name))
+        factor = stamps.unstated_unit(values, self.name)
+        self.units[column] = next(name for name, each in TIME_UNITS.items() if each == factor)
+        return _convert(values, factor)
 
     def flags(self, column: int) -> Floats:
         """Numbers, or words such as true and unblocked, as 1 and 0."""
         values = self.numbers(column)
         if np.isnan(values).any():
-            text = self._text(column)
+            text = self.text(column)
             words = {word: state_named(word) for word in text.drop_nulls().unique()}
             spoken = text.replace_strict(words, default=None, return_dtype=pl.Float64)
             values = np.where(np.isnan(values), _to_numpy(spoken), values)
@@ -152,7 +237,7 @@ class Table(HeadedColumns):
 
     def labels(self, column: int) -> Labels:
         """Names as written, less the apostrophe that keeps a spreadsheet from reading them."""
-        cells = self._text(column).fill_null("")
+        cells = self.text(column).fill_null("")
         written = cells.unique().sort()
         names = (
             written.str.replace(r"^'([=+\-@'#%/\t\r]|\d)", "$1")
@@ -168,7 +253,7 @@ class Table(HeadedColumns):
         """The rows whose cell holds something, yet gave no value."""
         failed = np.isnan(values)
         if failed.any():
-            text = self._text(column).filter(failed).fill_null("").str.to_lowercase()
+            text = self.text(column).filter(failed).fill_null("").str.to_lowercase()
             failed[failed] = ~text.is_in(numerals.MISSING).to_numpy()
         return failed
 
@@ -207,7 +292,7 @@ class Table(HeadedColumns):
 
     def _fault(self, column: int, row: int) -> str:
         cell, heading = (
-            self._text(column)[row],
+            self.text(column)[row],
             self.headings[column].text or f"column {column + 1}",
         )
         problem = (
@@ -215,8 +300,8 @@ class Table(HeadedColumns):
         )
         return f"{self.where(row)}: {problem}"
 
-    def _text(self, column: int) -> pl.Series:
-        cells = self._cells(column)
+    def text(self, column: int) -> pl.Series:
+        cells = self.cells(column)
         if not self.holds_single_values(column):
             raise InputError(
                 f"{self.name}: the column {self.headings[column].text!r} does not hold single "
@@ -235,10 +320,11 @@ class Table(HeadedColumns):
                 f"state it with --columns '{heading.name}[UNIT]={heading.text}'",
                 "correct the heading",
             )
+        self.units[column] = unit
         values = _convert(self.numbers(column), units[unit])
         if (unread := self.unreadable(column, values)).any():  # perhaps "2.5 m"
             parts = (
-                self._text(column)
+                self.text(column)
                 .filter(unread)
                 .str.extract_groups(r"^(.*\d)\s*(\p{L}+)$")
                 .struct.unnest()

@@ -53,7 +53,7 @@ class TrackFile:
 
 
 @app.command()
-@options.reading
+@options.reading_logs
 @options.tracking
 def batch(
     logs: Annotated[list[Path], Argument(metavar="LOG...", help="Each is tracked by itself.")],

@@ -21,7 +21,7 @@ Links = Annotated[Path, Option("--site", metavar="SITE", help=LINKS_HELP)]
 
 
 @app.command()
-@options.reading
+@options.reading_logs
 def beams(
     logs: Annotated[
         list[Path],

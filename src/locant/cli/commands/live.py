@@ -30,8 +30,9 @@ def decoding(
         str | None,
         Option(
             metavar="NAME",
-            help="dwm1001, trek1000, dwm3001, arduino-dw1000, makerfabs, mauwb, csv or json; by "
-            "default it is detected. dwm1001 also starts the board's stream.",
+            help="dwm1001, trek1000, dwm3001, arduino-dw1000, makerfabs, mauwb, esp32-ftm, u-blox, "
+            "marvelmind, linktrack, csv or json; by default it is detected. dwm1001 also starts "
+            "the board's stream.",
         ),
     ] = None,
     window: Annotated[
@@ -45,7 +46,13 @@ def decoding(
         bool | None, Option("--ignore-clock", help="Time all lines by their arrival.")
     ] = None,
     columns: Annotated[
-        str | None, Option(metavar="NAMES", help="Of CSV without a header: time,tag,anchor,range.")
+        str | None,
+        Option(metavar="NAMES", help="All of CSV (time,tag,anchor,range), or some (range=data.m)."),
+    ] = None,
+    pattern: options.Pattern = None,
+    topic: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Of a bag, or of MQTT with {tag} and {anchor} for its parts."),
     ] = None,
     time_unit: Annotated[
         str | None, Option(metavar="UNIT", help="Of CSV and JSON: s, ms, us or ns.")
@@ -182,7 +189,7 @@ def live(
             for each in outputs:
                 each.write(rows)
         output.tell(
-            f"Tracked {counted(session.ranges, 'range')} into {counted(session.rows, 'row')}."
+            f"Tracked {counted(session.ranges, session.noun)} into {counted(session.rows, 'row')}."
         )
         while linger and server and not session.is_stopping:
             time.sleep(0.1)

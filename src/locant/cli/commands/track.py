@@ -20,7 +20,7 @@ app = Typer()
 
 
 @app.command()
-@options.reading
+@options.reading_logs
 @options.dating
 @mapping.layers
 @options.tracking
@@ -35,14 +35,7 @@ def track(
     report: Report = None,
     truth_path: Annotated[
         Path | None,
-        Option("--truth", metavar="TRUTH", help="Show this in the report, with the errors."),
-    ] = None,
-    device: Annotated[
-        str | None,
-        Option(metavar="NAME", help="The board that printed a capture; by default it is detected."),
-    ] = None,
-    rate: Annotated[
-        float | None, Option(metavar="HZ", help="Rounds a second, of a capture without a clock.")
+        Option("--truth", metavar="TRUTH", help="A table or BAG[:TOPIC], to score against."),
     ] = None,
     *,
     tracking: Group,
@@ -52,7 +45,8 @@ def track(
 ) -> None:
     """Turn a log of ranges, bearings or beam breaks into tracks.
 
-    A log is a table, a saved capture of what a board printed, or a recording of `locant live`.
+    A log is a table, a ROS bag, a saved capture of what a board printed, or a recording of
+    `locant live`. `locant inspect` shows what a file is taken for.
     """
     import locant
     from locant.api import track_in_pieces
@@ -72,7 +66,7 @@ def track(
     tracker = locant.Tracker(site, **setup.tracking)
     read_truth = partial(locant.read_track, site=site)
     truth = options.read_other(read_truth, truth_path, reading) if truth_path else None
-    log = locant.read_log(*logs, site=site, device=device, rate=rate, **reading)
+    log = locant.read_log(*logs, site=site, **reading)
     with output.progress_bar("tracking") as progress:
         pieces = track_in_pieces(tracker, log, smooth, progress)
         kept = list(pieces) if report or truth else None

@@ -7,6 +7,7 @@ from typing import Any
 
 from locant.data.site import Site
 from locant.errors import InputError
+from locant.formats.bags import is_bag
 from locant.formats.feed_setup import Setup
 from locant.live.addresses import parse_address
 from locant.live.sources.base import Source
@@ -30,8 +31,10 @@ def open_source(
         raise InputError(f"--speed must be positive, or 0 for no waiting, not {speed}")
     if text == "demo":
         return play_demo(site, stated, speed)
-    if "://" not in text and text != "-" and Path(text).is_file():
+    if "://" not in text and text != "-" and (Path(text).is_file() or is_bag(text)):
         return play_file(Path(text), site, stated, speed)
+    if text.startswith("mqtt") and "{" in text:
+        stated = {"topic": parse_address(text).path.replace("%23", "#"), **stated}
     setup = Setup().overruled(site, stated)
     source = _open_device(text, baud, setup.wire.device)
     source.setup = setup

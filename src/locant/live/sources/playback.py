@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from locant.data.measurements import Kind, Measurements
+from locant.data.measurements import Measurements
 from locant.data.site import Site
 from locant.devices.chunks import Chunk
-from locant.devices.decoding import Wire
+from locant.devices.wire import Wire
 from locant.errors import InputError
 from locant.formats.feed_setup import WIRE_OPTIONS, Setup
 from locant.formats.logs import read_log
@@ -55,10 +55,7 @@ def play_file(path: Path, site: Site, stated: Mapping[str, Any], speed: float) -
         setup = replace(Setup().overruled(site, stated), wire=Wire("json"))
         wire = {name: value for name, value in stated.items() if name in WIRE_OPTIONS}
         wire.pop("ignore_clock", None)  # a file has no arrival times to take its place
-        log = read_log(path, site=site, **wire)
-        if not np.isin(log.kind, (Kind.RANGE, Kind.NATIVE)).all():
-            raise InputError(f"{path}: live tracking takes only ranges; use `locant track`")
-        chunks = _as_chunks(log)
+        chunks = _as_chunks(read_log(path, site=site, models=setup.models.values(), **wire))
     source = Playback(str(path), chunks, speed)
     source.setup = setup
     return source
@@ -79,14 +76,15 @@ def play_demo(site: Site, stated: Mapping[str, Any], speed: float) -> Source:
 
 def _as_chunks(log: Measurements) -> Iterator[Chunk]:
     for row, (tag, anchor) in enumerate(zip(log.tag, log.sensor, strict=True)):
-        numbers = {"time": log.time[row], "range": log.value[row]}
+        numbers = {"time": log.time[row], log.kind_names[log.kind[row]]: log.value[row]}
         if log.sensor_position is not None:
             names = ("anchor_x", "anchor_y", "anchor_z")
             numbers.update(zip(names, log.sensor_position[row], strict=False))
         if log.std is not None:
             numbers["std"] = log.std[row]
         known = {name: float(value) for name, value in numbers.items() if np.isfinite(value)}
-        yield _chunk({"tag": tag, "anchor": anchor, **known})
+        reference = {"reference": log.reference[row]} if log.reference else {}
+        yield _chunk({"tag": tag, "anchor": anchor, **reference, **known})
 
 
 def _chunk(record: dict[str, Any]) -> Chunk:

@@ -8,16 +8,17 @@ from locant.live.addresses import Address
 from locant.live.broker import Broker
 from locant.live.inbox import Inbox
 from locant.live.sources.base import Source
+from locant.tables.topics import TopicPattern
 
 _FILTER = re.compile(r"(?:(?:[^/+#\0]*|\+)/)*(?:[^/+#\0]*|[+#])")
 
 
 class Subscription(Source):
-    """Lines that name no tag belong to a tag named after the topic."""
+    """Lines that name no tag belong to a tag named after the topic, or after its `{tag}` part."""
 
     def __init__(self, address: Address) -> None:
         super().__init__(str(address))
-        self._topic = address.path.replace("%23", "#")
+        self._topic = TopicPattern(address.path.replace("%23", "#")).mqtt_filter
         if not self._topic or not _FILTER.fullmatch(self._topic):
             raise InputError(f"{address} needs a topic, as in mqtt://HOST/uwb/+/ranges or /uwb/#")
         self._broker = Broker(address)

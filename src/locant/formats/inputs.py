@@ -1,0 +1,271 @@
+"""The one way in for measurements: it finds out what a source is, and reads it as that."""
+
+import io
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from locant import files
+from locant.data.site import Site
+from locant.devices.wire import Wire
+from locant.errors import InputError, MissingOptionError, PositionsOnlyError, warn
+from locant.formats.bags import bag_tables, is_bag
+from locant.formats.captures import Capture, as_printed, board_in, read_capture, read_recording
+from locant.formats.pose_tables import holds_positions
+from locant.formats.recordings import SIGNATURE, Recording, is_recording, open_recording
+from locant.formats.tidying import name_anchor_by_file, supply_time, tidied
+from locant.sensors.catalogue import Catalogue, catalogue
+from locant.tables import guessing, meanings
+from locant.tables.cells import is_binary_table, sheet_of_bytes, sheet_of_object
+from locant.tables.headers import KNOWN_KEYS, parse_heading
+from locant.tables.json_text import is_json
+from locant.tables.patterns import Pattern
+from locant.tables.printed import sample_lines, sheet_of_pattern
+from locant.tables.sheet import Sheet
+from locant.tables.table import ReadOptions, Table, Tabular
+from locant.tables.topics import TopicPattern
+
+_SAMPLE_ROWS = 300
+
+
+@dataclass(frozen=True)
+class LogOptions(ReadOptions):
+    """What a log may not say about itself."""
+
+    device: str | None = None
+    rate: float | None = None
+    pattern: str | Sequence[str] | None = None
+    topic: str | Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        Wire(**self.of_wire)
+
+    @property
+    def topics(self) -> list[TopicPattern]:
+        texts = [self.topic] if isinstance(self.topic, str) else self.topic or ()
+        return [TopicPattern(text) for text in texts]
+
+    @property
+    def of_wire(self) -> dict[str, Any]:
+        """Those that are stated, as fields of `Wire`."""
+        names = ("device", "rate", "columns", "time_unit", "length_unit", "pattern")
+        stated = {name: getattr(self, name) for name in names}
+        stated["topic"] = next((each.text for each in self.topics), None)
+        return {name: value for name, value in stated.items() if value is not None}
+
+
+class Tabled(NamedTuple):
+    table: Table
+    clock: str = ""
+    """Where its times come from, if not from a column of its own."""
+
+
+class Opener:
+    """Reads sources for one purpose."""
+
+    def __init__(
+        self,
+        options: LogOptions,
+        site: Site | None = None,
+        models: Catalogue | None = None,
+        *,
+        timed: bool = True,
+        of_tags: bool = True,
+    ) -> None:
+        """Unless `timed`, a source needs no clock. Unless `of_tags`, it may hold anything."""
+        self._options, self._site, self._models = options, site or Site(), models or catalogue()
+        self._timed, self._of_tags = timed, of_tags
+
+    def parts(self, source: Tabular, name: str = "the log") -> Iterator[Tabled | Capture]:
+        """A bag has a part for each topic. `name` stands for a source that is no file."""
+        if not files.is_path(source):
+            sheet = sheet_of_object(source, name)
+            if (
+                isinstance(source, np.ndarray | list)
+                and not sheet.header
+                and sheet.cells.width == 3
+            ):
+                sheet = sheet._replace(header=["time", "anchor", "range"])
+            yield self._tabled(sheet, name, self._options)
+        elif is_bag(source):
+            tables = bag_tables(
+                source, self._site, self._options, self._options.topics, self._models
+            )
+            yield from (Tabled(*each) for each in tables)
+        elif is_recording(Path(source)):
+            yield self._recording(open_recording(Path(source)), str(source))
+        else:
+            yield self._file(files.read_bytes(source), str(source))
+
+    def tables(self, sources: Tabular | Sequence[Tabular], name: str = "the log") -> list[Table]:
+        """The parts of one source or of a list of files, with captures as tables too."""
+        is_list = isinstance(sources, list | tuple) and all(map(files.is_path, sources))
+        parts = (
+            part for each in (sources if is_list else [sources]) for part in self.parts(each, name)
+        )
+        return [part.table if isinstance(part, Tabled) else _as_table(part) for part in parts]
+
+    def _file(self, data: bytes, name: str) -> Tabled | Capture:
+        options = self._options
+        if data.startswith(SIGNATURE):
+            return self._recording(Recording(io.BytesIO(data), name), name)
+        if is_binary_table(data):
+            return self._tabled(sheet_of_bytes(data, name, None, options.sheet), name, options)
+        files.refuse_foreign(data, name)
+        if not options.pattern and self._is_capture(printed := as_printed(data, name)):
+            return self._capture(printed, name, options)
+        text = as_printed(files.as_utf8(data, name, options.encoding), name)
+        if options.pattern:
+            return self._by_pattern(text, name, options.pattern)
+        try:
+            sheet = sheet_of_bytes(text, name, "utf-8", None, options.columns)
+        except InputError:
+            if by_wording := self._by_wording(text, name):
+                return by_wording
+            raise
+        keys = {parse_heading(heading).key for heading in sheet.header or ()}
+        if not keys & KNOWN_KEYS and (by_wording := self._by_wording(text, name)):
+            return by_wording
+        if options.rate and not (sheet.header or options.columns or self._as_wide(sheet)):
+            return self._capture(text, name, options)
+        return self._tabled(sheet, name, options)
+
+    def _is_capture(self, data: bytes) -> bool:
+        options = self._options
+        if options.device or (options.topic and not is_json(data)):
+            return True
+        board = board_in(data)
+        # Named columns or paths mean a table, of a board whose lines are tables too.
+        is_table = options.columns is not None and (board == "marvelmind" or is_json(data))
+        return board is not None and not (is_table and data[:1] != b"\xff")
+
+    def _recording(self, recording: Recording, name: str) -> Capture:
+        return read_recording(recording, name, self._site, self._options.of_wire, self._models)
+
+    def _capture(self, data: bytes, name: str, options: LogOptions) -> Capture:
+        return read_capture(
+            data, name, self._site, Wire(**options.of_wire), self._models, self._timed
+        )
+
+    def _by_pattern(self, text: bytes, name: str, pattern: str | Sequence[str]) -> Tabled | Capture:
+        sheet = sheet_of_pattern(text, name, Pattern(pattern))
+        options = self._options
+        if options.columns is None:  # the user chose these names, so a spare kind counts too
+            options = replace(options, columns=sheet.header)
+        return self._tabled(sheet, name, options)
+
+    def _by_wording(self, text: bytes, name: str) -> Tabled | Capture | None:
+        """Lines that label their own fields are read. For others, a pattern is offered."""
+        lines = [line.body if line.is_marked else line.text for line in sample_lines(text)]
+        is_open = self._options.columns is None and not is_json(text)
+        if not is_open or not (wording := guessing.guess_pattern(lines, self._site)):
+            return None
+        option = f"--pattern {shlex.quote(wording.pattern)}"
+        if not wording.is_labelled:
+            raise MissingOptionError(
+                f"{name} holds lines of no board that Locant knows; if this names their fields "
+                f"rightly, pass {option}",
+                pattern=wording.pattern,
+            )
+        warn(f"{name} holds lines of no board that Locant knows, and was read as with {option}")
+        return self._by_pattern(text, name, wording.pattern)
+
+    def _tabled(self, sheet: Sheet, name: str, options: LogOptions) -> Tabled | Capture:
+        if not sheet.header and options.columns is None and sheet.cells.height and self._of_tags:
+            sheet = self._headed(sheet, name)
+        table = tidied(sheet, name, self._site, options, self._models)
+        for topic in options.topics[:1]:
+            _name_by_topic(table, topic)
+        if self._of_tags and not meanings.value_columns(table, self._models):
+            if lines := _printed_lines(table):
+                return self._capture(lines, name, replace(options, columns=None, time_unit=None))
+            self._refuse_positions(table)
+        if not table.has_header:
+            return Tabled(table)
+        name_anchor_by_file(table, self._site)
+        return Tabled(table, supply_time(table, options.rate, self._timed))
+
+    def _headed(self, sheet: Sheet, name: str) -> Sheet:
+        """For a sheet in which no header was found."""
+        columns = _sample(sheet)
+        if len(columns) > 1 and min(self._site.find([each[0] for each in columns])) >= 0:
+            header = [each[0] for each in columns]  # ids that are numbers
+            return sheet._replace(header=header, cells=sheet.cells[1:], lines=sheet.lines[1:])
+        if self._options.rate and self._as_wide(sheet):
+            warn(f"{name} has no header, so its columns are taken as the site's, in their order")
+            return sheet._replace(header=list(self._site.ids))
+        table = Table(name, sheet, self._options)
+        if _printed_lines(table):
+            return sheet
+        self._refuse_positions(table)
+        if names := guessing.guess_columns(columns, self._site):
+            raise MissingOptionError(
+                f"{name} has no header; name its {len(columns)} columns, with _ for one to ignore. "
+                f"They look like --columns {shlex.quote(','.join(names))}",
+                columns=",".join(names),
+            )
+        return sheet
+
+    def _as_wide(self, sheet: Sheet) -> bool:
+        """Whether a sheet without a header is just a column for each of the site's sensors."""
+        columns, ids = _sample(sheet), list(self._site.ids)
+        return bool(ids) and ids in (
+            guessing.guess_columns([each[1:] for each in columns], self._site),
+            [each[0] for each in columns if each],
+        )
+
+    def _refuse_positions(self, table: Table) -> None:
+        is_wide = any(meanings.sensor_headed(each, self._site) >= 0 for each in table.headings)
+        if not is_wide and (held := holds_positions(table)):
+            raise PositionsOnlyError(f"{table.name} holds {held}")
+
+
+def _sample(sheet: Sheet) -> list[list[str]]:
+    cells = sheet.cells.head(_SAMPLE_ROWS).cast(pl.String, strict=False).fill_null("")
+    return [column.to_list() for column in cells]
+
+
+def _name_by_topic(table: Table, pattern: TopicPattern) -> None:
+    """Keep the rows of a dump of MQTT whose topic matches, with the names that it gives."""
+    topics = table.labels(table.require("topic"))
+    names = [pattern.names(topic) for topic in topics.names]
+    if all(each is None for each in names):
+        raise InputError(f"{table.name}: --topic matches none, such as {topics.names[-1]!r}")
+    for role in next(each for each in names if each is not None):
+        cells = pl.Series([each and each[role] for each in names], dtype=pl.String)
+        if (column := table.find(role)) is not None:
+            table.hide(column)
+        table.imply(table.add(f"{role} in the topic", cells.gather(topics.codes)), role)
+    table.retain(np.array([each is not None for each in names])[topics.codes])
+
+
+def _printed_lines(table: Table) -> bytes | None:
+    """What a board printed, if a logger has put each line in a cell, stamped with its time."""
+    for column in range(min(len(table.headings), 20)):
+        if table.cells(column).dtype not in (pl.String, pl.Categorical):
+            continue
+        lines = table.text(column).fill_null("").str.strip_chars()
+        if board_in("\n".join(lines.head(100)).encode()):
+            if (time := table.find("time")) is not None:
+                stamps = (f"[{seconds:.6f}] " for seconds in table.times(time))
+                lines = pl.Series(stamps) + lines
+            return "\n".join(lines).encode()
+    return None
+
+
+def _as_table(capture: Capture) -> Table:
+    log = capture.log
+    columns: dict[str, Any] = {
+        "time [s]": log.time,
+        "tag": list(log.tag),
+        "anchor": list(log.sensor),
+    }
+    for code in np.unique(log.kind):
+        columns[log.kind_names[code]] = np.where(log.kind == code, log.value, np.nan)
+    return Table(capture.name, sheet_of_object(pl.DataFrame(columns), capture.name), ReadOptions())
