@@ -1,9 +1,11 @@
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
+from gates import DOOR, lane, log_of, passing, people
 
-from locant import write_site
+from locant import write_log, write_site
 from locant.simulation.beam_sites import gate
 from locant.simulation.beams import Mover, simulate_states
 from locant.tables.writing import write_table
@@ -45,7 +47,7 @@ def test_what_is_undetermined_is_null_with_a_reason_and_names_stay_text(cli):
     assert "parallel" in crossing["undetermined"]["vy"]
     table = cli(*arguments, "--report", "report.html")
     assert "y, vy, speed, heading undetermined" in table.out
-    assert "speed across the links: 1.0000 m/s" in table.out
+    assert "speed across (m/s)" in table.out
     page = Path("report.html").read_text()
     assert page.count("<img") == 2
     assert "unknown link &lt;i&gt;" in page
@@ -161,3 +163,34 @@ def test_a_stated_rate_must_fit_the_times(cli):
     ):
         outcome = cli("demodulate", f"{name}.csv", "--tones", "T1=1300", "--rate", rate)
         assert (outcome.code, "do not fit" in outcome.err) == (code, bool(code)), name
+
+
+def test_a_door_is_counted_and_its_crossings_are_saved(cli):
+    rows, speeds = people(12, 0)
+    write_site(lane(*DOOR), "door.csv")
+    write_log(log_of(rows), "log.csv")
+    arguments, inward = ("beams", "log.csv", "--site", "door.csv"), int(sum(speeds > 0))
+    told = f"+1 is from G0 to G1: {inward} in direction +1, {12 - inward} in direction -1."
+    assert told in cli(*arguments, "-o", "crossings.csv").out
+    assert pl.read_csv("crossings.csv")["direction"].to_list() == np.sign(speeds).tolist()
+    assert cli(*arguments, "--json").json["totals"] == {
+        "+1": inward,
+        "-1": 12 - inward,
+        "unknown": 0,
+    }
+
+
+def test_a_carts_speeds_are_printed_and_saved(cli):
+    write_site(lane(0, 0.5), "gates.csv")
+    write_log(log_of(passing((0, 0.5), np.pi, 0.2**0.5, 0.1, 1)), "log.csv")
+    outcome = cli("beams", "log.csv", "--site", "gates.csv", "-o", "crossings.csv")
+    assert "0.5398 at G0, 1.1393 at G1" in outcome.out
+    saved = pl.read_csv("crossings.csv").select("acceleration", "speed_at_G0", "speed_at_G1")
+    assert saved.row(0) == pytest.approx((1, 0.5398, 1.1393), abs=1e-4)
+
+
+def test_a_log_without_crossings_gives_a_table_without_rows(cli):
+    write_site(lane(*DOOR), "door.csv")
+    Path("log.csv").write_text("time,G0,G1\n0,0,0\n1,0,0\n2,0,0\n")
+    assert cli("beams", "log.csv", "--site", "door.csv", "-o", "crossings.csv").code == 0
+    assert pl.read_csv("crossings.csv").is_empty()

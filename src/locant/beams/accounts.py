@@ -8,6 +8,7 @@ import numpy as np
 from locant.beams.association import CONVINCING, usual_duration
 from locant.beams.breaks import Breaks
 from locant.beams.crossing import QUANTITIES, Crossing, Flag
+from locant.beams.direction import direction_of
 from locant.beams.estimate import link_ids
 from locant.beams.kernels.contact import Disc
 from locant.beams.kernels.evidence import expect
@@ -37,9 +38,14 @@ class Account:
     def breaks(self) -> set[int]:
         return {*self.members.tolist(), *self.covered}
 
-    def flagged(self) -> Crossing:
+    def finished(self, breaks: Breaks, site: Site) -> Crossing:
+        """With its flags, and its direction."""
         flags: set[Flag] = self.flags | {"incomplete"} if self.cuts else self.flags
-        return replace(self.crossing, flags=tuple(sorted(flags)))
+        crossing = replace(self.crossing, flags=tuple(sorted(flags)))
+        direction = crossing.direction or direction_of(crossing, self.members, breaks, site)
+        return replace(
+            crossing, direction=direction, link=site.links[breaks.link[self.members].min()].id
+        )
 
 
 def follow_path(account: Account, disc: Disc, scene: Scene, breaks: Breaks, site: Site) -> None:
@@ -71,7 +77,7 @@ def judge(accounts: list[Account], scene: Scene, breaks: Breaks, unexplained: Ma
         crossing, members = account.crossing, account.members
         during = left[slice(*np.searchsorted(starts, [crossing.start, crossing.end]))]
         account.bystanders = [i for i in during.tolist() if is_close(scene, i, members)]
-        account.cuts |= _cuts(account.covered, breaks)
+        account.cuts |= cuts_of(account.covered, breaks)
         usual = usual_duration(scene, members)
         odd = sum(
             users[i] < 2 and breaks.whole[i] and breaks.end[i] - breaks.start[i] > usual / 2
@@ -86,12 +92,17 @@ def judge(accounts: list[Account], scene: Scene, breaks: Breaks, unexplained: Ma
     _flag_entangled(accounts, breaks)
 
 
-def unfitted(group: Indices, breaks: Breaks, site: Site) -> Account:
-    """Breaks that something caused, though no disc can be fitted to them."""
+def unfitted(group: Indices, breaks: Breaks, site: Site, cause: str | None = None) -> Account:
+    """Breaks that something caused, though no disc can be fitted to them.
+
+    Several whole ones are unresolved, unless their `cause` is known.
+    """
     flags: set[Flag] = set()
     reason = "too few links: one alone tells only when it was crossed"
-    if cuts := _cuts(group.tolist(), breaks):
+    if cuts := cuts_of(group.tolist(), breaks):
         reason = "the log holds too little of this crossing"
+    elif len(group) > 1 and cause:
+        reason = cause
     elif len(group) > 1:
         flags, reason = {"unresolved"}, "no single object in uniform motion explains these breaks"
     start, end = float(breaks.start[group].min()), float(breaks.end[group].max())
@@ -101,7 +112,7 @@ def unfitted(group: Indices, breaks: Breaks, site: Site) -> Account:
     return Account(crossing, group, flags=flags, cuts=cuts)
 
 
-def _cuts(indices: list[int], breaks: Breaks) -> set[str]:
+def cuts_of(indices: list[int], breaks: Breaks) -> set[str]:
     first, last = breaks.span
     return {
         STARTS if breaks.start[i] <= first else ENDS if breaks.end[i] >= last else HOLE

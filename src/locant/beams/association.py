@@ -82,10 +82,10 @@ def _is_firm(scene: Scene, claim: Claim) -> bool:
     if size >= 2 * CONVINCING:
         return True
     is_checked = 2 * size > unknowns(scene, claim.members) and duration > 5 * scene.period
-    return is_checked and _is_exact(scene, claim, 0.01)
+    return is_checked and is_exact(scene, claim, 0.01)
 
 
-def _is_exact(scene: Scene, claim: Claim, share: float) -> bool:
+def is_exact(scene: Scene, claim: Claim, share: float) -> bool:
     """Whether every edge fits to a sample and this share of a break's duration."""
     errors = edges_of(scene, claim.members) - _due(scene, claim.disc, claim.members)
     return bool(np.abs(errors).max() < share * usual_duration(scene, claim.members) + scene.period)
@@ -111,7 +111,7 @@ def _continues(scene: Scene, claim: Claim, others: Indices) -> bool:
     wait = max(scene.start[others[0]] - last, first - scene.end[others[-1]])
     if wait > last - first or set(scene.link[others]) & set(scene.link[claim.members]):
         return False
-    if wait < 0 and _is_exact(scene, claim, 1e-3):  # it kept its speed, so they are another's
+    if wait < 0 and is_exact(scene, claim, 1e-3):  # it kept its speed, so they are another's
         return False
     seen, due = edges_of(scene, others), _due(scene, claim.disc, others)
     duration, middle = seen[:, 1] - seen[:, 0], seen.mean(axis=1)

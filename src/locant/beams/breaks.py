@@ -18,6 +18,8 @@ Polarity = Literal["auto", "high", "low"]
 
 BOUNCE = 0.15
 """Without a stated time, a gap below this share of the break beside it is a bounce."""
+SLOWEST_POLL = 0.25
+"""Seconds. Rows that come regularly and faster than this are samples."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ class Breaks:
     polarity: Polarity
     lag_std: float = 0.0
     """Of a delay that all edges may share."""
+    starts_only: bool = False
+    """Whether the log holds only the times of breaking. Each break then ends as it starts."""
 
     def __len__(self) -> int:
         return len(self.link)
@@ -85,6 +89,8 @@ def find_breaks(
         raise InputError(f"the polarity must be auto, high or low, not {polarity!r}")
     states = _states(log, site)
     step = _sampling_step(states)
+    if _are_triggers(states, step, polarity):
+        return _triggers(states, period, debounce)
     if polarity == "auto":
         polarity = _polarity(states, sampled=step is not None)
         if polarity == "low":
@@ -172,6 +178,39 @@ def _sampling_step(states: _States) -> float | None:
         return step
     idle = len(np.unique(states.time[changed])) < 0.5 * len(np.unique(states.time))
     return step if idle and regular[changed].mean() > 0.6 else None
+
+
+def _are_triggers(states: _States, step: float | None, polarity: Polarity) -> bool:
+    """Whether each row marks a break and none its end, rather than a sample of a link at rest."""
+    high = bool(states.high[0])
+    if (
+        len(states.time) < 2
+        or (states.high != high).any()
+        or polarity == ("low" if high else "high")
+    ):
+        return False
+    if 2 * len(np.unique(states.time)) <= len(states.time):  # all links are read at once
+        return False
+    if step is None:
+        return high or polarity == "low"
+    is_regular = np.mean(np.abs(states.step[~states.first] - step) < 0.4 * step) > 0.9
+    is_polled = step < SLOWEST_POLL and np.ptp(states.time[states.first]) <= 1.5 * step
+    return not is_regular or (not is_polled and (high or polarity == "low"))
+
+
+def _triggers(states: _States, period: float | None, debounce: float | None) -> Breaks:
+    """A trigger soon after another of the same link is a bounce, or a second limb."""
+    order = np.argsort(states.time, kind="stable")
+    if debounce is None:
+        moves = np.diff(states.time[order])[np.diff(states.link[order]) != 0]
+        debounce = BOUNCE * float(np.quantile(moves, 0.25)) if len(moves) else 0.0
+    kept = ~(states.step < debounce)
+    period, lag, lag_std = _edge_timing(states, kept, period)
+    order = order[kept[order]]
+    time, span = states.time[order] - lag, (float(states.time.min()), float(states.time.max()))
+    polarity: Polarity = "high" if states.high[0] else "low"
+    whole = np.ones(len(time), dtype=bool)
+    return Breaks(states.link[order], time, time, whole, span, period, polarity, lag_std, True)
 
 
 def _polarity(states: _States, sampled: bool) -> Polarity:

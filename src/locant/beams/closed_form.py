@@ -120,7 +120,7 @@ def by_closed_form(found: Crossings, site: Site) -> Crossings:
     crossings = []
     for crossing in found:
         bare = Crossing(crossing.time, crossing.start, crossing.end, crossing.links)
-        bare = replace(bare, flags=crossing.flags)
+        bare = replace(bare, flags=crossing.flags, link=crossing.link, direction=crossing.direction)
         if not (means := running_mean(triple_estimates(crossing, found, site))):
             crossings.append(replace(bare, undetermined=dict.fromkeys(QUANTITIES, NO_TRIPLE)))
             continue

@@ -1,7 +1,8 @@
 """What went through the links."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -12,13 +13,18 @@ from locant.data.arrays import Floats
 
 STATE = ("x", "y", "vx", "vy", "radius")
 QUANTITIES = (*STATE, "speed", "heading", "normal_speed")
+"""Of a disc in uniform motion."""
+FIGURES = (*QUANTITIES, "acceleration")
 
 Flag = Literal["unresolved", "incomplete", "rough"]
 
 
 @dataclass(frozen=True, eq=False)
 class Crossing:
-    """A disc in uniform motion, at (x, y) at `time`. What the links cannot tell is None."""
+    """A disc at (x, y) at `time`, in uniform motion unless it has an `acceleration`.
+
+    What the links cannot tell is None.
+    """
 
     time: float
     start: float
@@ -49,14 +55,25 @@ class Crossing:
     disturbed: tuple[str, ...] = ()
     """Links on the path that were blocked, but whose edges do not fit or are hidden."""
     flags: tuple[Flag, ...] = ()
+    link: str | None = None
+    """The first of `links` in the site's order."""
+    direction: int | None = None
+    """Across `link`: +1 to its right, seen from its start towards its end; -1 to its left."""
+    acceleration: float | None = None
+    """In m/s2 along the path, from parallel gates; negative where it slows down."""
+    speeds: Mapping[str, float] = field(default_factory=dict)
+    """Across each gate, midway through its break, if there is an `acceleration`."""
+    speed_stds: Mapping[str, float] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         """As `locant beams --json` prints it."""
         names = ("start", "end", "residual", "links", "missed", "disturbed", "flags")
         return {
             "time": self.time,
-            **{name: getattr(self, name) for name in QUANTITIES},
-            "std": {name: self.std.get(name) for name in QUANTITIES},
+            **{name: getattr(self, name) for name in ("direction", "link", *FIGURES)},
+            "std": {name: self.std.get(name) for name in FIGURES},
+            "speeds": dict(self.speeds),
+            "speed_stds": dict(self.speed_stds),
             "covariance": np.where(np.isnan(self.covariance), None, self.covariance).tolist(),  # type: ignore[call-overload]
             "undetermined": dict(self.undetermined),
             **{name: getattr(self, name) for name in names},
@@ -91,6 +108,11 @@ class Crossings:
         """Whether a blocked link reads 1 (`high`) or 0 (`low`), stated or inferred."""
         return self.breaks.polarity
 
+    @property
+    def totals(self) -> dict[str, int]:
+        """The number of crossings in each direction: `+1`, `-1` and `unknown`."""
+        return totals_of(crossing.direction for crossing in self)
+
     def __getitem__(self, index: int) -> Crossing:
         return self.crossings[index]
 
@@ -99,3 +121,8 @@ class Crossings:
 
     def __len__(self) -> int:
         return len(self.crossings)
+
+
+def totals_of(directions: Iterable[int | None]) -> dict[str, int]:
+    counts = Counter(directions)
+    return {"+1": counts[1], "-1": counts[-1], "unknown": counts[None]}

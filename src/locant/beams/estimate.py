@@ -50,7 +50,7 @@ def estimate(scene: Scene, claim: Claim, site: Site, lag_std: float) -> tuple[Cr
     duration = usual_duration(scene, members)
     (disc, *others), squares = _contenders(scene, claim, time)
     rank = unknowns(scene, members)
-    noise = max(_edge_noise(squares, edges.size - rank, scene.period), 1e-9 * duration)
+    noise = max(edge_noise(squares, edges.size - rank, scene.period), 1e-9 * duration)
 
     exact, endless = np.empty((2, edges.size, 5))
     gradients(disc, links, exact, endless)
@@ -107,7 +107,7 @@ def _contenders(scene: Scene, claim: Claim, time: float) -> tuple[list[Disc], fl
     return list(discs.values()), float(rows[0, 1])
 
 
-def _edge_noise(squares: float, spare: int, period: float) -> float:
+def edge_noise(squares: float, spare: int, period: float) -> float:
     """That of sampling (Eq. 4.4), unless the residuals refute it."""
     sampling = period / math.sqrt(12)
     if not spare:

@@ -7,6 +7,8 @@ from locant.beams.association import associate, glitches, scene_of
 from locant.beams.breaks import Breaks, Polarity, find_breaks
 from locant.beams.crossing import Crossings, Interval
 from locant.beams.estimate import estimate
+from locant.beams.gates import add_accelerations, lane_accounts, runs_of_triggers, uniform_claims
+from locant.beams.lanes import find_lanes
 from locant.beams.leftovers import groups, on_lone_links, stuck_breaks
 from locant.data.arrays import Mask
 from locant.data.measurements import Measurements
@@ -24,30 +26,40 @@ def find_crossings(
 ) -> Crossings:
     """Split a log of link states into crossings, and fit a disc in uniform motion to each.
 
+    On a row of parallel gates it may accelerate.
     `period` (0 for exact times) and `debounce` are seconds, by default inferred from the log.
     Faulty links and doubtful crossings each cause a `LocantWarning`.
     """
     log, site = require_type(log, Measurements, "read_log"), require_type(site, Site, "read_site")
     breaks = find_breaks(log, site, period, polarity, debounce)
-    scene = scene_of(breaks, site)
-    claims, accounts = associate(scene), []
-    left = np.ones(len(breaks), dtype=bool)
+    scene, lanes = scene_of(breaks, site), find_lanes(site)
+    claims = [] if breaks.starts_only else uniform_claims(associate(scene), lanes, scene)
+    discs, left = [], np.ones(len(breaks), dtype=bool)
     for claim in claims:
         crossing, disc = estimate(scene, claim, site, breaks.lag_std)
-        accounts.append(Account(crossing, claim.members))
-        follow_path(accounts[-1], disc, scene, breaks, site)
+        discs.append(Account(crossing, claim.members))
+        follow_path(discs[-1], disc, scene, breaks, site)
         left[claim.members] = False
+    accounts, on_lanes = [], np.zeros(len(breaks), dtype=bool)
+    for lane in lanes:
+        add_accelerations(discs, lane, breaks, site)
+        accounts += lane_accounts(lane, breaks, site, left)
+        on_lanes |= np.isin(breaks.link, lane.links)
+    if breaks.starts_only:
+        accounts += runs_of_triggers(breaks, site, ~on_lanes)
+    left[[index for account in accounts for index in account.breaks]] = False
 
     stuck = stuck_breaks(breaks, left)
     left &= ~stuck
-    for account in accounts:
+    for account in discs:
         account.covered = [index for index in account.covered if not stuck[index]]
         left[account.covered] = False
-    judge(accounts, scene, breaks, left)
+    judge(discs, scene, breaks, left)
+    accounts += discs
 
     alone = on_lone_links(scene, left)
     accounts += [unfitted(group, breaks, site) for group in np.flatnonzero(alone)[:, None]]
-    stray = left & breaks.whole & glitches(scene, claims)
+    stray = left & breaks.whole & (on_lanes | glitches(scene, claims))
     stray[[index for account in accounts for index in account.bystanders]] = True
     stray &= ~alone
     for group in groups(scene, left & ~alone & ~stray):
@@ -58,7 +70,7 @@ def find_crossings(
 
     accounts.sort(key=lambda account: account.crossing.time)
     found = Crossings(
-        [account.flagged() for account in accounts],
+        [account.finished(breaks, site) for account in accounts],
         _intervals(stray, breaks, site),
         _intervals(stuck, breaks, site),
         breaks,

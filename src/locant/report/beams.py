@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from locant.beams.crossing import Crossing, Crossings
-from locant.beams.description import COLUMNS, caveats, described, summary
+from locant.beams.description import caveats, figures, summary, table, totals
 from locant.beams.kernels.contact import Disc, passages, segments
 from locant.data.arrays import Floats
 from locant.data.site import Site
@@ -30,11 +30,13 @@ MOST_DRAWN = 50
 
 def beams_report(title: str, found: Crossings, site: Site, warnings: Iterable[str] = ()) -> Page:
     page = Page(title).paragraph(summary(found)).warnings(warnings)
+    for line in totals(found, site):
+        page.paragraph(line)
     page.plot(overview(found, site), "When each link was blocked, and the paths on a map")
     numbered = list(enumerate(found, 1))
     if numbered:
-        rows = (described(*each) for each in numbered)
-        page.table(COLUMNS, ([cell.partition(" ±")[0] for cell in row] for row in rows))
+        headings, *rows = table(found)
+        page.table(headings, ([cell.partition(" ±")[0] for cell in row] for row in rows))
     if len(numbered) > MOST_DRAWN:
         page.paragraph(f"{MOST_DRAWN} crossings are drawn below; flagged ones take precedence.")
         urgent = sorted(numbered, key=lambda each: not each[1].flags)[:MOST_DRAWN]
@@ -42,8 +44,7 @@ def beams_report(title: str, found: Crossings, site: Site, warnings: Iterable[st
     for number, crossing in numbered:
         flags = f" ({', '.join(crossing.flags)})" if crossing.flags else ""
         page.heading(f"Crossing {number} at {crossing.time:.2f} s{flags}")
-        figures = zip(COLUMNS[2:-2], described(number, crossing)[2:-2], strict=True)
-        page.paragraph(" · ".join(f"{name}: {text}" for name, text in figures if text != "-"))
+        page.paragraph(" · ".join(f"{name}: {text}" for name, text in figures(crossing).items()))
         for line in caveats(crossing):
             page.paragraph(line)
         figure = detail(crossing, found, site, colour(number - 1))
@@ -85,6 +86,9 @@ def detail(crossing: Crossing, found: Crossings, site: Site, shade: str) -> Figu
         plan.autoscale_view()
         timing.set_title("Blocked links")
         plan.set_title("Broken links; the path is undetermined")
+        if _path(crossing) is None and crossing.direction and len(crossing.links) > 1:
+            _draw_arrow(plan, ends[[0, len(crossing.links) - 1]].mean(axis=1), shade)
+            plan.set_title("Broken links, and the direction")
         if (path := _path(crossing)) is not None and crossing.radius is not None:
             centre = np.array([crossing.x, crossing.y], dtype=np.float64)
             _draw_arrow(plan, path, shade)
@@ -125,7 +129,7 @@ def _draw_timing(
     row, start, end = row_of[breaks.link[shown]], breaks.start[shown], breaks.end[shown]
     shades = np.full(len(row), MUTED)
     for shade, crossing in coloured:
-        for index in range(*np.searchsorted(start, [crossing.start, crossing.end])):
+        for index in np.flatnonzero((start >= crossing.start) & (end <= crossing.end)):
             if rows[row[index]] in crossing.links:
                 shades[index] = shade
     # The outline keeps a break visible in a log of hours.

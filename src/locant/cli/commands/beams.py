@@ -43,17 +43,22 @@ def beams(
     closed_form: Annotated[
         bool, Option("--closed-form", help="Average Liu's three-link formula instead of fitting.")
     ] = False,
+    destination: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="OUT", help="A row for each crossing, such as .csv."),
+    ] = None,
     report: Report = None,
     json: Json = False,
     *,
     reading: Group,
 ) -> None:
-    """Find what crossed light barriers, where and how fast."""
+    """Find what crossed light barriers, which way and how fast."""
     from locant.beams import by_closed_form, find_crossings
-    from locant.beams.description import COLUMNS, described, remarks
+    from locant.beams.columns import crossing_columns, gates_of
+    from locant.beams.description import remarks, table
     from locant.formats.logs import read_log
 
-    options.refuse_overwriting([*logs, site_path], [report])
+    options.refuse_overwriting([*logs, site_path], [destination, report])
     site = _load_links(site_path, reading)
     log = read_log(*logs, site=site, **reading)
     found = find_crossings(
@@ -61,6 +66,8 @@ def beams(
     )
     if closed_form:
         found = by_closed_form(found, site)
+    if destination:
+        output.deliver([crossing_columns(found.crossings, gates_of(site))], destination)
     if report:
         from locant.report.beams import beams_report
 
@@ -69,6 +76,7 @@ def beams(
         output.print_json(
             {
                 "crossings": [crossing.as_dict() for crossing in found],
+                "totals": found.totals,
                 "stray": [asdict(interval) for interval in found.stray],
                 "stuck": [asdict(interval) for interval in found.stuck],
                 "period": found.period,
@@ -78,8 +86,8 @@ def beams(
         )
         return
     if len(found):
-        output.print_table(COLUMNS, (described(n, each) for n, each in enumerate(found, 1)))
-    for remark in remarks(found):
+        output.print_table((), table(found))
+    for remark in remarks(found, site):
         print(output.printable(remark))
 
 
