@@ -26,7 +26,7 @@ FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --disable-dev-shm-usage --window-size=900,600"
 )
-MARKUP = "<img src=x onerror=document.title=1>"
+MARKUP = "<img src=x onerror=f()>"
 PLAN = (
     '<svg xmlns="http://www.w3.org/2000/svg" width="80" height="60">'
     '<rect x="40" width="40" height="30" fill="#0f0"/></svg>'

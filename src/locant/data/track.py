@@ -122,6 +122,12 @@ class Track:
             raise InputError(f"the track has no tag {tag!r}, only {some_of(self.tags)}")
         return self[self.tag == tag]
 
+    def in_time_order(self) -> Self:
+        """Sorted by time; rows of equal time keep their order."""
+        if (self.time[1:] >= self.time[:-1]).all():
+            return self
+        return self[np.argsort(self.time, kind="stable")]
+
     def at(self, times: ArrayLike, *, accel_density: float | None = None) -> "Track":
         """Every tag at these times or dates: interpolated between its rows, predicted beyond them.
 
@@ -135,7 +141,7 @@ class Track:
             raise InputError("the track has no rows")
         names, means, spreads = [], [], []
         for name, rows in sorted(self.tag.groups(), key=lambda group: group[0]):
-            own = self[rows[np.argsort(self.time[rows], kind="stable")]]
+            own = self[rows].in_time_order()
             mean, spread = states_at(wanted, own.time, own.mean, own.covariance, accel_density)
             names.append(name)
             means.append(mean)

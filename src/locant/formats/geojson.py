@@ -74,7 +74,7 @@ def write_geojson(track: Track, file: BinaryIO, dates: Dates) -> None:
     """A feature for each stretch of a tag between outages, with its `tag` and its `times`."""
     from locant.data.outages import stretch_starts
 
-    track = track[np.argsort(track.time, kind="stable")]
+    track = track.in_time_order()
     assert track.georeference is not None
     places = _swapped(track.georeference.to_globe(track.position)).round(9)
     times, starts = as_times(track.time, dates), stretch_starts(track)

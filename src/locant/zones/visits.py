@@ -64,7 +64,7 @@ def find_visits(
         site = with_zones(
             replace(site, georeference=site.georeference or track.georeference), zones
         )
-    track = _with_covariance(track[np.argsort(track.time, kind="stable")])
+    track = _with_covariance(track.in_time_order())
     assert track.covariance is not None
     var_x, cov_xy, var_y = track.covariance[:, [0, 0, 1], [0, 1, 1]].T
     middle, half_difference = (var_x + var_y) / 2, np.hypot((var_x - var_y) / 2, cov_xy)

@@ -33,10 +33,10 @@ export function showHealth({ anchors, health }) {
   setText(element("discarded"), whole(sum(discarded.map(([, count]) => count))));
 
   fill(element("anchors"), anchors.slice(0, MOST_ROWS), (row, anchor) => {
-    const { id, rate, residual, silence } = anchor;
+    const { id, label, rate, residual, silence } = anchor;
     row.title = id;
     row.className = isSilent(anchor) ? "silent" : Math.abs(residual) > BIASED ? "biased" : "";
-    return [id, `${rate.toFixed(rate < 10 ? 1 : 0)}/s`, signed(residual), duration(silence)];
+    return [label, `${rate.toFixed(rate < 10 ? 1 : 0)}/s`, signed(residual), duration(silence)];
   });
 
   const notes = [
@@ -56,16 +56,16 @@ export function showTags(tags, theme, following) {
     row.setAttribute("aria-selected", tag.tag === following);
     row.style.setProperty("--colour", tagColour(theme, tag));
     const place = `${tag.x.toFixed(2)}, ${tag.y.toFixed(2)}`;
-    if (isSilent(tag)) return [tag.tag, `silent ${duration(tag.silence)}`, "", ""];
-    return [tag.tag, place, fixed(Math.hypot(tag.vx, tag.vy), 1), fixed(ellipse(tag).long, 2)];
+    if (isSilent(tag)) return [tag.label, `silent ${duration(tag.silence)}`, "", ""];
+    return [tag.label, place, fixed(Math.hypot(tag.vx, tag.vy), 1), fixed(ellipse(tag).long, 2)];
   });
 }
 
 export function showZones(zones) {
-  fill(element("zones"), zones.slice(0, MOST_ROWS), (row, { id, tags = [], visits = 0, dwell = 0 }) => {
-    row.title = tags.slice(0, MOST_ROWS).join("\n");
+  fill(element("zones"), zones.slice(0, MOST_ROWS), (row, { id, label, tags = [], visits = 0, dwell = 0 }) => {
+    row.title = [id, ...tags.slice(0, MOST_ROWS)].join("\n");
     row.className = tags.length ? "occupied" : "";
-    return [id, whole(tags.length), whole(visits), duration(dwell)];
+    return [label, whole(tags.length), whole(visits), duration(dwell)];
   });
 }
 
