@@ -73,3 +73,19 @@ def test_evo_reads_tum(tmp_path, monkeypatch, dimensions):
     np.testing.assert_array_equal(read.timestamps, track.time[::2])
     np.testing.assert_array_equal(read.positions_xyz[:, :dimensions], points[::2])
     np.testing.assert_array_equal(read.orientations_quat_wxyz, [[1, 0, 0, 0]] * 3)
+
+
+def test_the_other_jobs_files_keep_to_their_endings_too(tmp_path):
+    locant.write_transform(np.eye(4), tmp_path / "t.csv")
+    np.testing.assert_array_equal(np.loadtxt(tmp_path / "t.csv", delimiter=","), np.eye(4))
+    correction = locant.read_distortion(
+        Path(__file__).parents[1] / "released/stored/distortion.toml"
+    )
+    site = locant.Site.from_positions([[0, 0]])
+    for write, content in [
+        (locant.write_transform, np.eye(4)),
+        (locant.write_distortion, correction),
+        (locant.write_site, site),
+    ]:
+        with pytest.raises(locant.InputError, match=r"not \.yaml"):
+            write(content, tmp_path / "out.yaml")

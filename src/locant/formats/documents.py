@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from locant.errors import InputError
 from locant.files import FilePath, read_text, write_text
+from locant.tables.endings import ending_of
 
 
 class Section(BaseModel):
@@ -44,6 +45,7 @@ class Document(Section):
             raise InputError(f"{name}: {'; '.join(faults[:3])}{more}") from None
 
     def write(self, path: FilePath) -> None:
+        ending_of(path, (".toml",), "this")
         write_text(
             path, tomli_w.dumps({"version": self.NEWEST, **self.model_dump(exclude_defaults=True)})
         )

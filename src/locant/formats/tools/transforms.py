@@ -1,7 +1,6 @@
 """A rigid transform as 4x4 text, or for ITK and 3D Slicer."""
 
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +11,10 @@ from locant.data.poses import are_rigid
 from locant.errors import InputError
 from locant.files import FilePath, write_text
 from locant.formats.tools.points import LPS_TO_RAS
+from locant.tables.endings import ending_of
+
+_SEPARATORS = {".txt": " ", ".mat": " ", ".csv": ",", ".tsv": "\t"}
+"""By the file's ending. FSL keeps such a matrix as text in a `.mat`."""
 
 
 def write_transform(
@@ -29,8 +32,10 @@ def write_transform(
         transform = RigidTransform.from_matrix(matrix)
     if not transform.single:
         raise InputError(f"a transform file holds one transform, not {len(transform)}")
-    if Path(path).suffix.lower() != ".tfm":
-        write_text(path, "".join(f"{_numbers(row)}\n" for row in transform.as_matrix()))
+    ending = ending_of(path, (*_SEPARATORS, ".tfm"), "a transform")
+    if ending != ".tfm":
+        rows = "".join(f"{_numbers(row)}\n" for row in transform.as_matrix())
+        write_text(path, rows.replace(" ", _SEPARATORS[ending]))
         return
     signs = np.append(LPS_TO_RAS, 1) if ras else np.ones(4)
     inverse = transform.inv().as_matrix() * np.outer(signs, signs)
