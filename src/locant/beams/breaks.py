@@ -80,21 +80,13 @@ def find_breaks(
     debounce: float | None = None,
 ) -> Breaks:
     """What is not stated is inferred from the log."""
-    times = {"period": period, "debounce time": debounce}
-    stated = {name: value for name, value in times.items() if value is not None}
-    for name, value in stated.items():
-        if not 0 <= value < math.inf:
-            raise InputError(f"the {name} must be zero or more seconds, not {value}")
-    if polarity not in ("auto", "high", "low"):
-        raise InputError(f"the polarity must be auto, high or low, not {polarity!r}")
+    stated = check_options(period, polarity, debounce)
     states = _states(log, site)
     step = _sampling_step(states)
     if _are_triggers(states, step, polarity):
         return _triggers(states, period, debounce)
     if polarity == "auto":
         polarity = _polarity(states, sampled=step is not None)
-        if polarity == "low":
-            warn("the links rest at 1, so 0 is taken as blocked; --polarity high overrules that")
     states = states._replace(high=states.high ^ (polarity == "low"))
     span = float(states.time.min()), float(states.time.max())
 
@@ -126,6 +118,25 @@ def find_breaks(
     link, start, end, whole = rows[np.lexsort((rows[:, 2], rows[:, 1]))].T.copy()
     whole = (whole > 0) & (end > start)
     return Breaks(link.astype(np.int64), start, end, whole, span, period, polarity, lag_std)
+
+
+def check_options(
+    period: float | None, polarity: Polarity, debounce: float | None
+) -> dict[str, float]:
+    """Gives the times that are stated, by name."""
+    times = {"period": period, "debounce time": debounce}
+    stated = {name: value for name, value in times.items() if value is not None}
+    for name, value in stated.items():
+        if not 0 <= value < math.inf:
+            raise InputError(f"the {name} must be zero or more seconds, not {value}")
+    if polarity not in ("auto", "high", "low"):
+        raise InputError(f"the polarity must be auto, high or low, not {polarity!r}")
+    return stated
+
+
+def warn_of_low_polarity(inferred: Polarity) -> None:
+    if inferred == "low":
+        warn("the links rest at 1, so 0 is taken as blocked; --polarity high overrules that")
 
 
 def _states(log: Measurements, site: Site) -> _States:

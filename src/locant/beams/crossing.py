@@ -124,5 +124,6 @@ class Crossings:
 
 
 def totals_of(directions: Iterable[int | None]) -> dict[str, int]:
+    """From the directions, or from a `Counter` of them."""
     counts = Counter(directions)
     return {"+1": counts[1], "-1": counts[-1], "unknown": counts[None]}

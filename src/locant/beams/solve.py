@@ -4,11 +4,11 @@ import numpy as np
 
 from locant.beams.accounts import CUTS, Account, follow_path, judge, unfitted
 from locant.beams.association import associate, glitches, scene_of
-from locant.beams.breaks import Breaks, Polarity, find_breaks
+from locant.beams.breaks import Breaks, Polarity, find_breaks, warn_of_low_polarity
 from locant.beams.crossing import Crossings, Interval
 from locant.beams.estimate import estimate
 from locant.beams.gates import add_accelerations, lane_accounts, runs_of_triggers, uniform_claims
-from locant.beams.lanes import find_lanes
+from locant.beams.lanes import Lane, find_lanes
 from locant.beams.leftovers import groups, on_lone_links, stuck_breaks
 from locant.data.arrays import Mask
 from locant.data.measurements import Measurements
@@ -32,7 +32,23 @@ def find_crossings(
     """
     log, site = require_type(log, Measurements, "read_log"), require_type(site, Site, "read_site")
     breaks = find_breaks(log, site, period, polarity, debounce)
-    scene, lanes = scene_of(breaks, site), find_lanes(site)
+    if polarity == "auto":
+        warn_of_low_polarity(breaks.polarity)
+    accounts, stray, stuck = account_for(breaks, site, find_lanes(site))
+    found = Crossings(
+        [account.finished(breaks, site) for account in accounts],
+        _intervals(stray, breaks, site),
+        _intervals(stuck, breaks, site),
+        breaks,
+    )
+    for message in _doubts(found, accounts):
+        warn(message)
+    return found
+
+
+def account_for(breaks: Breaks, site: Site, lanes: list[Lane]) -> tuple[list[Account], Mask, Mask]:
+    """The crossings in order of time, the stray breaks and the stuck ones."""
+    scene = scene_of(breaks, site)
     claims = [] if breaks.starts_only else uniform_claims(associate(scene), lanes, scene)
     discs, left = [], np.ones(len(breaks), dtype=bool)
     for claim in claims:
@@ -68,16 +84,7 @@ def find_crossings(
         else:
             stray[group] = True
 
-    accounts.sort(key=lambda account: account.crossing.time)
-    found = Crossings(
-        [account.finished(breaks, site) for account in accounts],
-        _intervals(stray, breaks, site),
-        _intervals(stuck, breaks, site),
-        breaks,
-    )
-    for message in _doubts(found, accounts):
-        warn(message)
-    return found
+    return sorted(accounts, key=lambda account: account.crossing.time), stray, stuck
 
 
 def _intervals(chosen: Mask, breaks: Breaks, site: Site) -> list[Interval]:

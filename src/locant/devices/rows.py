@@ -14,6 +14,7 @@ from locant.sensors.catalogue import Catalogue
 from locant.tables import meanings
 from locant.tables.columns import Headings
 from locant.tables.headers import ANGLE_UNITS, LENGTH_UNITS, PACKED_TIME, TIME_UNITS
+from locant.tables.links import name_link_columns
 from locant.tables.meanings import LINK, NATIVE
 from locant.tables.stamps import DAY, HOUR, packed_seconds, unix_unit
 from locant.tables.states import state_named
@@ -52,6 +53,7 @@ class Conventions:
             for name, heading in self.renamed.items():
                 headings.choose(headings.headed(heading), name)
             meanings.name_nested_columns(headings, self.models)
+            name_link_columns(headings, self.site)
             return RowLayout(headings, self)
         except InputError:
             return None
@@ -84,14 +86,17 @@ class RowLayout:
             (kind, column, meanings.std_column(table, kind, conventions.models, len(values) == 1))
             for kind, column in values.items()
         ]
-        self.is_long = bool(values)
+        others = set(range(self.width)) - {self.time, self._tag, table.find("link")}
+        self._is_trigger = table.find("link") is not None and not others
+        """Whether a row only names a link, which was broken then."""
+        self.is_long = bool(values) or self._is_trigger
         self._x = table.find("x")
         self.is_position = not values and None not in (self._x, table.find("y"))
         self.sensors: dict[int, str] = {}
         """The columns of a wide row."""
         self.known_sensors: dict[int, str] = {}
         for column, heading in enumerate(table.headings):
-            if not values and heading.key and column not in (self.time, self._tag):
+            if not self.is_long and heading.key and column not in (self.time, self._tag):
                 self.sensors[column] = heading.name
                 if (index := meanings.sensor_headed(heading, conventions.site)) >= 0:
                     self.sensors[column] = self.known_sensors[column] = conventions.site.ids[index]
@@ -123,6 +128,8 @@ class RowLayout:
             return None
 
     def _long(self, cells: Cells) -> tuple[Measurement, ...]:
+        if self._is_trigger and self.sensor is not None:
+            return (Measurement(_name(cells[self.sensor]), 1.0, kind=LINK),)
         found = []
         for kind, column, std_column in self._values:
             if cells[column] in _FAILED:

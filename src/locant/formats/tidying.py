@@ -12,6 +12,7 @@ from locant.data.site import Site
 from locant.errors import InputError, MissingOptionError, some_of, warn
 from locant.formats.chronology import seconds_and_fraction
 from locant.formats.dialects import dialect_of
+from locant.formats.link_tables import with_link_states
 from locant.sensors.catalogue import Catalogue
 from locant.tables import groups, meanings
 from locant.tables.columns import parse_names
@@ -47,7 +48,7 @@ def tidied(
         _drop_message_numbers(table)
     drop_needless_places(table, site)
     _renumber(table, site)
-    return table
+    return with_link_states(table, site)
 
 
 def name_anchor_by_file(table: Table, site: Site) -> None:

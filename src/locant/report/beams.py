@@ -57,7 +57,9 @@ def overview(found: Crossings, site: Site) -> Figure:
         timing, plan = figure.subplots(1, 2, width_ratios=(3, 2))
         rows = [link.id for link in site.links]
         coloured = [(colour(index), crossing) for index, crossing in enumerate(found)]
-        _draw_timing(timing, found, site, rows, found.breaks.span, coloured)
+        first, last = found.breaks.span
+        margin = 0.02 * (last - first)
+        _draw_timing(timing, found, site, rows, (first - margin, last + margin), coloured)
         draw_site(plan, site)
         for index, crossing in enumerate(found):
             if (path := _path(crossing)) is not None:
@@ -137,7 +139,8 @@ def _draw_timing(
         [(a, r - 0.3), (b, r - 0.3), (b, r + 0.3), (a, r + 0.3)]
         for r, a, b in zip(row, start, end, strict=True)
     ]
-    axes.add_collection(PolyCollection(boxes, color=shades.tolist(), linewidths=0.6))
+    outline = 2.0 if breaks.starts_only else 0.6
+    axes.add_collection(PolyCollection(boxes, color=shades.tolist(), linewidths=outline))
     axes.set(xlabel="time (s)", ylim=(len(rows) - 0.4, -0.6))
     if window[1] > window[0]:
         axes.set_xlim(window)
