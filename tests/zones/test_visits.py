@@ -12,7 +12,7 @@ from walks import SQUARE
 import locant
 from locant import Site, Zone
 from locant.zones import find_visits
-from locant.zones.crossings import _depth
+from locant.zones.crossings import ROW, _nearest_border
 from locant.zones.outlines import outlines_of
 from locant.zones.watch import Watch
 
@@ -95,7 +95,7 @@ def test_rests_add_nothing_to_the_length_of_a_curve(make):
     assert find_visits(track).distance["metres"][0] == pytest.approx(8 * np.pi, rel=0.06)
 
 
-def test_depth_agrees_with_shapely():
+def test_the_nearest_border_agrees_with_shapely():
     zones = [
         Zone("z", [(0, 0), (9, 1), (4, 4), (8, 8), (0, 7)], holes=[[(1, 2), (3, 2), (2, 5)]]),
         box("z", 7, 12, 6, 9),
@@ -103,9 +103,30 @@ def test_depth_agrees_with_shapely():
     ]
     shape, edges = shapely.union_all([zone.shape for zone in zones]), outlines_of(zones)[1].edges
     points = np.random.default_rng(0).uniform(-1, 13, (300, 2))
-    found = [np.prod(_depth(x, y, np.array([0.04, 0, 0.04, 0]), edges)) for x, y in points]
-    sides = np.where(shapely.contains_xy(shape, *points.T), 1, -1)
-    np.testing.assert_allclose(found, sides * shape.boundary.distance(shapely.points(points)))
+    rows = np.zeros(len(points), ROW)
+    rows["x"], rows["y"] = points.T
+    is_within, x, y, _ = np.transpose([_nearest_border(row, edges) for row in rows])
+    np.testing.assert_array_equal(is_within, shapely.contains_xy(shape, *points.T))
+    np.testing.assert_allclose(np.hypot(x, y), shape.boundary.distance(shapely.points(points)))
+
+
+def test_a_sure_velocity_makes_up_for_a_wide_lasting_error():
+    time, path = route([0, 20], [3, 17])
+    track = locant.Track.from_arrays(time, path, 0 * path + [0.7, 0])
+
+    def delay(speed_variance):
+        covariance = np.diag([0.5**2, 0.5**2, speed_variance, speed_variance])
+        return events_of(replace(track, covariance=np.tile(covariance, (200, 1, 1))))[0][0] - 10
+
+    assert 0 < delay(0.1**2) < 1.5 < delay(1.0) == delay(np.nan)
+
+
+def test_swaying_on_the_border_is_no_crossing():
+    time = np.arange(600) / 10
+    x, vx = 10 + 0.08 * np.sin(3 * time), 0.24 * np.cos(3 * time)
+    track = locant.Track.from_arrays(time, np.c_[x, 0 * x + 7], np.c_[vx, 0 * x])
+    found = find_visits(replace(track, covariance=np.tile(1e-4 * np.eye(4), (600, 1, 1))), SITE)
+    assert (len(found.events), found.distance["metres"][0]) == (0, 0)
 
 
 def test_only_the_uncertainty_across_the_border_counts():

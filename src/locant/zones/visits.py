@@ -109,10 +109,10 @@ def _with_covariance(track: Track) -> Track:
     stated = track.covariance
     if stated is not None and np.isfinite(stated[:, :2, :2]).all():
         return track
-    variance = np.zeros((len(track), size))
+    variance = np.full((len(track), size), np.nan)
     for _, rows in track.tag.groups():
         variance[rows, : track.dimensions] = [_jitter(axis) ** 2 for axis in track.position[rows].T]
-    covariance = variance[:, :, None] * np.eye(size)
+    covariance = np.where(np.eye(size, dtype=bool), variance[:, :, None], 0.0)
     if stated is not None:
         known = np.isfinite(stated[:, :2, :2]).all(axis=(1, 2))
         covariance[known] = stated[known]

@@ -10,9 +10,10 @@ from locant.data.labels import Labels
 from locant.data.measurements import MOST_TAGS
 from locant.data.outages import HEARD, LOST, deadlines, new_rhythms
 from locant.data.site import Site
-from locant.data.track import Track
+from locant.data.track import Track, covariance_names, state_names
 from locant.errors import InputError
-from locant.zones.crossings import ENTER, LOSE, Presence, find_crossings
+from locant.numerics.compiler import Records
+from locant.zones.crossings import ENTER, LOSE, ROW, Presence, find_crossings
 from locant.zones.outlines import outlines_of
 
 
@@ -38,7 +39,6 @@ class Watch:
 
     def update(self, rows: Track) -> list[Event]:
         """Each tag's rows come in time order, and have a covariance."""
-        assert rows.covariance is not None
         if not self.zones:
             return []
         events: list[Event] = []
@@ -48,19 +48,13 @@ class Watch:
             events += self._admit(new, names)
         slots[heard] = [self._slots[name] for name in names]
 
-        place, spread = np.zeros((len(rows), 3)), np.zeros((len(rows), 4))
-        place[:, : rows.dimensions] = rows.position
-        spread[:, :3] = rows.covariance[:, [0, 0, 1], [0, 1, 1]]
-        if rows.dimensions == 3:
-            spread[:, 3] = np.nan_to_num(rows.covariance[:, 2, 2])
-        elif self._has_storeys:
+        records = _as_records(rows)
+        if rows.dimensions == 2 and self._has_storeys:
             heights = np.zeros(len(slots))
             heights[heard] = [self._height_of(name) for name in names]
-            place[:, 2] = heights[rows.tag.codes]
+            records["z"] = heights[rows.tag.codes]
         time = np.array(rows.time, float)  # of one layout, so that the kernel compiles once
-        found = find_crossings(
-            time, slots[rows.tag.codes], place, spread, self.outlines, self._state
-        )
+        found = find_crossings(time, slots[rows.tag.codes], records, self.outlines, self._state)
         return events + [
             Event(t, self._tags[tag], self.zones[z], kind) for t, tag, z, kind in found
         ]
@@ -122,6 +116,19 @@ class Watch:
     def _blank(self, tags: int) -> Presence:
         shape = tags, len(self.zones)
         return Presence(new_rhythms(tags), np.zeros(shape, bool), np.zeros(shape))
+
+
+def _as_records(rows: Track) -> Records:
+    assert rows.covariance is not None
+    records, wanted = np.zeros(len(rows), ROW), ROW.names or ()
+    for name, column in zip(state_names(rows.dimensions), rows.mean.T, strict=True):
+        if name in wanted:
+            records[name] = column
+    for name, (i, j) in covariance_names(rows.dimensions).items():
+        if name in wanted:
+            records[name] = rows.covariance[:, i, j]
+    records["var_z"] = np.nan_to_num(records["var_z"])
+    return records
 
 
 def event_columns(events: Iterable[Event]) -> dict[str, Floats | Labels]:
