@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import locant
+from locant.formats import tracks
 
 START = 1_772_618_400  # 2026-03-04T10:00:00Z
 TRACK = ("track", "log.csv", "--site", "site.csv", "--filter", "ekf")
@@ -89,3 +90,17 @@ def test_the_other_jobs_files_keep_to_their_endings_too(tmp_path):
     ]:
         with pytest.raises(locant.InputError, match=r"not \.yaml"):
             write(content, tmp_path / "out.yaml")
+
+
+def test_a_large_track_reads_the_same_by_the_quick_way(tmp_path, monkeypatch):
+    path, points = tmp_path / "t.csv", np.random.default_rng(0).normal(size=(6, 3))
+    track = locant.Track.from_arrays(START + np.arange(6), points, tag=["=a", "007", 'b,"é'] * 2)
+    locant.write_track(track, path)
+    usual = locant.read_track(path).to_polars()
+    monkeypatch.setattr(tracks, "LARGE", 0)
+    assert tracks._as_written(path) is not None
+    assert locant.read_track(path).to_polars().equals(usual)
+    with path.open("a") as file:
+        file.write(f"{START + 9},a,1.5")  # cut short
+    with pytest.warns(locant.LocantWarning, match="line 8"):
+        assert locant.read_track(path).to_polars().equals(usual)

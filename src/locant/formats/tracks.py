@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -15,16 +16,19 @@ from locant.data.globe import Georeference, fit_georeference
 from locant.data.site import Site
 from locant.data.track import AXES, REGIMES, Track, covariance_names
 from locant.errors import InputError, MissingExtraError, blaming, require_type, some_of
-from locant.files import FilePath, replacing
+from locant.files import MOST_BYTES, FilePath, is_path, read_bytes, replacing
 from locant.formats.geodetic import place_columns, read_places
 from locant.formats.geojson import write_geojson
 from locant.formats.log_tables import read_times_and_tags
 from locant.formats.pose_tables import read_position_table
+from locant.formats.recordings import opening_of
 from locant.tables.endings import TABLES, ending_of
-from locant.tables.table import ReadOptions, Table, Tabular
+from locant.tables.table import ReadOptions, Table, Tabular, read_table
 from locant.tables.writing import Columns, write_table
 
 ROWS_AT_A_TIME = 100_000
+LARGE = 2**23
+"""Bytes."""
 
 
 def read_track(source: Tabular, *, site: Site | None = None, **options: Any) -> Track:
@@ -34,7 +38,8 @@ def read_track(source: Tabular, *, site: Site | None = None, **options: Any) -> 
     """
     if isinstance(source, Track):
         return source
-    table = read_position_table(source, ReadOptions.of(options))
+    table = None if options or not is_path(source) else _as_written(Path(source))
+    table = table or read_position_table(source, ReadOptions.of(options))
     if (
         not table.has_header
         and isinstance(source, np.ndarray | list)
@@ -60,8 +65,8 @@ def read_track(source: Tabular, *, site: Site | None = None, **options: Any) -> 
     if table.find(f"p_{REGIMES[0]}") is not None:
         regimes = np.column_stack([_optional(table, f"p_{name}") for name in REGIMES])
     track = Track(time, tag, np.column_stack(state), covariance, regimes, georeference=georeference)
-    track = track[table.keep(faults)]
-    return track[np.argsort(track.time, kind="stable")]
+    kept = table.keep(faults)
+    return (track if kept.all() else track[kept]).in_time_order()
 
 
 def write_track(track: Track, path: FilePath, *, dates: Dates = False) -> None:
@@ -120,6 +125,22 @@ def _write_tum(track: Track, path: FilePath) -> None:
         poses[:, 7] = 1
         with replacing(str(path).replace("{tag}", quote(tag, safe=""))) as file:
             pl.DataFrame(poses).write_csv(file, include_header=False, separator=" ")
+
+
+def _as_written(path: Path) -> Table | None:
+    """A large CSV file that is just as `write_track` left it, in a third of the usual time."""
+    opening = opening_of(path)
+    if not (opening.startswith(b"time,tag,x,y,") and LARGE < path.stat().st_size <= MOST_BYTES):
+        return None
+    names = opening.partition(b"\n")[0].decode(errors="replace").split(",")
+    schema = {name: pl.String if name == "tag" else pl.Float64 for name in names}
+    try:
+        frame = pl.read_csv(read_bytes(path), schema=schema)
+    except pl.exceptions.PolarsError:
+        return None
+    is_whole = all(column.null_count() in (0, len(frame)) for column in frame)
+    is_plain = frame["tag"].equals(frame["tag"].str.strip_chars()) and b"\r" not in opening
+    return read_table(frame, name=str(path)) if is_whole and is_plain else None
 
 
 def _positions(table: Table, faults: dict[int, Mask]) -> Floats:
