@@ -21,8 +21,8 @@ from locant.report.plots import (
     colour,
     draw_ellipses,
     draw_site,
+    labels,
     new_figure,
-    short,
 )
 
 MOST_DRAWN = 50
@@ -146,7 +146,8 @@ def _draw_timing(
         axes.set_xlim(window)
     axes.locator_params(axis="x", nbins=4 if window[1] > 1e5 else 8)
     every = -(-len(rows) // 20)
-    axes.set_yticks(range(0, len(rows), every), [short(name) for name in rows[::every]])
+    texts = labels(rows)
+    axes.set_yticks(range(0, len(rows), every), [texts[name] for name in rows[::every]])
 
 
 def _draw_predicted(axes: Axes, crossing: Crossing, ends: Floats) -> None:
