@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -37,3 +39,25 @@ def test_tags_are_matched_by_name_and_rows_beyond_the_truth_are_counted():
 def test_no_overlap_is_an_error():
     with pytest.raises(InputError, match="share no tag and time"):
         locant.evaluate(np.array([[5.0, 0, 0]]), np.array([[0.0, 0, 0], [1, 0, 0]]))
+
+
+def test_each_tag_has_its_own_scores(cli):
+    time, tags = np.repeat(np.arange(4), 2), ["near", "far"] * 4
+    truth = locant.Track.from_arrays(time, np.zeros((8, 2)), tag=tags)
+    track = locant.Track.from_arrays(time, [[0.3, 0.4], [6, 8]] * 4, np.ones((8, 2)), tag=tags)
+    scores = locant.evaluate(track, truth).by_tag()
+    assert [(tag, own.rows, own.rmse) for tag, own in scores.items()] == [
+        ("far", 4, 10),
+        ("near", 4, 0.5),
+    ]
+    assert scores["far"].velocity_rmse == pytest.approx(2**0.5)
+    locant.write_track(track, "track.csv")
+    locant.write_track(truth, "truth.csv")
+    given = "evaluate", "track.csv", "--truth", "truth.csv"
+    assert cli(*given, "--json").json["tags"]["near"]["rmse"] == 0.5
+    assert cli(*given, "--report", "r.html").out.splitlines()[-1].split()[:3] == [
+        "near",
+        "4",
+        "0.500",
+    ]
+    assert "<td>far</td><td>4</td><td>10.000 m</td>" in Path("r.html").read_text()

@@ -76,6 +76,12 @@ def test_frames_hold_the_columns_and_read_back():
         np.testing.assert_array_equal(again.covariance, track.covariance)
 
 
+def test_a_log_goes_to_a_frame_and_back():
+    log = walk(seconds=2).log
+    for frame in (log.to_polars(), log.to_pandas()):
+        np.testing.assert_array_equal(locant.read_log(frame).value, log.value)
+
+
 def test_reprs_are_short_and_say_what_is_there():
     run = walk(seconds=10)
     track = run.track(filter="ekf")
@@ -83,7 +89,15 @@ def test_reprs_are_short_and_say_what_is_there():
     assert repr(run.site) == "<Site: 4 anchors (0, 1, 2, 3), 2D>"
     many = locant.Track.from_arrays(np.full(900, START), np.zeros((900, 3)), tag=np.arange(900))
     assert "2026-03-04 10:00:00 UTC" in repr(many)
-    for each in (many, many.tag, many[:0], locant.Site.from_positions(np.eye(900, 2))):
+    assert repr(run.log) == "<Measurements: 200 rows of tag from 4 sensors, 0.0 to 9.8 s>"
+    for each in (
+        track.diagnostics,
+        run.log[:0],
+        many,
+        many.tag,
+        many[:0],
+        locant.Site.from_positions(np.eye(900, 2)),
+    ):
         assert len(repr(each)) < 120
 
 

@@ -216,7 +216,7 @@ def test_the_command(cli):
 
     filed = cli(*given, "-o", "events.csv", "--visits", "visits.csv")
     assert Path("events.csv").read_text() == printed.out
-    assert filed.out.split()[5:9] == ["cart", "=dock", "1", "12.0"]
+    assert filed.out.split()[-4:] == ["cart", "=dock", "1", "12.0"]
     assert Path("visits.csv").read_text().startswith("tag,zone,enter,leave,seconds,ended\ncart,'=")
     figures = cli(*given, "--json", "--dates").json
     assert figures["visits"][0]["enter"].startswith("2026-03-04T10:00:06.")

@@ -56,6 +56,15 @@ def print_table(
         print("  ".join(cells).rstrip(), file=file)
 
 
+def print_further_table(
+    header: Sequence[str], rows: Sequence[Sequence[str]], file: TextIO | None = None
+) -> None:
+    """After an empty line; or nothing, if it has no rows."""
+    if rows:
+        print(file=file)
+        print_table(header, rows, file)
+
+
 def deliver(parts: Iterable["Columns"], destination: Path | None) -> None:
     """A table in parts, to a file or else as CSV on standard output."""
     from locant.tables.writing import stream_csv, write_table

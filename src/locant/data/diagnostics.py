@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from locant.data.arrays import Floats
+from locant.errors import counted
 
 SENSOR_COLUMNS = ("sensor", "measurements", "bias", "noise", "rejected")
 
@@ -42,3 +43,7 @@ class Diagnostics:
 
     sensors: tuple[SensorSummary, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        sensors, warnings = counted(len(self.sensors), "sensor"), len(self.warnings)
+        return f"<Diagnostics: {sensors}, {counted(warnings, 'warning')}>"

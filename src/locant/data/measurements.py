@@ -3,14 +3,18 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from locant.data.arrays import Floats, Mask, Selection, as_floats, as_rows, as_seconds
+from locant.data.frames import Dates, pandas_frame, polars_frame, time_span
 from locant.data.labels import Labels
-from locant.errors import InputError
+from locant.errors import InputError, counted, some_of
+
+if TYPE_CHECKING:
+    import polars as pl
 
 MOST_TAGS = 10_000
 DEFAULT_TAG = "tag"
@@ -142,6 +146,16 @@ class Measurements:
         codes = [names.index(name) if name in names else -1 for name in self.kind_names]
         return np.array(codes, np.int8)[self.kind]
 
+    def to_polars(self, *, dates: Dates = False) -> "pl.DataFrame":
+        """The table that `write_log` writes. With `dates`, True or a time zone, times are dates."""
+        from locant.formats.logs import log_columns
+
+        return polars_frame(log_columns(self), dates)
+
+    def to_pandas(self, *, dates: Dates = False) -> Any:
+        """As `to_polars`."""
+        return pandas_frame(self.to_polars(dates=dates))
+
     def in_time_order(self) -> Self:
         """Sorted by time; rows of equal time keep their order."""
         if (self.time[1:] >= self.time[:-1]).all():
@@ -164,6 +178,14 @@ class Measurements:
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def __repr__(self) -> str:
+        if not len(self):
+            return "<Measurements: no rows>"
+        return (
+            f"<Measurements: {counted(len(self), 'row')} of {some_of(self.tag.distinct(), 3)} "
+            f"from {counted(len(self.sensor.distinct()), 'sensor')}, {time_span(self.time)}>"
+        )
 
 
 def _coded(kind: ArrayLike) -> tuple[NDArray[np.int8], tuple[str, ...]]:

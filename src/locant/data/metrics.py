@@ -33,6 +33,19 @@ class Evaluation:
     """The track's rows that the truth covers."""
     errors: Floats = field(repr=False)
     """Their positions less the true ones."""
+    velocity_errors: Floats | None = field(default=None, repr=False, kw_only=True)
+
+    def by_tag(self) -> dict[str, "Evaluation"]:
+        """The same for each tag alone."""
+        speeds = (
+            np.full_like(self.errors, np.nan)
+            if self.velocity_errors is None
+            else self.velocity_errors
+        )
+        return {
+            tag: _scored(self.compared[rows], self.errors[rows], speeds[rows])
+            for tag, rows in sorted(self.compared.tag.groups(), key=lambda group: group[0])
+        }
 
     def figures(self) -> dict[str, float | None]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.repr}
@@ -101,6 +114,25 @@ def evaluate(track: Track, truth: Track, *, warm_up: float = 0.0) -> Evaluation:
     shared = min(track.dimensions, truth.dimensions)
     errors = track.position[:, :shared] - true[:, :shared]
     speed_errors = track.velocity[:, :shared] - true[:, truth.dimensions :][:, :shared]
+    return _scored(track, errors, speed_errors)
+
+
+def scores_by_tag(evaluation: Evaluation) -> tuple[list[str], list[list[str]]]:
+    """A table's header and rows, for people. With one tag it has no rows."""
+    rows = [
+        [
+            tag,
+            f"{own.rows:,}",
+            *(f"{each:.3f} m" for each in (own.rmse, own.median, own.p95)),
+            "-" if own.inside_95 is None else f"{own.inside_95:.1%}",
+        ]
+        for tag, own in evaluation.by_tag().items()
+    ]
+    header = ["tag", "rows", "RMSE", "median", "95th percentile", "inside the ellipse"]
+    return header, rows if len(rows) > 1 else []
+
+
+def _scored(track: Track, errors: Floats, speed_errors: Floats) -> Evaluation:
     median, p90, p95, worst = np.percentile(
         np.linalg.norm(errors, axis=1), [50, 90, 95, 100]
     ).tolist()
@@ -116,6 +148,7 @@ def evaluate(track: Track, truth: Track, *, warm_up: float = 0.0) -> Evaluation:
         inside_95=None if track.covariance is None else _share_inside(errors, track.covariance),
         compared=track,
         errors=errors,
+        velocity_errors=speed_errors,
     )
 
 

@@ -19,7 +19,7 @@ from locant.sensors.catalogue import Catalogue, catalogue
 from locant.sensors.model import SensorModel
 from locant.tables.meanings import LINK, NATIVE, std_heading
 from locant.tables.table import Tabular
-from locant.tables.writing import Columns, write_table
+from locant.tables.writing import write_table
 
 OTHER_UNIT = 40.0
 """Ranges that differ by this factor are in different units."""
@@ -65,7 +65,7 @@ def write_log(log: Measurements, path: FilePath) -> None:
     write_table(path, [log_columns(log)])
 
 
-def log_columns(log: Measurements) -> Columns:
+def log_columns(log: Measurements) -> dict[str, Floats | Labels]:
     """A long table. Values of the site's own kind go under `value`."""
     models = catalogue()
     kinds = {log.kind_names[code]: code for code in np.unique(log.kind)} or {"range": Kind.RANGE}

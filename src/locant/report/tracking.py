@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from locant.data.diagnostics import SENSOR_COLUMNS, SensorSummary
-from locant.data.metrics import ELLIPSE_95, Evaluation
+from locant.data.metrics import ELLIPSE_95, Evaluation, scores_by_tag
 from locant.data.site import Site
 from locant.data.track import Track
 from locant.errors import counted
@@ -38,6 +38,9 @@ def tracking_report(
     )
     if evaluation:
         page.headline(evaluation.described())
+        header, scores = scores_by_tag(evaluation)
+        if scores:
+            page.table(header, scores[:MOST_ROWS])
     site = shown_site(site, track)
     visits = find_visits(track, site)
     page.warnings(warnings).heading("Map").paragraph(

@@ -70,6 +70,8 @@ def evaluate(
         described["aligned by turning"] = f"{math.degrees(motion.rotation.magnitude()):.2f} deg"
         described["and shifting"] = f"{math.hypot(*motion.translation):.3f} m"
     if json:
-        output.print_json(figures)
+        tags = {tag: own.figures() for tag, own in evaluation.by_tag().items()}
+        output.print_json(figures | {"tags": tags} if len(tags) > 1 else figures)
     else:
         output.print_figures(described)
+        output.print_further_table(*metrics.scores_by_tag(evaluation))

@@ -50,6 +50,7 @@ def track(
     """
     import locant
     from locant.api import track_in_pieces
+    from locant.data.metrics import scores_by_tag
     from locant.formats.captures import recorded_setup
     from locant.formats.tracks import track_ending, track_parts, write_pieces
 
@@ -82,6 +83,7 @@ def track(
     evaluation = locant.evaluate(result, truth) if truth else None
     if evaluation:
         output.print_table((), evaluation.described().items(), sys.stderr)
+        output.print_further_table(*scores_by_tag(evaluation), sys.stderr)
     if report:
         from locant.report.tracking import tracking_report
 

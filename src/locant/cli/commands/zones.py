@@ -63,12 +63,10 @@ def zones(
 
 
 def _summarise(found: "Visits", file: TextIO) -> None:
-    if len(found.dwell):
-        rows = ((tag, zone, f"{n:,}", f"{s:,.1f}") for tag, zone, n, s in found.dwell.rows())
-        output.print_table(("tag", "zone", "visits", "dwell (s)"), rows, file)
-        print(file=file)
     travelled = ((tag, f"{metres:,.1f}") for tag, metres in found.distance.rows())
     output.print_table(("tag", "travelled (m)"), travelled, file)
+    dwell = [(tag, zone, f"{n:,}", f"{s:,.1f}") for tag, zone, n, s in found.dwell.rows()]
+    output.print_further_table(("tag", "zone", "visits", "dwell (s)"), dwell, file)
 
 
 def _columns(frame: "pl.DataFrame") -> "Columns":
