@@ -80,13 +80,17 @@ def totals(found: Crossings, site: Site) -> list[str]:
     by_link = defaultdict(list)
     for crossing in found:
         by_link[crossing.link].append(crossing)
-    lines = [f"Directions: {_counts(found)}."] if len(found) and len(by_link) != 1 else []
+    lines = (
+        [f"Directions: {each_way(c.direction for c in found)}."]
+        if len(found) and len(by_link) != 1
+        else []
+    )
     if len(by_link) <= MOST_TOTALS:
         for link in (link for link in site.links if link.id in by_link):
             own = by_link[link.id]
             ways = [c.links[:: c.direction] for c in own if c.direction and len(c.links) > 1]
             way = f", where +1 is from {ways[0][0]} to {ways[0][-1]}" if ways else ""
-            lines.append(f"Across {link.id}{way}: {_counts(own)}.")
+            lines.append(f"Across {link.id}{way}: {each_way(c.direction for c in own)}.")
     return lines
 
 
@@ -100,8 +104,8 @@ def remarks(found: Crossings, site: Site) -> list[str]:
     return [summary(found), *totals(found, site), *notes]
 
 
-def _counts(crossings: Iterable[Crossing]) -> str:
-    forward, backward, unknown = totals_of(each.direction for each in crossings).values()
+def each_way(directions: Iterable[int | None]) -> str:
+    forward, backward, unknown = totals_of(directions).values()
     return (
         f"{forward:,} in direction +1, {backward:,} in direction -1"
         + f", {unknown:,} unknown" * (unknown > 0)

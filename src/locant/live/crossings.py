@@ -6,24 +6,27 @@ import math
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from locant.beams.breaks import Polarity
 from locant.beams.columns import crossing_columns, gates_of
 from locant.beams.crossing import Crossing, totals_of
+from locant.beams.description import each_way
 from locant.beams.watch import CrossingWatch, State
 from locant.data.frames import Dates, as_times
 from locant.data.site import Link, Site
 from locant.devices.feed import Reading
+from locant.errors import counted
 from locant.tables.meanings import LINK, NATIVE
 from locant.tables.writing import ISO_8601, as_frame
 
-TOPIC = "locant/crossings"
 _TIMES = ("time", "start", "end")
 
 
 class NewCrossings:
     """Turned into text at most once however many outputs want them."""
+
+    kind: ClassVar[str] = "crossings"
 
     def __init__(self, crossings: list[Crossing], gates: list[str], dates: Dates) -> None:
         self.crossings, self._gates, self._dates = crossings, gates, dates
@@ -55,6 +58,8 @@ class NewCrossings:
 class CrossingCounter:
     """`now` is the feed's arrival time. `snapshot` may be called from any thread."""
 
+    TOPIC = "locant/crossings"
+
     def __init__(
         self, site: Site, polarity: Polarity = "auto", debounce: float | None = None
     ) -> None:
@@ -69,9 +74,9 @@ class CrossingCounter:
         self._directions: dict[str, Counter[int | None]] = {}
         self._last: dict[str, float] = {}
 
-    @property
-    def totals(self) -> dict[str, int]:
-        return totals_of(sum(self._directions.values(), Counter()))
+    def summary(self) -> str:
+        directions = sum(self._directions.values(), Counter[int | None]())
+        return f"Found {counted(directions.total(), 'crossing')}: {each_way(directions)}."
 
     def send_to(self, listeners: Sequence[Callable[[NewCrossings], None]], dates: Dates) -> None:
         """They are called at once with none, so that a file has its header from the start."""

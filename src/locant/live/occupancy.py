@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from locant.data.frames import Dates, as_times
 from locant.data.site import Site
@@ -23,6 +23,8 @@ Whereabouts = Mapping[str, list[str] | None]
 
 class NewEvents:
     """What has changed, turned into text at most once however many outputs want it."""
+
+    kind: ClassVar[str] = "events"
 
     def __init__(self, events: list[Event], whereabouts: Whereabouts, dates: Dates) -> None:
         self.events, self.whereabouts, self._dates = events, whereabouts, dates

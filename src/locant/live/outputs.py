@@ -5,7 +5,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import polars as pl
@@ -29,7 +29,9 @@ MOST_QUEUED = 20_000
 
 
 class Lines(Protocol):
-    """New rows or events."""
+    """New rows, events or crossings."""
+
+    kind: ClassVar[str]
 
     @property
     def tags(self) -> Sequence[str]:
@@ -43,6 +45,8 @@ class Lines(Protocol):
 
 class NewRows:
     """New rows, turned into text at most once however many outputs want them."""
+
+    kind: ClassVar[str] = "rows"
 
     def __init__(self, track: Track, dates: Dates = False) -> None:
         self.track, self.tags, self._dates = track, track.tag, dates

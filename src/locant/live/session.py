@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from locant.live.overview import Overview
 from locant.live.sources.base import Source
 from locant.tracking.tracker import Tracker
 
+if TYPE_CHECKING:
+    from locant.live.crossings import CrossingCounter
+
 PATIENCE = 5.0
 """Seconds without a first range after which the user gets a hint."""
 FIRST_DIAGNOSIS, DIAGNOSIS_EVERY = 10.0, 60.0
@@ -32,7 +35,16 @@ _ENOUGH_TO_JUDGE = 8
 class Session:
     """`run` belongs to one thread; the other methods may be called from any."""
 
-    def __init__(self, source: Source, tell: Callable[[str], None] = lambda _: None) -> None:
+    def __init__(
+        self,
+        source: Source,
+        tell: Callable[[str], None] = lambda _: None,
+        crossings: "CrossingCounter | None" = None,
+        *,
+        tracks: bool = True,
+    ) -> None:
+        """`crossings` gets the links' states. Unless the session `tracks`, that is all it does."""
+        self.crossings, self.tracks = crossings, tracks
         setup = self.setup = source.setup
         self.source = source
         self.rows = self.ranges = 0
@@ -112,6 +124,7 @@ class Session:
 
     def state(self, trails_since: int | None = None) -> dict[str, Any]:
         latest = self._overview.snapshot(self._inbox.now(), trails_since)
+        latest["links"] = self.crossings.snapshot() if self.crossings else []
         return {**latest, "zones": self.occupancy.snapshot(), "health": self.health()}
 
     def heat(self) -> dict[str, Any]:
@@ -132,18 +145,26 @@ class Session:
         for batch in self._window.release(math.inf):
             yield from self._track(batch, now)
         self.occupancy.finish()
+        if self.crossings:
+            self.crossings.finish()
 
     def _advance(self, now: float) -> Iterator[Track]:
         for batch in self._window.release(now):
             yield from self._track(batch, now)
         self.occupancy.advance(now)
+        if self.crossings:
+            self.crossings.advance(now)
         for tag in self._window.drop_silent(now - self.setup.forget):
             self._tracker.forget(tag)
             self._overview.forget(tag)
 
     def _track(self, batch: list[Reading], now: float) -> Iterator[Track]:
-        rows = self._tracker.update(as_measurements(batch))
         self.ranges += len(batch)
+        if self.crossings:
+            self.crossings.update(batch, now)
+        if not self.tracks:
+            return
+        rows = self._tracker.update(as_measurements(batch))
         self.rows += len(rows)
         if len(rows):
             yield replace(rows, georeference=self.setup.site.georeference)
@@ -190,7 +211,7 @@ class Session:
             return "lost"
         if not self.ranges:
             return "waiting"
-        return "lost" if self._overview.is_silent(now) else "live"
+        return "lost" if self.tracks and self._overview.is_silent(now) else "live"
 
     def _counts(self) -> Mapping[str, int]:
         counts = self._feed.counts
@@ -201,7 +222,7 @@ class Session:
     def _conclude(self) -> None:
         self._counts()
         findings = self._tracker.diagnostics().warnings
-        if not self.rows and self.source.has_ended:
+        if not (self.rows if self.tracks else self.ranges) and self.source.has_ended:
             cause = (
                 "; ".join(findings) if self.ranges else why_no_ranges(self._feed, self.setup.site)
             )
@@ -211,6 +232,10 @@ class Session:
 
     def _warm_up(self) -> None:
         """Compile or load the filter's kernels, on a tag at rest."""
+        if self.crossings:
+            self.crossings.warm_up()
+        if not self.tracks:
+            return
         site = Site.from_positions([(0, 0), (8, 0), (8, 6), (0, 6)])
         options = {**self.setup.tracking, "height": None, "prior": None}
         ranges = 5 + 0.01 * np.sin(np.arange(40)).reshape(-1, 4)

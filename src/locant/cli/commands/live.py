@@ -20,6 +20,7 @@ from locant.errors import InputError, counted, warn
 if TYPE_CHECKING:
     from locant.live.outputs import Output
     from locant.live.session import Session
+    from locant.live.sources.base import Source
 
 app = Typer()
 
@@ -84,10 +85,28 @@ def zoning(
     """The outputs for zones."""
 
 
+@options.option_group
+def gating(
+    crossings: Annotated[
+        list[str] | None,
+        Option(metavar="OUT", help="Where crossings of links go; with only links, -o does too."),
+    ] = None,
+    polarity: Annotated[
+        str | None,
+        Option(metavar="auto|high|low", help="Whether a blocked link reads 1 (high) or 0."),
+    ] = None,
+    debounce: Annotated[
+        float | None, Option(metavar="S", help="Of links: ignore shorter gaps and pulses.")
+    ] = None,
+) -> None:
+    """The options for light gates."""
+
+
 @app.command()
 @options.tracking
 @options.dating
 @zoning
+@gating
 @mapping.layers
 @mapping.web
 @decoding
@@ -131,21 +150,21 @@ def live(
     web: Group,
     layers: Group,
     zoning: Group,
+    gating: Group,
     dating: Group,
     tracking: Group,
 ) -> None:
-    """Track from a device, with a map in the browser.
+    """Track from a device, or count what crosses light gates, with a map in the browser.
 
     Try `locant live demo`. Ctrl-C stops it, and nothing that has arrived is lost.
     """
     from locant.live.outputs import NewRows, Output, open_growing, open_output
-    from locant.live.session import Session
     from locant.live.sources import open_source
     from locant.live.web.server import WebServer
     from locant.report.map.floor_plan import demo_floor_plan
 
     targets, dates = list(targets or []), options.dates_of(dating)
-    named = [*targets, *zoning.get("events", ())]
+    named = [*targets, *zoning.get("events", ()), *gating.get("crossings", ())]
     if named.count("-") > 1:
         raise InputError("only one output can be - for standard output")
     if "-" not in named and (json or (not targets and (no_web or not sys.stdout.isatty()))):
@@ -161,7 +180,7 @@ def live(
         source.setup = replace(source.setup, site=site)
         if zoning and not site.zones:
             raise InputError("there are no zones to watch; list them in --site, or give --zones")
-        session, server = Session(source, output.tell), None
+        session, server = _session_of(source, gating, bool(zoning)), None
         if not no_web:
             plan = plan or (demo_floor_plan() if source.name == "demo" else None)
             server = WebServer(session, plan=plan, **mapping.server_arguments(web))
@@ -176,7 +195,9 @@ def live(
             return stack.enter_context(closing(each))
 
         served: list[Output] = [server] if server else []
-        outputs = [*served, *map(opened, targets)]
+        outputs = [*served, *map(opened, targets if session.tracks else ())]
+        watched = [*gating.get("crossings", ()), *(() if session.tracks else targets)]
+        _send_crossings(session, watched, dates, served, opened)
         _send_events(session, zoning, dates, served, opened, stack)
         recording = (
             stack.enter_context(closing(open_growing(record, output.tell))) if record else None
@@ -188,14 +209,48 @@ def live(
         for rows in (NewRows(part, dates) for part in stack.enter_context(closing(run))):
             for each in outputs:
                 each.write(rows)
-        output.tell(
-            f"Tracked {counted(session.ranges, session.noun)} into {counted(session.rows, 'row')}."
-        )
+        _tell_totals(session)
         while linger and server and not session.is_stopping:
             time.sleep(0.1)
     for name, count in session.dropped.items():
         if count:
             warn(f"{counted(count, 'row')} could not be sent to {name}")
+
+
+def _session_of(source: "Source", gating: Group, has_zones: bool) -> "Session":
+    """A site of links alone is watched for crossings, unless an option asks for tracks."""
+    from locant.live.session import Session
+
+    site = source.setup.site
+    tracks = bool(site.anchors or not site.links or source.setup.tracking or has_zones)
+    if tracks and not gating:
+        return Session(source, output.tell)
+    if not site.links:
+        raise InputError("there are no links to watch; list them in --site")
+    from locant.live.crossings import CrossingCounter
+
+    counter = CrossingCounter(site, gating.get("polarity", "auto"), gating.get("debounce"))
+    return Session(source, output.tell, counter, tracks=tracks)
+
+
+def _send_crossings(
+    session: "Session",
+    targets: list[str],
+    dates: bool | str,
+    served: list["Output"],
+    opened: Callable[..., "Output"],
+) -> None:
+    if session.crossings:
+        outputs = [*served, *(opened(each, topic=session.crossings.TOPIC) for each in targets)]
+        session.crossings.send_to([each.write for each in outputs], dates)
+
+
+def _tell_totals(session: "Session") -> None:
+    if session.tracks:
+        read = counted(session.ranges, session.noun)
+        output.tell(f"Tracked {read} into {counted(session.rows, 'row')}.")
+    if session.crossings:
+        output.tell(session.crossings.summary())
 
 
 def _send_events(

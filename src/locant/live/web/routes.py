@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import json
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from starlette.applications import Starlette
@@ -99,7 +99,7 @@ class _Queue:
 
 
 def feed_routes(
-    session: Session, rows: Listeners, events: Listeners, plan: FloorPlan | None
+    session: Session, listeners: Mapping[str, Listeners], plan: FloorPlan | None
 ) -> list[BaseRoute]:
     async def state(request: Request) -> Response:
         since = request.query_params.get("since", "")[:18]
@@ -116,8 +116,7 @@ def feed_routes(
         Route("/api/state", state),
         Route("/api/health", health),
         Route("/api/heat", heat),
-        WebSocketRoute("/api/rows", rows.serve),
-        WebSocketRoute("/api/events", events.serve),
+        *(WebSocketRoute(f"/api/{kind}", each.serve) for kind, each in listeners.items()),
     ]
 
 

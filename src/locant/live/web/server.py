@@ -11,7 +11,6 @@ from urllib.parse import quote
 
 from locant.errors import InputError, MissingExtraError
 from locant.live.addresses import Address, listen
-from locant.live.occupancy import NewEvents
 from locant.live.outputs import Lines
 from locant.live.session import Session
 from locant.live.web.guard import Guard
@@ -84,7 +83,7 @@ class MapServer:
 
 
 class WebServer(MapServer):
-    """The map of a feed. It is also an output, whose rows and events go to the WebSockets."""
+    """The map of a feed. It is also an output, whose lines go to the WebSockets."""
 
     _PURPOSE = "The web map, which --no-web turns off,"
 
@@ -93,22 +92,23 @@ class WebServer(MapServer):
         super().__init__(site_scene(session.setup.site, options.get("plan")), host, port, **options)
 
     def write(self, lines: Lines) -> None:
-        listeners = self._events if isinstance(lines, NewEvents) else self._rows
+        listeners = self._listeners[lines.kind]
         if self._loop and len(listeners) and len(lines.tags):
             self._loop.call_soon_threadsafe(listeners.offer, lines.json_lines)
 
     def close(self) -> None:
         for _ in range(50):
             time.sleep(0.02)
-            if self._rows.are_served and self._events.are_served:
+            if all(each.are_served for each in self._listeners.values()):
                 break
         super().close()
 
     def _further_routes(self, plan: FloorPlan | None) -> list[Any]:
         from locant.live.web.routes import Listeners, feed_routes
 
-        self._rows, self._events = (Listeners(self._session.dropped) for _ in range(2))
-        return feed_routes(self._session, self._rows, self._events, plan)
+        kinds = "rows", "events", "crossings"
+        self._listeners = {kind: Listeners(self._session.dropped) for kind in kinds}
+        return feed_routes(self._session, self._listeners, plan)
 
 
 def _listen(host: str, port: int | None) -> socket.socket:

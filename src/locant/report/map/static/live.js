@@ -80,9 +80,10 @@ export class Live {
     }
   }
 
-  #takeIn({ anchors, tags, zones, health }) {
+  #takeIn({ anchors, links, tags, zones, health }) {
     const { site } = this;
     site.anchors = anchors;
+    site.blocked = site.links.filter((_, index) => links[index]?.blocked);
     site.isLive = health.feed !== "lost";
     site.zones.forEach((zone, index) => Object.assign(zone, zones[index]));
     site.tags = new Map(tags.map((row) => {

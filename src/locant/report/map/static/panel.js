@@ -24,8 +24,9 @@ export function showFeed(feed, detail) {
   document.title = feed === "live" ? "Locant live" : `${STATUS[feed]} – Locant`;
 }
 
-export function showHealth({ anchors, health }) {
+export function showHealth({ anchors, links, health }) {
   showFeed(health.feed, explain(health));
+  showLinks(links, anchors.length + health.tags > 0);
   const discarded = Object.entries(health.discarded).filter(([, count]) => count);
   setText(element("source"), [health.source, health.device].filter(Boolean).join(" · "));
   setText(element("tag-count"), whole(health.tags));
@@ -66,6 +67,17 @@ export function showZones(zones) {
     row.title = [id, ...tags.slice(0, MOST_ROWS)].join("\n");
     row.className = tags.length ? "occupied" : "";
     return [label, whole(tags.length), whole(visits), duration(dwell)];
+  });
+}
+
+// Those that were crossed last come first.
+function showLinks(links, hasMore) {
+  element("link-list").hidden = !links.length;
+  element("tag-list").hidden = element("anchor-list").hidden = links.length > 0 && !hasMore;
+  const listed = links.toSorted((a, b) => (a.since ?? 1e9) - (b.since ?? 1e9)).slice(0, MOST_ROWS);
+  fill(element("links"), listed, (row, { id, blocked, totals, since }) => {
+    row.className = blocked ? "blocked" : "";
+    return [id, whole(totals["+1"]), whole(totals["-1"]), duration(since)];
   });
 }
 

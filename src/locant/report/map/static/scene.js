@@ -42,11 +42,12 @@ export function penFor(canvas, { width, height }) {
   return pen;
 }
 
-export function draw(view, theme, { anchors, links, zones, tags, isLive }, underneath) {
+export function draw(view, theme, { anchors, links, blocked = [], zones, tags, isLive }, underneath) {
   const scene = new Scene(penFor(view.canvas, view), view, theme);
   scene.pen.drawImage(underneath, 0, 0, view.width, view.height);
   for (const zone of zones) scene.zone(zone);
-  scene.links(links);
+  scene.links(links, theme.quiet, 0.6);
+  scene.links(blocked, theme.bad, 2.5);
   const all = [...tags.values()];
   const seconds = all.length > CROWD ? TRAIL_SECONDS / 5 : TRAIL_SECONDS;
   for (const tag of all) scene.trail(tag, seconds, isLive);
@@ -94,15 +95,15 @@ class Scene {
     this.#haloed(text, x + 5, top + LABEL_HEIGHT / 2, theme.zone);
   }
 
-  links(links) {
-    const { pen, view, theme } = this;
+  links(links, colour, width) {
+    const { pen, view } = this;
     pen.beginPath();
     for (const [start, end] of links) {
       pen.moveTo(...view.toPixels(...start));
       pen.lineTo(...view.toPixels(...end));
     }
-    pen.strokeStyle = theme.quiet;
-    pen.lineWidth = 0.6;
+    pen.strokeStyle = colour;
+    pen.lineWidth = width;
     pen.stroke();
   }
 
