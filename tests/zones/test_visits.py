@@ -129,6 +129,13 @@ def test_swaying_on_the_border_is_no_crossing():
     assert (len(found.events), found.distance["metres"][0]) == (0, 0)
 
 
+def test_a_stray_row_is_neither_a_visit_nor_a_journey():
+    track = stated(*route([0, 20], [7, 7]))
+    track.mean[[50, 120], 0] = 14
+    found = find_visits(track, SITE)
+    assert (len(found.events), found.distance["metres"][0]) == (0, 0)
+
+
 def test_only_the_uncertainty_across_the_border_counts():
     time, path = route([0, 5], [10.5, 10.5])
     track = locant.Track.from_arrays(time, path)

@@ -16,6 +16,7 @@ from locant.errors import InputError
 from locant.live.addresses import parse_address
 from locant.live.occupancy import NewEvents
 from locant.live.publisher import Publisher
+from locant.zones.crossings import ENTER
 from locant.zones.outlines import shapes_of
 
 NO_ZONE = "no zone"
@@ -55,12 +56,12 @@ class HomeAssistant(Publisher):
 
     def write(self, news: NewEvents) -> None:
         self._raise_failure()
-        for event in news.events:
-            is_inside = event.zone in (news.whereabouts[event.tag] or ())
-            (self._inside[event.zone].add if is_inside else self._inside[event.zone].discard)(
-                event.tag
-            )
-            self._set_zone(event.zone)
+        for _, tag, zone, kind in news.events:
+            if kind == ENTER:
+                self._inside[zone].add(tag)
+            else:
+                self._inside[zone].remove(tag)
+            self._set_zone(zone)
         for tag, zones in news.whereabouts.items():
             if tag not in self._tags and len(self._tags) < MOST_TAGS:
                 self._announce_tag(tag)

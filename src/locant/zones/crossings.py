@@ -19,6 +19,8 @@ ENTER, LEAVE, LOSE = range(3)
 
 SLACK = 1.5
 """Deviations."""
+DEEPEST = 3.5
+"""Deviations that a row counts for at most, so that one stray row of a quick feed is no proof."""
 PROOF = 0.5
 """Deviations times seconds."""
 LEAD = 1.0
@@ -113,7 +115,7 @@ def _weigh(
     between_floors = min(row.z - low[2], high[2] - row.z)
     depth = min(depth, between_floors / math.sqrt(row.var_z + LEAST_DEVIATION**2))
     beyond = -depth if inside[zone] else depth if vagueness <= VAGUE else 0.0
-    evidence[zone] = max(evidence[zone] + (beyond - SLACK) * step, 0.0)
+    evidence[zone] = max(evidence[zone] + (min(beyond, DEEPEST) - SLACK) * step, 0.0)
     if evidence[zone] < PROOF:
         return -1
     return LEAVE if inside[zone] else ENTER

@@ -1,13 +1,16 @@
 """How far a tag has travelled, without the length that noise adds to its track."""
 
 import numpy as np
+import polars as pl
 
 from locant.data.arrays import Floats, Mask
+from locant.data.labels import Labels
+from locant.data.track import Track
 from locant.numerics.compiler import kernel
 from locant.zones.crossings import LEAST_DEVIATION
 
 STRIDE = 0.5
-"""Seconds over which rows are averaged, which takes out their jitter."""
+"""Seconds whose rows are taken as their median, which is rid of jitter and of a stray row."""
 MOVED = 4.0
 """Deviations of a difference of two positions, from which the tag has surely moved."""
 UNDER_WAY = 1.5
@@ -16,19 +19,27 @@ DETAIL = 1.0
 """Deviations, likewise, below which a step on that path is not worth following."""
 
 
-def distance_travelled(time: Floats, position: Floats, variance: Floats) -> float:
-    """Horizontal metres, for one tag's rows in time order. `variance` is along the worst axis.
+def distances_travelled(track: Track, variance: Floats) -> dict[str, float]:
+    """Horizontal metres by tag, of a track in time order. `variance` is along its worst axis."""
+    x, y = track.position.T[:2]
+    rows = {"time": track.time, "x": x, "y": y, "variance": variance + LEAST_DEVIATION**2}
+    strides = (
+        pl.DataFrame({"tag": track.tag.codes, "stride": track.time // STRIDE, **rows})
+        .group_by("tag", "stride", maintain_order=True)
+        .median()
+    )
+    tag, columns = (
+        Labels(strides["tag"].to_numpy(), track.tag.names),
+        strides[list(rows)].to_numpy().T,
+    )
+    return {name: _length(*(column[own] for column in columns)) for name, own in tag.groups()}
 
-    The length runs through milestones, each clearly away from the one before, so a resting tag has
-    only one. Around each milestone it follows the path in detail, so that corners are not cut.
+
+def _length(time: Floats, x: Floats, y: Floats, variance: Floats) -> float:
+    """Through milestones, each clearly away from the one before, so a resting tag has only one.
+
+    Around each milestone it follows the path in detail, so that corners are not cut.
     """
-    _, stride, counts = np.unique(
-        (time - time[0]) // STRIDE, return_inverse=True, return_counts=True
-    )
-    time, x, y, variance = (
-        np.bincount(stride, v) / counts for v in (time, *position.T[:2], variance)
-    )
-    variance += LEAST_DEVIATION**2
     moves = np.empty(len(time), bool)
     _mark_moves(x, y, variance, MOVED, moves)
     if not moves.any():

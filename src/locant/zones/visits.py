@@ -16,8 +16,11 @@ from locant.formats.sites import read_site
 from locant.formats.tracks import read_track
 from locant.tables.table import Tabular
 from locant.zones.crossings import ENTER, LEAST_DEVIATION, LEAVE, LOSE, VAGUE
-from locant.zones.distance import distance_travelled
+from locant.zones.distance import distances_travelled
 from locant.zones.watch import Event, Watch, event_columns
+
+LEAST_JITTER = 0.1
+"""Metres. A track that has been smoothed wanders more than its rows show."""
 
 _ENDINGS = {LEAVE: "left", LOSE: "lost"}
 _VISIT = {"tag": pl.String, "zone": pl.String, "enter": float, "leave": float, "ended": pl.String}
@@ -72,20 +75,15 @@ def find_visits(
     watch = Watch(site, len(track.tag.names))
     events = sorted(watch.update(track) + watch.finish(), key=lambda event: event[:2])
     _warn_of_small_zones(watch, middle - half_difference)
-    ends, metres = {}, {}
-    for tag, rows in sorted(track.tag.groups(), key=lambda group: group[0]):
-        ends[tag], worst = track.time[rows[-1]], middle[rows] + half_difference[rows]
-        metres[tag] = distance_travelled(track.time[rows], track.position[rows], worst)
-    visits = _visits(events, ends)
+    metres = distances_travelled(track, middle + half_difference)
+    visits = _visits(events, {tag: track.time[rows[-1]] for tag, rows in track.tag.groups()})
+    times = {name: as_times(visits[name].to_numpy(), dates) for name in ("enter", "leave")}
+    dwell = visits.group_by("tag", "zone").agg(visits=pl.len(), seconds=pl.sum("seconds"))
     return Visits(
         polars_frame(event_columns(events), dates),
-        visits.with_columns(
-            as_times(visits[n].to_numpy(), dates).alias(n) for n in ("enter", "leave")
-        ),
-        visits.group_by("tag", "zone")
-        .agg(pl.len().alias("visits"), pl.sum("seconds"))
-        .sort("tag", "zone"),
-        pl.DataFrame({"tag": list(metres), "metres": list(metres.values())}),
+        visits.with_columns(**times),
+        dwell.sort("tag", "zone"),
+        pl.DataFrame({"tag": list(metres), "metres": list(metres.values())}).sort("tag"),
     )
 
 
@@ -121,7 +119,8 @@ def _with_covariance(track: Track) -> Track:
 
 def _jitter(values: Floats) -> float:
     """A second difference has six times the variance of white noise, and none of steady motion."""
-    return robust_spread(np.diff(values, 2)) / 6**0.5 if len(values) > 20 else 0.0
+    found = robust_spread(np.diff(values, 2)) / 6**0.5 if len(values) > 20 else 0.0
+    return max(found, LEAST_JITTER)
 
 
 def _warn_of_small_zones(watch: Watch, least_variance: Floats) -> None:
