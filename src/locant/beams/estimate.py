@@ -11,7 +11,7 @@ from locant.beams.crossing import QUANTITIES, STATE, Crossing
 from locant.beams.kernels.contact import ALONG_X, ALONG_Y, LENGTH, Disc, gradients
 from locant.beams.kernels.evidence import unknowns
 from locant.beams.kernels.fit import Scene
-from locant.beams.kernels.search import RIVALS, rivals
+from locant.beams.kernels.search import HYPOTHESES, hypotheses
 from locant.data.arrays import Floats, Indices, Mask
 from locant.data.site import Site
 
@@ -48,16 +48,16 @@ def estimate(scene: Scene, claim: Claim, site: Site, lag_std: float) -> tuple[Cr
     edges = edges_of(scene, members)
     time = float(edges.mean())
     duration = usual_duration(scene, members)
-    (disc, *others), squares = _contenders(scene, claim, time)
+    (disc, *others), squares = _tied_hypotheses(scene, claim, time)
     rank = unknowns(scene, members)
     noise = max(edge_noise(squares, edges.size - rank, scene.period), 1e-9 * duration)
 
     exact, endless = np.empty((2, edges.size, 5))
     gradients(disc, links, exact, endless)
-    values, slopes = _quantities(disc, links[0])
+    values, jacobian = _quantities(disc, links[0])
     bounds = _between_ends(links[[0, -1]], edges[[0, -1]].mean(axis=1) - time)
     # An edge at a link's very end could stand in for any error, so it decides nothing.
-    hidden = _left_open(endless / max(noise, SURVEY * duration), bounds, slopes, values, links)
+    hidden = _left_open(endless / max(noise, SURVEY * duration), bounds, jacobian, values, links)
     root = _covariance_root((endless if hidden.any() else exact) / noise, bounds)
     root = np.column_stack([root, np.array([disc.vx, disc.vy, 0, 0, 0]) * lag_std])
 
@@ -66,13 +66,13 @@ def estimate(scene: Scene, claim: Claim, site: Site, lag_std: float) -> tuple[Cr
     for other in others:
         apart = _quantities(other, links[0])[0] - values
         apart[_HEADING] = (apart[_HEADING] + 180) % 360 - 180
-        std, scales = np.linalg.norm(slopes @ root, axis=1), _scales(values, links)
+        std, scales = np.linalg.norm(jacobian @ root, axis=1), _scales(values, links)
         differs = ~hidden & (np.abs(apart) > 3 * std + 1e-4 * scales)
         if (np.abs(apart) > ALIKE * scales)[differs].any():
             undetermined |= {QUANTITIES[index]: AMBIGUOUS for index in np.flatnonzero(differs)}
         elif differs.any():
             root = np.column_stack([root, apart[:5] / 1.5])
-    covariance, std = root @ root.T, np.linalg.norm(slopes @ root, axis=1)
+    covariance, std = root @ root.T, np.linalg.norm(jacobian @ root, axis=1)
     lost = [name in undetermined for name in STATE]
     covariance[lost, :] = covariance[:, lost] = math.nan
     known = [(i, name) for i, name in enumerate(QUANTITIES) if name not in undetermined]
@@ -94,10 +94,10 @@ def link_ids(site: Site, links: Indices) -> tuple[str, ...]:
     return tuple(site.links[link].id for link in links.tolist())
 
 
-def _contenders(scene: Scene, claim: Claim, time: float) -> tuple[list[Disc], float]:
+def _tied_hypotheses(scene: Scene, claim: Claim, time: float) -> tuple[list[Disc], float]:
     """The discs that fit about equally well, the best first, and the best's sum of squares."""
-    rows: Floats = np.empty((RIVALS, 8))
-    rivals(scene, claim.members, claim.disc, rows)
+    rows: Floats = np.empty((HYPOTHESES, 8))
+    hypotheses(scene, claim.members, claim.disc, rows)
     rows = rows[np.argsort(-rows[:, 0], kind="stable")]
     rows = rows[: max(np.sum(rows[:, 0] > rows[0, 0] - TIE), 1)]
     discs: dict[str, Disc] = {}
@@ -129,13 +129,13 @@ def _quantities(disc: Disc, first_link: Floats) -> tuple[Floats, Floats]:
     normal = np.array([-first_link[ALONG_Y], first_link[ALONG_X]])
     normal *= math.copysign(1, normal @ velocity)
     heading = math.degrees(math.atan2(disc.vx, disc.vy)) % 360
-    slopes = np.eye(len(QUANTITIES), 5)
-    slopes[_SPEED:, _VELOCITY] = (
+    jacobian = np.eye(len(QUANTITIES), 5)
+    jacobian[_SPEED:, _VELOCITY] = (
         velocity / speed,
         np.degrees([disc.vy, -disc.vx]) / speed**2,
         normal,
     )
-    return np.array([*disc[1:], speed, heading, normal @ velocity]), slopes
+    return np.array([*disc[1:], speed, heading, normal @ velocity]), jacobian
 
 
 def _scales(values: Floats, links: Floats) -> Floats:
@@ -157,11 +157,11 @@ def _covariance_root(edges: Floats, bounds: Floats) -> Floats:
 
 
 def _left_open(
-    edges: Floats, bounds: Floats, slopes: Floats, values: Floats, links: Floats
+    edges: Floats, bounds: Floats, jacobian: Floats, values: Floats, links: Floats
 ) -> Mask:
     """The quantities that rest more on the links having ends than on the timing."""
     root = _covariance_root(edges, bounds)
-    spread = slopes @ root
+    spread = jacobian @ root
     total = np.linalg.norm(spread, axis=1)
     guessed = np.linalg.norm(spread @ (bounds @ root).T, axis=1)
     scales = _scales(values, links)

@@ -80,12 +80,12 @@ class Distortion:
     def _invert(self, measured: Floats) -> Floats:
         """Newton's method; NaN where it does not settle."""
         size = float(np.max(self.volume[1] - self.volume[0]))
-        nudge, points, active = 1e-6 * size, measured.copy(), np.arange(len(measured))
+        step, points, active = 1e-6 * size, measured.copy(), np.arange(len(measured))
         for _ in range(_NEWTON_STEPS):
             here = points[active]
             shift = self.displacement(here)
-            slopes = [(self.displacement(here + nudge * way) - shift) / nudge for way in np.eye(3)]
-            jacobian = np.eye(3) + np.stack(slopes, axis=2)
+            columns = [(self.displacement(here + step * way) - shift) / step for way in np.eye(3)]
+            jacobian = np.eye(3) + np.stack(columns, axis=2)
             jacobian[np.abs(np.linalg.det(jacobian)) < 1e-9] = np.eye(3)
             miss = here + shift - measured[active]
             points[active] -= np.linalg.solve(jacobian, miss[..., None])[..., 0]

@@ -1,6 +1,6 @@
 """Each anchor's offset and scale, from ranges whose true distances are known."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -164,45 +164,37 @@ def _stations(distances: Floats) -> Indices:
 
 
 def _fit(distances: Floats, errors: Floats, station: Indices) -> _Line:
+    from scipy.stats import siegelslopes
+
     members = [station == number for number in np.unique(station)]
     x = np.array([np.median(distances[own]) for own in members])
     y = np.array([np.median(errors[own]) for own in members])
     # What a median is good to; it stands in where the stations are too few to show a scatter.
     least = float(np.median([robust_spread(errors[own]) / own.sum() ** 0.5 for own in members]))
     if np.ptp(x) >= LEAST_SPAN:
-        slope = _repeated_median_slope(x, y)
-        offset = float(np.median(y - slope * x))
-        (offset, slope), (offset_std, slope_std) = _reweighted(
-            np.column_stack([np.ones(len(x)), x]), y, np.array([offset, slope]), least
+        start = siegelslopes(y, x)[::-1]  # nearly half of the stations cannot lead it astray
+        (offset, slope), (offset_std, slope_std) = _cauchy_fit(
+            np.vander(x, 2, True), y, start, least
         )
         if slope_std < max(LOOSEST_SCALE, abs(slope) / 4):
             return _Line(offset, slope, offset_std, slope_std)
-    (offset,), (offset_std,) = _reweighted(np.ones((len(x), 1)), y, np.median(y)[None], least)
+    (offset,), (offset_std,) = _cauchy_fit(np.ones((len(x), 1)), y, [float(np.median(y))], least)
     return _Line(offset, 0.0, offset_std, None)
 
 
-def _repeated_median_slope(x: Floats, y: Floats) -> float:
-    """Siegel's, which nearly half of the points cannot lead astray. The x are distinct."""
-    others = ~np.eye(len(x), dtype=bool)
-    slopes = (y[:, None] - y)[others] / (x[:, None] - x)[others]
-    return float(np.median(np.median(slopes.reshape(len(x), -1), axis=1)))
-
-
-def _reweighted(
-    design: Floats, y: Floats, start: Floats, least: float
+def _cauchy_fit(
+    design: Floats, y: Floats, start: Sequence[float], least: float
 ) -> tuple[list[float], list[float]]:
-    """Least squares with Cauchy weights from a robust start: the solution and its deviations."""
-    solution, spare = start, max(len(y) - len(start), 1)
-    spread = max(spread_about_zero(y - design @ start), least, 1e-9)
-    spread *= (len(y) / spare) ** 0.5
-    for _ in range(20):
-        weights = 1 / (1 + ((y - design @ solution) / (CAUCHY * spread)) ** 2)
-        solution = np.linalg.solve(design.T * weights @ design, design.T * weights @ y)
-    # Huber's variance of an M-estimate: the pulls' mean square over their mean slope, squared.
-    pulls, slope = weights * (y - design @ solution), np.mean(weights * (2 * weights - 1))
-    spread = max(float(np.sqrt(pulls @ pulls / spare) / max(slope, 0.2)), least)
-    deviations = spread * np.sqrt(np.diag(np.linalg.inv(design.T @ design)))
-    return solution.tolist(), deviations.tolist()
+    """The solution and its deviations, by Huber's variance of an M-estimate."""
+    from scipy.optimize import least_squares
+
+    spare = max(len(y) - design.shape[1], 1)
+    spread = max(spread_about_zero(y - design @ start), least, 1e-9) * (len(y) / spare) ** 0.5
+    fit = least_squares(lambda u: design @ u - y, start, loss="cauchy", f_scale=CAUCHY * spread)
+    weights = 1 / (1 + (fit.fun / (CAUCHY * spread)) ** 2)
+    influence, derivative = weights * fit.fun, np.mean(weights * (2 * weights - 1))
+    spread = max(float(np.sqrt(influence @ influence / spare) / max(derivative, 0.2)), least)
+    return fit.x.tolist(), (spread * np.sqrt(np.diag(np.linalg.inv(design.T @ design)))).tolist()
 
 
 def _held_out_spread(distances: Floats, errors: Floats, station: Indices) -> float | None:

@@ -21,7 +21,7 @@ _RIDGES = tuple(10 ** np.arange(3, -11.1, -0.5))
 _LEAST_RIDGE = 1e-12
 _MARGIN = 0.2
 """The domain exceeds the volume by this share a side, so the ridge also tames the fit near it."""
-_LOWER_TRUSTS = (0.3, 0.1, 0.03, 0.01)
+_MEAN_WEIGHTS = (0.3, 0.1, 0.03, 0.01)
 """How much a frame's mean counts beside its shape. An error in the pose of the calibration object
 moves all of a frame's points alike, and must not be fitted as distortion."""
 _FEWEST_POINTS = 8
@@ -33,7 +33,7 @@ class _Candidate(NamedTuple):
     loss: float
     degree: int
     ridge: float
-    trust: float
+    weight: float
     held_out_rms: float
     coefficients: Floats
 
@@ -68,23 +68,25 @@ def fit_distortion(
     shifts = np.where(present[..., None], measured - true, 0.0)
     ridges = _RIDGES if ridge is None else [max(ridge, _LEAST_RIDGE)]
 
-    def improved(best: _Candidate, orders: Iterable[int], trusts: Sequence[float]) -> _Candidate:
+    def improved(best: _Candidate, orders: Iterable[int], weights: Sequence[float]) -> _Candidate:
         for order in orders:
             terms = np.zeros((*present.shape, (order + 1) ** 3))
             terms[present] = bernstein_terms(true[present], domain, order)
-            for trust in trusts:
-                best = _cross_validate(best, order, terms, shifts, present, trust, ridges)
+            for weight in weights:
+                best = _cross_validate(best, order, terms, shifts, present, weight, ridges)
         return best
 
     orders = _DEGREES if degree is None else [int(degree)]
     best = improved(_NO_CANDIDATE, orders, [1.0])
     if present.shape[1] > 1 and (degree is None or ridge is None):
-        best = improved(best, [best.degree], _LOWER_TRUSTS)
-        if best.trust < 1:
-            best = improved(best, [order for order in orders if order != best.degree], [best.trust])
+        best = improved(best, [best.degree], _MEAN_WEIGHTS)
+        if best.weight < 1:
+            best = improved(
+                best, [order for order in orders if order != best.degree], [best.weight]
+            )
 
     coefficients = best.coefficients
-    if best.trust < 1:
+    if best.weight < 1:
         # Against discounted means the ridge shrinks the overall offset too far. The terms sum to
         # one, so adding the mean residual to every coefficient restores it.
         fitted = bernstein_terms(true[present], domain, best.degree) @ coefficients
@@ -111,7 +113,7 @@ def _cross_validate(
     terms: Floats,
     shifts: Floats,
     present: Mask,
-    trust: float,
+    weight: float,
     ridges: Sequence[float],
 ) -> _Candidate:
     """The best of `best` and these ridges, which must descend.
@@ -121,7 +123,7 @@ def _cross_validate(
     let the few points that need extrapolating decide alone.
     """
     count, frames = present.sum(), present.any(axis=1).sum()
-    terms, whole = _scale_means(terms, present, trust), _scale_means(shifts, present, trust)
+    terms, whole = _scale_means(terms, present, weight), _scale_means(shifts, present, weight)
     # A frame of many points says no more than one row for each term can.
     tall = terms.shape[1] > terms.shape[2]
     span, terms = np.linalg.qr(terms) if tall else (np.eye(terms.shape[1]), terms)
@@ -132,8 +134,8 @@ def _cross_validate(
     floor = np.sum(unexplained**2) + np.finfo(float).tiny
 
     def loss(residuals: Floats, covariance: Floats, log_det: float) -> float:
-        misfit = max(np.sum(covariance @ residuals * residuals), 0.0) + floor
-        return float(count * np.log(misfit) + log_det - 2 * frames * np.log(trust))
+        squares = max(np.sum(covariance @ residuals * residuals), 0.0) + floor
+        return float(count * np.log(squares) + log_det - 2 * frames * np.log(weight))
 
     identity = np.eye(terms.shape[1])
     covariance, log_det = identity, 0.0
@@ -148,10 +150,12 @@ def _cross_validate(
         covariance = np.linalg.inv(identity - roots @ roots.mT)
         log_det = np.linalg.slogdet(covariance).logabsdet.sum()
         if (own := loss(residuals, covariance, log_det)) < best.loss:
-            errors = _scale_means(span @ (covariance @ residuals) + unexplained, present, 1 / trust)
+            errors = _scale_means(
+                span @ (covariance @ residuals) + unexplained, present, 1 / weight
+            )
             rms = float(np.sqrt(np.sum(errors**2) / count))
             coefficients = right.T @ (gains[:, None] * projected)
-            best = _Candidate(own, degree, float(ridge), trust, rms, coefficients)
+            best = _Candidate(own, degree, float(ridge), weight, rms, coefficients)
     return best
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from locant.data.arrays import Floats, Indices
 from locant.errors import GeometryError, counted, warn
-from locant.rigid.consensus import Fit, agreeing_frames, consensus, jury_of, least_squares
+from locant.rigid.consensus import Fit, agreeing_frames, balanced_sample, consensus, fit_pivot
 from locant.rigid.poses import Poses, angular_spread, as_matrices, relative_to
 
 # Angular spreads, in degrees:
@@ -73,24 +73,24 @@ def calibrate_pivot(
             f"a pivot needs 3 valid frames, and has {len(valid)} of {len(matrices):,}"
         )
     residuals, matrices = np.full(len(matrices), np.nan), matrices[valid]
-    jury = jury_of(matrices)
-    members, typical = consensus(matrices[jury])
+    sample = balanced_sample(matrices)
+    members, typical = consensus(matrices[sample])
     kept = (
-        agreeing_frames(matrices, jury[members], typical) if robust else np.ones(len(valid), bool)
+        agreeing_frames(matrices, sample[members], typical) if robust else np.ones(len(valid), bool)
     )
 
-    fit, used = least_squares(matrices, kept), matrices[kept]
-    residuals[valid] = fit.misses
-    rms = float(np.sqrt(np.mean(fit.misses[kept] ** 2)))
+    fit, used = fit_pivot(matrices, kept), matrices[kept]
+    residuals[valid] = fit.residuals
+    rms = float(np.sqrt(np.mean(fit.residuals[kept] ** 2)))
     spread = angular_spread(used[:, :3, :3])
     _require_motion(spread, rms, travel=float(np.sqrt(used[:, :3, 3].var(axis=0).sum())))
     # A tool at rest is quieter than one that moves, and only the latter fixes the tip.
-    noise = max(rms**2, float(np.mean(fit.misses[jury[members]] ** 2)))
+    noise = max(rms**2, float(np.mean(fit.residuals[sample[members]] ** 2)))
     covariance = _covariance(used, fit, noise * len(used) / (3 * len(used) - 6))
     result = PivotCalibration(fit.tip, fit.pivot, covariance, rms, residuals, valid[~kept], spread)
     if base is not None:
-        base = np.broadcast_to(base, own.shape)[valid[jury]]
-    _warn_of_conventions(own[valid[jury]], base, typical)
+        base = np.broadcast_to(base, own.shape)[valid[sample]]
+    _warn_of_conventions(own[valid[sample]], base, typical)
     _warn_of_doubts(result)
     return result
 
@@ -121,8 +121,8 @@ def _covariance(poses: Floats, fit: Fit, variance: float) -> Floats:
     root = np.linalg.inv(np.linalg.cholesky(rows.T @ rows))
     count = min(_STRETCHES, len(errors))
     starts = np.arange(count) * len(errors) // count
-    pulls = np.add.reduceat(np.einsum("fij,fi->fj", design, errors), starts) @ root.T
-    observed, axes = np.linalg.eigh(pulls.T @ pulls * count / (count - 2))
+    gradients = np.add.reduceat(np.einsum("fij,fi->fj", design, errors), starts) @ root.T
+    observed, axes = np.linalg.eigh(gradients.T @ gradients * count / (count - 2))
     factor = root.T @ axes * np.sqrt(np.maximum(observed, variance))
     return np.asarray(factor @ factor.T)
 
@@ -139,7 +139,7 @@ def _warn_of_conventions(own: Floats, base: Floats | None, typical: float) -> No
     for advice, turns in _MISREADINGS.items():
         poses = undone(own, *turns)
         poses = poses if base is None else relative_to(undone(base, *turns), poses)
-        fits[advice] = consensus(poses).typical_miss
+        fits[advice] = consensus(poses).typical_residual
     best = min(fits, key=fits.__getitem__)
     if _FAR_BETTER * fits[best] < typical:
         warn(

@@ -11,9 +11,9 @@ from locant.numerics.compiler import Floats, Integers, allocating_kernel, kernel
 def fit_pivots(poses: Floats, subsets: Integers) -> tuple[Floats, Floats]:
     """Solve `R tip + t = pivot` over the (frames, 4, 4) poses that each row of `subsets` lists.
 
-    Gives (subsets, 2, 3) tips and pivots, and by how far every frame misses each solution.
+    Gives (subsets, 2, 3) tips and pivots, and every frame's residual at each.
     """
-    solutions, misses = np.empty((len(subsets), 2, 3)), np.empty((len(subsets), len(poses)))
+    solutions, residuals = np.empty((len(subsets), 2, 3)), np.empty((len(subsets), len(poses)))
     mean, normal = np.empty((3, 4)), np.empty((3, 4))
     for trial in range(len(subsets)):
         tip, pivot = solutions[trial, 0], solutions[trial, 1]
@@ -25,8 +25,8 @@ def fit_pivots(poses: Floats, subsets: Integers) -> tuple[Floats, Floats]:
             squared = 0.0
             for i in range(3):
                 squared += (_applied(poses[frame], i, tip) - pivot[i]) ** 2
-            misses[trial, frame] = math.sqrt(squared)
-    return solutions, misses
+            residuals[trial, frame] = math.sqrt(squared)
+    return solutions, residuals
 
 
 @kernel
@@ -43,9 +43,9 @@ def _normal_equations(poses: Floats, frames: Integers, mean: Floats, normal: Flo
     for frame in frames:
         for row in range(3):
             for i in range(3):
-                slope = poses[frame, row, i] - mean[row, i]
+                centred = poses[frame, row, i] - mean[row, i]
                 for j in range(4):
-                    normal[i, j] += slope * (poses[frame, row, j] - mean[row, j])
+                    normal[i, j] += centred * (poses[frame, row, j] - mean[row, j])
 
 
 @kernel

@@ -195,11 +195,11 @@ def _review(
             "" if stated_noise else "; the uncertainty is a guess unless you give --range-noise"
         )
         warn(f"with {counted(spare, 'range')} to spare, a wrong one can go unnoticed{assumed}")
-    for rival in shapes[1:]:
-        if rival.evidence < best.evidence - CLEAR_LEAD:
+    for other in shapes[1:]:
+        if other.evidence < best.evidence - CLEAR_LEAD:
             break
-        moved = np.abs(squareform(pdist(rival.points) - pdist(best.points)))
-        if moved.max() > 10 * max(best.noise, rival.noise) + 3 * abs(rival.offset - best.offset):
+        moved = np.abs(squareform(pdist(other.points) - pdist(best.points)))
+        if moved.max() > 10 * max(best.noise, other.noise) + 3 * abs(other.offset - best.offset):
             doubtful = np.flatnonzero(moved.sum(axis=1) > 0.7 * moved.sum(axis=1).max()).tolist()
             warn(
                 f"another shape fits almost as well, with {some_of(names[n] for n in doubtful)} "

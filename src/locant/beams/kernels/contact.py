@@ -67,14 +67,14 @@ def touch_point(disc: Disc, x: float, y: float, side: float) -> tuple[float, Gra
     square = disc.radius**2 - aside**2
     chord = math.copysign(math.sqrt(abs(square)), square)
     delay = (ahead + side * chord) / speed
-    slope = side / max(abs(chord), 1e-6 * disc.radius)
-    turn = (aside + slope * aside * ahead) / speed
+    inverse_chord = side / max(abs(chord), 1e-6 * disc.radius)
+    turn = (aside + inverse_chord * aside * ahead) / speed
     return disc.time + delay, (
-        (-ux - slope * aside * uy) / speed,
-        (-uy + slope * aside * ux) / speed,
+        (-ux - inverse_chord * aside * uy) / speed,
+        (-uy + inverse_chord * aside * ux) / speed,
         (-turn * uy - delay * ux) / speed,
         (turn * ux - delay * uy) / speed,
-        slope * disc.radius / speed,
+        inverse_chord * disc.radius / speed,
     )
 
 

@@ -61,8 +61,8 @@ def misfit(scene: Scene, index: int, disc: Disc) -> float:
 @kernel
 def linearise(scene: Scene, members: Integers, disc: Disc) -> float:
     """The sum of squares. Leaves J'J in the first matrix and J'r in the first vector."""
-    normal, pull, row = scene.matrices[0], scene.vectors[0], scene.vectors[2]
-    clear(pull, normal)
+    normal, descent, row = scene.matrices[0], scene.vectors[0], scene.vectors[2]
+    clear(descent, normal)
     squares = 0.0
     for index in members:
         for side, seen in ((ENTER, scene.start[index]), (LEAVE, scene.end[index])):
@@ -70,7 +70,7 @@ def linearise(scene: Scene, members: Integers, disc: Disc) -> float:
             squares += (seen - time) ** 2
             for k in range(5):
                 row[k] = gradient[k]
-                pull[k] += gradient[k] * (seen - time)
+                descent[k] += gradient[k] * (seen - time)
             add_outer(normal, 1.0, row)
     return squares
 

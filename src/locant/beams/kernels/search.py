@@ -31,7 +31,7 @@ MOST_SCANNED = 400  # to find them
 LONGEST_WAIT = 1000.0  # for the next, in durations of a break
 FARTHEST = 4.0  # that a path is extended, in multiples of its span
 GATE = 16.0  # chi-squared, of a break's middle and duration
-RIVALS = GUESSES + 1
+HYPOTHESES = GUESSES + 1
 
 SEED, TRIAL, TRIED = range(3)
 """The rows of `Scene.lists`."""
@@ -65,8 +65,8 @@ def best_from(scene: Scene, index: int, members: Integers) -> Found:
 
 
 @kernel
-def rivals(scene: Scene, members: Integers, known: Disc, discs: Floats) -> None:
-    """Fill `RIVALS` rows with evidence, sum of squares and disc: `known`, then fresh starts."""
+def hypotheses(scene: Scene, members: Integers, known: Disc, discs: Floats) -> None:
+    """Fill `HYPOTHESES` rows with evidence, sum of squares and disc: `known`, then fresh starts."""
     seed = scene.lists[SEED][: min(len(members), 3)]
     seed[0], seed[-1] = members[0], members[-1]
     base, widest = scene.links[scene.link[members[0]]], -1.0
@@ -75,7 +75,7 @@ def rivals(scene: Scene, members: Integers, known: Disc, discs: Floats) -> None:
         sine = abs(base[ALONG_X] * link[ALONG_Y] - base[ALONG_Y] * link[ALONG_X])
         if sine > widest:
             seed[1], widest = index, sine
-    for row in range(RIVALS):
+    for row in range(HYPOTHESES):
         discs[row, 0] = -math.inf
         disc = guess(scene, seed, row - 1) if row else known
         if disc.radius > 0:
