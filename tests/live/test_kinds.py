@@ -2,11 +2,13 @@
 
 import json
 import math
+import socket
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
+from feeds import csv_round, port_of, running, until
 
 import locant
 from locant.devices.chunks import Chunk
@@ -85,3 +87,19 @@ def test_a_replayed_table_of_bearings_and_ranges_gives_its_track(tmp_path):
     live = locant.Track.concatenate(list(follow(log, site, speed=0, filter="ekf")))
     np.testing.assert_allclose(live.mean, locant.track(log, site, filter="ekf").mean, atol=1e-9)
     assert live.position[-1] == pytest.approx((3.95, 2), abs=0.1)
+
+
+def test_an_unknown_sensor_is_named_while_the_feed_runs(recwarn):
+    def named():
+        return [str(each.message) for each in recwarn if "E9" in str(each.message)]
+
+    with running("udp://:0") as session, socket.socket(type=socket.SOCK_DGRAM) as sender:
+        address = ("127.0.0.1", port_of(session))
+        until(named, lambda: sender.sendto(csv_round(1) + b"1,t1,E9,4.0\n", address))
+        assert named() == ["leaving out E9, not in the site, which has A, B, C, D"]
+
+
+def test_a_clock_that_stands_still_gives_way_to_the_arrival():
+    feed = Feed(SITE, Wire())
+    chunks = (Chunk(100.0 + n, "", 0, "message", b"0,A,4.%d" % n) for n in range(6))
+    assert [reading.time for chunk in chunks for reading in feed.take(chunk)][3:] == [103, 104, 105]

@@ -1,13 +1,17 @@
 import json
+import socket
 import subprocess
+import threading
 from contextlib import closing
 
 import pytest
 from brokers import Mosquitto, program
-from feeds import SITE, csv_round, discarded, running, until
+from feeds import PATIENCE, SITE, csv_round, discarded, running, until
 
 import locant
 from locant.live import follow
+from locant.live.addresses import parse_address
+from locant.live.broker import Broker
 from locant.live.outputs import open_output
 
 pytestmark = pytest.mark.filterwarnings("ignore::locant.LocantWarning")
@@ -72,3 +76,37 @@ def test_tls_and_credentials_come_from_the_environment(tmp_path, monkeypatch):
         with running(url) as session:
             until(lambda: session.parts, lambda: client.publish("uwb/cart", message))
         assert session.parts[0].tags == ("uwb/cart",)
+
+
+def test_the_parts_of_a_topic_name_the_tag_and_the_anchor(tmp_path):
+    with closing(Mosquitto(tmp_path)) as broker:
+        client = broker.client("none")
+
+        def send():
+            for anchor, payload in (("A", "5"), ("B", '{"distance_cm": 500}'), ("C", "5.0")):
+                client.publish(f"uwb/cart/{anchor}/range", payload)
+
+        with running(f"mqtt://127.0.0.1:{broker.port}/uwb/{{tag}}/{{anchor}}/range") as session:
+            until(lambda: session.parts, send)
+        assert session.parts[0].tags == ("cart",)
+        assert session.parts[0].position[0] == pytest.approx((4, 3), abs=0.05)
+
+
+def test_a_broker_that_is_unavailable_is_tried_again():
+    unavailable, accepted = b"\x20\x02\x00\x03", b"\x20\x02\x00\x00"
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(PATIENCE)
+        broker = Broker(parse_address(f"mqtt://127.0.0.1:{server.getsockname()[1]}"))
+        done, problems = threading.Event(), []
+        client = threading.Thread(target=broker.serve, args=(done, done.set, problems.append))
+        client.start()
+        try:
+            for answer in (unavailable, accepted):
+                with server.accept()[0] as connection:
+                    connection.recv(1024)
+                    connection.sendall(answer)
+                    until(lambda: problems if answer == unavailable else done.is_set())  # noqa: B023
+        finally:
+            done.set()
+            client.join()
+    assert problems == ["the broker refused the connection (Server unavailable)"]

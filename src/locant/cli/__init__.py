@@ -23,8 +23,8 @@ from locant.wording import speaking_of_flags
 
 # Modules with a Typer `app`, in the order of the help.
 COMMANDS = (
-    *("demo", "track", "evaluate", "zones", "view", "live", "batch", "plan", "range", "survey"),
-    *("calibrate", "simulate", "beams", "pivot", "register", "cis", "distortion"),
+    *("demo", "inspect", "track", "evaluate", "zones", "view", "live", "batch", "plan", "range"),
+    *("survey", "calibrate", "simulate", "beams", "pivot", "register", "cis", "distortion"),
 )
 STUDIES = ("time_of_flight", "beams", "scheduling", "unscented", "navigation")
 

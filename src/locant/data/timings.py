@@ -1,6 +1,9 @@
 """What ranging devices record before it is a range, and ranges whose distance is known."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from locant.data.arrays import Floats, Selection
 from locant.data.labels import Labels
@@ -22,6 +25,28 @@ class Timings:
     @property
     def are_counts(self) -> bool:
         return bool(self.values.shape[1] == 1)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Timings"]) -> "Timings":
+        """Several tables as one. Where one lacks clock offsets they are 0, and true ranges NaN."""
+
+        def joined(name: str, absent: float) -> Floats | None:
+            columns = [getattr(part, name) for part in parts]
+            if all(column is None for column in columns):
+                return None
+            pairs = zip(parts, columns, strict=True)
+            return np.concatenate(
+                [np.full(len(p.time), absent) if c is None else c for p, c in pairs]
+            )
+
+        return cls(
+            np.concatenate([part.time for part in parts]),
+            Labels.concatenate([part.tag for part in parts]),
+            Labels.concatenate([part.anchor for part in parts]),
+            np.concatenate([part.values for part in parts]),
+            joined("clock_offset", 0.0),
+            joined("true_range", np.nan),
+        )
 
     def __getitem__(self, rows: Selection) -> "Timings":
         return Timings(

@@ -53,6 +53,8 @@ class Decoder:
         self.seconds = 0
         """Lines that the board prints once a second."""
         self._rounds: Counter[str] = Counter()
+        self._faults: Counter[str] = Counter()
+        """Its own share of the counts, which is void if the lines turn out to be frames."""
         self._lines, self._unwrap = LineSplitter(), Unwrapper()
         self._topic, self._sender = wire.topic and TopicPattern(wire.topic), sender
         self.names = (self._topic and self._topic.names(sender)) or {}
@@ -98,7 +100,9 @@ class Decoder:
         if is_whole and not self._frames:
             rounds += self._first_frames(b"", True)
         if self._frames:
-            return rounds + self._taken(self._frames.feed(data[at:], self.counts, is_whole))
+            rounds += self._taken(self._frames.feed(data[at:], is_whole))
+            self.counts += Counter(unframed_bytes=self._frames.take_skipped())
+            return rounds
         return rounds + self._text(data[at:] + b"\n" * is_whole)
 
     def interrupt(self) -> None:
@@ -111,9 +115,10 @@ class Decoder:
 
     def _first_frames(self, data: bytes, is_last: bool) -> list[Round]:
         for name, splitter in self._candidates.items():
-            decoded = splitter.feed(data, Counter(), is_last)
+            decoded = splitter.feed(data, is_last)
             if any(each is not Aside.CHATTER for each in decoded):
                 self.device, self._frames = name, splitter
+                self.counts -= self._faults
                 return self._taken(decoded)
         return []
 
@@ -121,7 +126,7 @@ class Decoder:
         rounds: list[Round] = []
         for raw in () if self._frames else self._lines.feed(data):
             if raw is None:
-                self.counts["overlong_lines"] += 1
+                self._count("overlong_lines")
             elif text := raw.decode(errors="replace").strip(" \t\ufeff\0\x1a"):
                 if not self.names and (quick := self._csv.quickly(text)):
                     self._note("csv")
@@ -144,7 +149,7 @@ class Decoder:
         else:
             rounds = [_completed(each, stamp, names) for each in self._taken([decoded])]
         if any(each.salvaged for each in rounds):
-            self.counts["damaged_lines"] += 1
+            self._count("damaged_lines")
         return rounds
 
     def _taken(self, results: list[Decoded]) -> list[Round]:
@@ -153,7 +158,7 @@ class Decoder:
             if isinstance(decoded, Round | list):
                 rounds += [decoded] if isinstance(decoded, Round) else decoded
             elif decoded in _COUNTED:
-                self.counts[_COUNTED[decoded]] += 1
+                self._count(_COUNTED[decoded])
             else:
                 self.seconds += decoded is Aside.SECOND
         return rounds
@@ -175,6 +180,10 @@ class Decoder:
                     self._note(device)
                 return decoded, None if is_whole else line.stamp
         return None, None
+
+    def _count(self, fault: str) -> None:
+        self.counts[fault] += 1
+        self._faults[fault] += 1
 
     def _note(self, device: str) -> None:
         self._rounds[device] += 1

@@ -18,7 +18,7 @@ _LES = re.compile(rf"(?:{_LES_RANGE} *){{1,16}}(?:le_us=\d+ *)?(?:est\[[-\w.,]*\
 _LEC = re.compile(rf"DIST,(?P<count>\d)(?:{_LEC_RANGE})*(?:,POS(?:,[-\w.]+){{4}})?$")
 _FIX = rf"(?:{_METRES}|nan),(?:{_METRES}|nan),(?:{_METRES}|nan),\d+"
 _POSITION = re.compile(rf"POS,(?:\w+,){{0,3}}{_FIX}|\d+\) .*{_ID}\[{_FIX}")
-_CHATTER = re.compile(r"le[scp]$|dwm>$|\[[\d.]+ INF\]|DWM1001 |Copyright|License|Help +:")
+_CHATTER = re.compile(r"le[scp]$|dwm>$|\[[\d.]+ INF\]|DWM1001 |Copyright|License|Compiled|Help +:")
 
 
 def decode(line: str) -> Decoded:

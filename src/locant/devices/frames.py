@@ -1,6 +1,5 @@
 """Cutting a byte stream into binary frames, in the same way wherever its chunks end."""
 
-from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -27,8 +26,9 @@ class FrameSplitter:
     def __init__(self, protocol: Protocol) -> None:
         self._protocol = protocol
         self._pending = b""
+        self._skipped = 0
 
-    def feed(self, data: bytes, counts: Counter[str], is_last: bool = False) -> list[Decoded]:
+    def feed(self, data: bytes, is_last: bool = False) -> list[Decoded]:
         data, decoded = self._pending + data, []
         at = framed = 0
         while (at := data.find(self._protocol.start, at)) >= 0:
@@ -40,6 +40,10 @@ class FrameSplitter:
                 framed += length
             at += length or 1
         self._pending = b"" if at < 0 else data[at:]
-        if skipped := len(data) - len(self._pending) - framed:
-            counts["unframed_bytes"] += skipped
+        self._skipped += len(data) - len(self._pending) - framed
         return decoded
+
+    def take_skipped(self) -> int:
+        """The bytes that were in no sound frame, since this was last asked."""
+        skipped, self._skipped = self._skipped, 0
+        return skipped

@@ -40,7 +40,7 @@ class Wire:
     time_unit: str | None = None
     length_unit: str | None = None
     pattern: str | None = None
-    """Several are parted by line ends."""
+    """It overrules the device. Several are parted by line ends."""
     topic: str | None = None
     """Its parts may name the tag and the anchor."""
 
@@ -72,8 +72,6 @@ class Wire:
             Pattern(self.pattern)
             if not isinstance(self.pattern, str):
                 object.__setattr__(self, "pattern", "\n".join(self.pattern))
-            if self.device is not None:
-                raise InputError("--pattern takes the place of --device; give only one of them")
         if self.topic is not None:
             topics = [self.topic] if isinstance(self.topic, str) else self.topic
             for topic in topics:

@@ -48,6 +48,7 @@ class Capture(NamedTuple):
     form: str
     clock: str
     """Where its times come from."""
+    has_site: bool = False
 
 
 def as_printed(data: bytes, name: str) -> bytes:
@@ -95,7 +96,13 @@ def read_recording(
     feed = Feed(setup.site, setup.wire, setup.window, models=models, needs_places=False)
     log = _log_of(feed, recording, name, setup.site)
     form = f"a recording of `locant live` ({feed.device})"
-    return Capture(name, log, form, "as it was live: the lines' own, or else their arrival")
+    return Capture(
+        name,
+        log,
+        form,
+        "as it was live: the lines' own, or else their arrival",
+        bool(setup.site.ids),
+    )
 
 
 def recorded_setup(path: Path) -> Setup:

@@ -18,7 +18,7 @@ from locant.formats.bags import bag_tables, is_bag
 from locant.formats.captures import Capture, as_printed, board_in, read_capture, read_recording
 from locant.formats.pose_tables import holds_positions
 from locant.formats.recordings import SIGNATURE, Recording, is_recording, open_recording
-from locant.formats.tidying import name_anchor_by_file, supply_time, tidied
+from locant.formats.tidying import doubt_the_anchor, name_anchor_by_file, supply_time, tidied
 from locant.sensors.catalogue import Catalogue, catalogue
 from locant.tables import guessing, meanings
 from locant.tables.cells import is_binary_table, sheet_of_bytes, sheet_of_object
@@ -97,7 +97,7 @@ class Opener:
             tables = bag_tables(
                 source, self._site, self._options, self._options.topics, self._models
             )
-            yield from (Tabled(*each) for each in tables)
+            yield from (self._lines_in(table) or Tabled(table, clock) for table, clock in tables)
         elif is_recording(Path(source)):
             yield self._recording(open_recording(Path(source)), str(source))
         else:
@@ -105,7 +105,7 @@ class Opener:
 
     def tables(self, sources: Tabular | Sequence[Tabular], name: str = "the log") -> list[Table]:
         """The parts of one source or of a list of files, with captures as tables too."""
-        is_list = isinstance(sources, list | tuple) and all(map(files.is_path, sources))
+        is_list = isinstance(sources, list | tuple) and all(map(files.is_path, sources)) and sources
         parts = (
             part for each in (sources if is_list else [sources]) for part in self.parts(each, name)
         )
@@ -118,6 +118,11 @@ class Opener:
         if is_binary_table(data):
             return self._tabled(sheet_of_bytes(data, name, None, options.sheet), name, options)
         files.refuse_foreign(data, name)
+        if data.startswith((b"NRRD", b"ObjectType = Image")):
+            raise PositionsOnlyError(
+                f"{name} is a sequence of images or tool poses, and holds no ranges; `locant "
+                "pivot` reads its poses"
+            )
         if not options.pattern and self._is_capture(printed := as_printed(data, name)):
             return self._capture(printed, name, options)
         text = as_printed(files.as_utf8(data, name, options.encoding), name)
@@ -163,7 +168,7 @@ class Opener:
     def _by_wording(self, text: bytes, name: str) -> Tabled | Capture | None:
         """Lines that label their own fields are read. For others, a pattern is offered."""
         lines = [line.body if line.is_marked else line.text for line in sample_lines(text)]
-        is_open = self._options.columns is None and not is_json(text)
+        is_open = self._options.columns is None and not is_json("\n".join(lines).encode())
         if not is_open or not (wording := guessing.guess_pattern(lines, self._site)):
             return None
         option = f"--pattern {shlex.quote(wording.pattern)}"
@@ -182,14 +187,22 @@ class Opener:
         table = tidied(sheet, name, self._site, options, self._models)
         for topic in options.topics[:1]:
             _name_by_topic(table, topic)
+        if capture := self._lines_in(table):
+            return capture
         if self._of_tags and not meanings.value_columns(table, self._models):
-            if lines := _printed_lines(table):
-                return self._capture(lines, name, replace(options, columns=None, time_unit=None))
             self._refuse_positions(table)
         if not table.has_header:
             return Tabled(table)
         name_anchor_by_file(table, self._site)
+        if self._of_tags:
+            doubt_the_anchor(table, self._site, self._models)
         return Tabled(table, supply_time(table, options.rate, self._timed))
+
+    def _lines_in(self, table: Table) -> Capture | None:
+        if meanings.value_columns(table, self._models) or not (lines := _printed_lines(table)):
+            return None
+        options = replace(self._options, columns=None, time_unit=None, topic=None)
+        return self._capture(lines, table.name, options)
 
     def _headed(self, sheet: Sheet, name: str) -> Sheet:
         """For a sheet in which no header was found."""

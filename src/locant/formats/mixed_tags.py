@@ -1,4 +1,4 @@
-"""Noticing that a column which the reader does not know tells several tags apart."""
+"""Noticing that a column which the reader does not know tells several tags or anchors apart."""
 
 from collections.abc import Collection
 
@@ -14,6 +14,8 @@ ROWS_OF_A_TAG = 10
 LEAST_JUMP = 0.5
 """Metres or degrees between a sensor's successive values. Tags that close make one track."""
 SMOOTHER = 5.0
+LEAST_OFFSET = 0.05
+"""Metres between the offsets of two anchors that are worth telling apart."""
 
 
 def warn_of_mixed_tags(
@@ -41,8 +43,29 @@ def warn_of_mixed_tags(
         text = min(telling, key=telling.__getitem__)
         warn(
             f"{table.name}: the column {text!r} seems to tell several tags apart, but all rows "
-            f"were taken as one tag's; if so, pass --columns tag={text}"
+            f"were taken as one tag's; if so, pass {table.advice(tag=text)}"
         )
+
+
+def column_that_tells_apart(table: Table, used: Collection[int], errors: Floats) -> str | None:
+    """The heading of a column of names by which the errors of ranges fall into distinct groups."""
+    rows = np.flatnonzero(np.isfinite(errors[:SAMPLE]))
+    head, errors = table.head(SAMPLE), errors[rows]
+    for column, heading in enumerate(table.headings[:MOST_COLUMNS]):
+        if (
+            column in used
+            or heading.unit
+            or not heading.text
+            or not head.holds_single_values(column)
+        ):
+            continue
+        groups = [errors[own] for _, own in head.labels(column)[rows].groups()]
+        if 1 < len(groups) <= len(rows) / 3 and not (head.numbers(column) % 1 > 0).any():
+            middles = np.array([np.median(each) for each in groups])
+            noise = np.median(np.abs(np.concatenate([each - np.median(each) for each in groups])))
+            if np.ptp(middles) > max(SMOOTHER * noise, LEAST_OFFSET):
+                return heading.text
+    return None
 
 
 def _usual_jump(time: Floats, series: Indices, value: Floats) -> float:

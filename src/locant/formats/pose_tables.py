@@ -1,16 +1,22 @@
 """Where a thing was, as other programs write it: TUM files, ROS poses and their exports."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from locant import files
+from locant.data.labels import Labels
+from locant.data.measurements import DEFAULT_TAG
+from locant.data.track import Track
+from locant.errors import some_of, warn
 from locant.formats.bags import is_bag, pose_sheet
 from locant.tables.headers import parse_heading
 from locant.tables.table import ReadOptions, Table, Tabular, read_table
 
 _POSITION = re.compile(
-    r"(?:.*\.)?(?:position|translation|point|pos|coordinates)\.x|tx|p_\w+_x", re.I
+    r"(?:.*\.)?(?:position|translation|point|pos|coordinates|location|xyz)\.x|tx|p_\w+_x", re.I
 )
 _TUM = "time,x,y,z,qx,qy,qz,qw"
 
@@ -23,14 +29,22 @@ def read_position_table(source: Tabular, options: ReadOptions) -> Table:
         table.imply(0, "time")
     else:
         table = read_table(source, options)
-    _name_positions(table)
+    name_positions(table)
     return table
+
+
+def for_every_tag(truth: Track, tags: Sequence[str]) -> Track:
+    """A truth that names no tag stands for all of a track's, as of a vehicle that carries them."""
+    if truth.tags != (DEFAULT_TAG,) or len(tags) < 2 or DEFAULT_TAG in tags:
+        return truth
+    warn(f"the truth names no tag, so each of {some_of(tags)} is scored against it")
+    return Track.concatenate([replace(truth, tag=Labels.of(tag, len(truth))) for tag in tags])
 
 
 def holds_positions(table: Table) -> str | None:
     """What to say of a table without measurements, if it has places."""
     head = table.head(1000)
-    _name_positions(head)
+    name_positions(head)
     if head.find("x", "sensor_x", "lat", "latitude", "x1") is None:
         return None
     if head.find("time", "date") is None:
@@ -41,7 +55,8 @@ def holds_positions(table: Table) -> str | None:
     )
 
 
-def _name_positions(table: Table) -> None:
+def name_positions(table: Table) -> None:
+    """Such as `pose.position.x` or `tx`, if there is no plain `x`."""
     if not table.has_header and _is_tum(table):
         table.name_columns(_TUM)
     paths = [parse_heading(text).name for text in table.written]

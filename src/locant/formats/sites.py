@@ -18,8 +18,9 @@ from locant.files import FilePath, is_path
 from locant.formats import geodetic
 from locant.formats.geojson import is_geojson, read_geojson_site
 from locant.formats.recordings import is_recording, open_recording
+from locant.formats.site_tables import read_site_table
 from locant.tables.headers import ANGLE_UNITS, SYNONYMS, is_row_counter, parse_heading
-from locant.tables.table import ReadOptions, Table, Tabular, read_table
+from locant.tables.table import ReadOptions, Table, Tabular
 from locant.tables.writing import Columns, write_table
 
 ORIENTATION = ("yaw", "pitch", "roll")
@@ -34,7 +35,7 @@ def read_site(source: Tabular, **options: Any) -> Site:
     """From a `.toml` file, a table (`id,x,y[,z]` or `id,x1,y1,x2,y2`), or an array of positions.
 
     A table `id,x,y,role[,sees]` of transmitters and receivers gives the links between them.
-    Anchors may also be `id,lat,lon[,alt]`, GeoJSON, or a mapping from ids to positions.
+    Anchors may also be `id,lat,lon[,alt]`, JSON, GeoJSON, or a mapping from ids to positions.
     A recording gives the site that it was made with. The options are those of `read_log`.
     """
     if isinstance(source, Site):
@@ -53,7 +54,16 @@ def read_site(source: Tabular, **options: Any) -> Site:
         return Site(tuple(Anchor(name, position) for name, position in source.items()))
     if isinstance(source, list | tuple | np.ndarray) and not options and not _has_fields(source):
         return Site.from_positions(source)
-    return _site_of_table(read_table(source, ReadOptions.of(options), "the site"))
+    table = read_site_table(source, ReadOptions.of(options))
+    return _site_of_table(table) if isinstance(table, Table) else _site_of_json(table, str(source))
+
+
+def _site_of_json(content: dict[str, Any], name: str) -> Site:
+    from locant.formats.site_toml import SiteDocument
+
+    document = SiteDocument.checked(content, name)
+    with blaming(name):
+        return document.site()
 
 
 def _site_of_table(table: Table) -> Site:

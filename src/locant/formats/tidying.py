@@ -16,7 +16,7 @@ from locant.formats.link_tables import with_link_states
 from locant.sensors.catalogue import Catalogue
 from locant.tables import groups, meanings
 from locant.tables.columns import parse_names
-from locant.tables.headers import KNOWN_KEYS
+from locant.tables.headers import KNOWN_KEYS, SYNONYMS
 from locant.tables.sheet import Sheet
 from locant.tables.stamps import refuse_rounded
 from locant.tables.table import ReadOptions, Table
@@ -60,6 +60,29 @@ def name_anchor_by_file(table: Table, site: Site) -> None:
         table.add("anchor", pl.repeat(stem, len(table), eager=True))
     elif frame is not None and table.is_filled(frame):
         table.imply(frame, "anchor")
+
+
+def doubt_the_anchor(table: Table, site: Site, models: Catalogue) -> None:
+    """If no column is headed as the sensor's, but one holds the site's ids, ask whether it is."""
+
+    def holds_ids(column: int) -> bool:
+        ids = head.labels(column).distinct() if head.holds_single_values(column) else ()
+        return 2 * sum(index >= 0 for index in site.find(ids)) > len(ids) > 0
+
+    if not site.ids or table.was_named("sensor") or table.find("sensor_x") is not None:
+        return
+    values, sensor = meanings.value_columns(table, models), table.find("sensor", "link", "id")
+    head, used = table.head(1000), {*values.values(), table.find("tag")}
+    is_wide = all(len(table.headings[column].key) == 1 for column in values.values())
+    if is_wide or (sensor is not None and holds_ids(sensor)):
+        return
+    for column, heading in enumerate(table.headings[:50]):
+        if column not in used and heading.key not in ("", *SYNONYMS["time"]) and holds_ids(column):
+            raise MissingOptionError(
+                f"{table.name} has no column 'anchor' with the site's ids, but {heading.text!r} "
+                f"holds them; pass {table.advice(anchor=heading.text)}",
+                columns=table.with_columns(anchor=heading.text),
+            )
 
 
 def supply_time(table: Table, rate: float | None, timed: bool) -> str:

@@ -9,9 +9,12 @@ from locant.data.labels import Labels
 from locant.data.measurements import DEFAULT_TAG
 from locant.data.timings import UNNAMED_ANCHOR, Timings
 from locant.errors import InputError, UnclearTableError, some_of
+from locant.formats.inputs import LogOptions, Opener
 from locant.formats.log_tables import read_times_and_tags
+from locant.sensors.catalogue import catalogue
 from locant.tables.headers import TIME_UNITS
-from locant.tables.table import ReadOptions, Table, Tabular, read_table
+from locant.tables.meanings import value_columns
+from locant.tables.table import Table, Tabular
 from locant.tables.writing import Columns
 
 TRUE_RANGE = ("true_range", "true_distance", "known_distance", "known_range", "actual_distance")
@@ -35,12 +38,30 @@ class TimingTable(NamedTuple):
     """Seconds for each unit of a stamp or count, if the headings state it."""
 
 
-def read_timings(source: Tabular, *, timed: bool = True, **options: Any) -> TimingTable:
-    """`time,[tag,]anchor`, then timestamps or a count. Rows keep their order.
+def read_timings(sources: Tabular, *, timed: bool = True, **options: Any) -> TimingTable:
+    """`time,[tag,]anchor`, then timestamps or a count, from a source or a list of files.
 
-    Unless `timed`, the time may be absent.
+    Rows keep their order. Unless `timed`, the time may be absent.
     """
-    table = read_table(source, ReadOptions.of(options), "the log")
+    opener = Opener(LogOptions.of(options), timed=timed, of_tags=False)
+    tables = opener.tables(sources)
+    parts = [_timings(table, timed) for table in tables]
+    if len({(part.unit, part.timings.values.shape[1]) for part in parts}) > 1:
+        names = some_of(table.name for table in tables)
+        raise InputError(
+            f"{names} differ in their timestamps' number or unit; convert each by itself"
+        )
+    return TimingTable(Timings.concatenate([part.timings for part in parts]), parts[0].unit)
+
+
+def holds_timings(table: Table) -> bool:
+    """And no ranges that were made of them."""
+    has_stamps = all(table.find(*names) is not None for names in STAMPS[:4])
+    has_counts = table.find(*_COUNT) is not None and table.find("sensor", "id") is not None
+    return (has_stamps or has_counts) and not value_columns(table, catalogue())
+
+
+def _timings(table: Table, timed: bool) -> TimingTable:
     time: Floats = np.arange(len(table), dtype=np.float64)
     tag = Labels.of(DEFAULT_TAG, len(table))
     faults: dict[int, Mask] = {}
@@ -51,7 +72,8 @@ def read_timings(source: Tabular, *, timed: bool = True, **options: Any) -> Timi
     anchor = read_anchors(table, faults)
 
     columns = _value_columns(table)
-    values = np.column_stack([table.numbers(column) for column in columns])
+    read = table.hexadecimals if table.are_hexadecimal(columns) else table.numbers
+    values = np.column_stack([read(column) for column in columns])
     faults |= {column: ~np.isfinite(own) for column, own in zip(columns, values.T, strict=True)}
     offsets = None
     if (column := table.find("clock_offset", "clock_offset_ppm", "ppm")) is not None:

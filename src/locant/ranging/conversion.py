@@ -4,11 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from locant.data.arrays import Floats
+from locant.data.arrays import Floats, Indices
 from locant.data.timings import UNNAMED_ANCHOR, Timings
 from locant.errors import InputError, counted, some_of, warn
 from locant.ranging import bursts
-from locant.ranging.exchanges import Clock, Scheme, estimate_clock_offset, exchange_ranges
+from locant.ranging.exchanges import (
+    Clock,
+    Scheme,
+    estimate_clock_offset,
+    exchange_ranges,
+    lost_wraps,
+    scheme_of,
+)
 
 
 def convert_stamps(
@@ -19,14 +26,14 @@ def convert_stamps(
     ranges = exchange_ranges(timings.values, scheme, clock, 0.0 if offset is None else offset)
     if not (usable := np.isfinite(ranges)).all():
         warn(f"left out {counted(int((~usable).sum()), 'exchange')} with timestamps out of order")
+    if (scheme or scheme_of(timings.values)) == "double-sided":
+        _doubt_long_replies(timings[usable], clock)
     return timings[usable], ranges[usable]
 
 
 def with_estimated_offsets(timings: Timings, clock: Clock) -> Timings:
-    pair = timings.tag.codes.astype(np.int64) * len(timings.anchor.names) + timings.anchor.codes
-    order = np.lexsort((timings.time, pair))
-    offsets = np.empty(len(pair))
-    for rows in np.split(order, np.flatnonzero(np.diff(pair[order])) + 1):
+    offsets = np.empty(len(timings.time))
+    for rows in _pairs(timings):
         offsets[rows] = estimate_clock_offset(timings.time[rows], timings.values[rows], clock)
     return replace(timings, clock_offset=offsets)
 
@@ -38,6 +45,23 @@ def convert_counts(
     ends, means = _burst_means(timings, size)
     at_zero = _zero_counts(ends, zero, size) if isinstance(zero, Timings) else zero
     return ends, bursts.count_to_range(means, at_zero, rate)
+
+
+def _pairs(timings: Timings) -> list[Indices]:
+    """The rows of each tag and anchor, in time order."""
+    pair = timings.tag.codes.astype(np.int64) * len(timings.anchor.names) + timings.anchor.codes
+    order = np.lexsort((timings.time, pair))
+    return np.split(order, np.flatnonzero(np.diff(pair[order])) + 1)
+
+
+def _doubt_long_replies(timings: Timings, clock: Clock) -> None:
+    pairs = (timings[rows] for rows in _pairs(timings))
+    if doubted := {each.anchor[0] for each in pairs if lost_wraps(each.time, each.values, clock)}:
+        warn(
+            f"the stamps of {some_of(sorted(doubted))} imply an impossible ratio of the two "
+            "clocks, so these ranges are wrong: a reply seems to outlast the counter (32 bits "
+            "of ticks last 67 ms); log all 40 bits, or reply sooner"
+        )
 
 
 def _burst_means(timings: Timings, size: int | None) -> tuple[Timings, Floats]:

@@ -23,6 +23,8 @@ _INTERVALS = {
 }
 MOST_DRIFT = 1e-3
 """No two crystals differ by more."""
+USUAL_DRIFT = 50.0
+"""In ppm. The crystals of UWB radios are within 20 of their rate."""
 PLAUSIBLE_RANGES = (-10.0, 10_000.0)
 DRIFT_WINDOW = 9
 
@@ -56,14 +58,22 @@ class Clock:
         return 2.0**self.bits / (1 if self.unit is None else self.rate * self.unit)
 
     def fitted_to(self, differences: Floats) -> "Clock":
-        """With the bits that these differences show: across a wrap, one is a period short."""
+        """With the bits that these differences show: across a wrap, one is a period short.
+
+        Stamps in a unit may wrap as the ticks behind them do, or at a power of two of their own.
+        """
         backwards, onwards = -differences[differences < 0], differences[differences > 0]
-        if self.bits is not None or not len(backwards) or not len(onwards):
+        if not len(backwards) or not len(onwards):
             return self
         if np.median(backwards) < np.median(onwards) / 100:  # faulty rows, not wraps
             return self
-        ticks = float(np.median(backwards)) * self.seconds * self.rate
-        return replace(self, bits=min(max(math.ceil(math.log2(ticks)), 8), 64))
+        short = float(np.median(backwards))
+        fits = []
+        for rate in (self.rate,) if self.unit is None else (self.rate, 1 / self.unit):
+            bits = min(max(math.ceil(math.log2(short * self.seconds * rate)), 8), 64)
+            fits.append(replace(self, rate=rate, bits=self.bits or bits))
+        misfits = [_misfit(differences, clock.period or 0) for clock in fits]
+        return fits[-1] if 10 * misfits[-1] < misfits[0] else fits[0]
 
     def forwards(self, differences: Floats) -> Floats:
         """Intervals from differences of stamps. A guessed width never changes a positive one."""
@@ -139,6 +149,38 @@ def estimate_clock_offset(time: Floats, stamps: Floats, clock: Clock) -> Floats:
     drift = np.divide(slip, elapsed, out=np.zeros(len(slip)), where=elapsed > 0)
     steady = median_filter(drift, min(DRIFT_WINDOW, len(drift)), mode="mirror")
     return np.asarray(1e6 * np.append(steady[0], steady))
+
+
+def lost_wraps(time: Floats, stamps: Floats, clock: Clock) -> bool:
+    """Whether one pair's double-sided exchanges outlast their counter, which no stamp shows.
+
+    Each device times the whole exchange. If both miss a period, their clocks seem to differ by
+    more than crystals do, or by more than they do from one exchange to the next.
+    """
+    later, earlier = np.array(_INTERVALS["double-sided"]).T
+    differences = (stamps[:, later] - stamps[:, earlier]).T
+    round_a, reply_b, round_b, reply_a = clock.forwards(differences)
+    span, slip = (
+        float(np.median(round_a + reply_a)),
+        float(np.median(round_b + reply_b - round_a - reply_a)),
+    )
+    period = clock.fitted_to(differences).period
+    if period is None or span <= 0 or period * clock.seconds > 1:
+        return False
+    seeming, true = 1e6 * slip / span, float(np.median(estimate_clock_offset(time, stamps, clock)))
+    expected = [true * (1 + wraps * period / span) for wraps in range(1, 9)]
+    is_explained = abs(true) > 0.2 and any(abs(seeming / each - 1) < 0.1 for each in expected)
+    return is_explained or (abs(seeming) > USUAL_DRIFT and abs(seeming) > 1.3 * abs(true))
+
+
+def _misfit(differences: Floats, period: float) -> float:
+    """How far the intervals across a wrap are from the usual ones of their row."""
+    misfits = [
+        np.abs(row[row < 0] + period - np.median(row[row > 0]))
+        for row in np.atleast_2d(differences)
+        if (row > 0).any()
+    ]
+    return float(np.median(joined)) if len(joined := np.concatenate(misfits)) else 0.0
 
 
 def _require_resolution(stamps: Floats, clock: Clock) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from locant.errors import InputError
-from locant.tables.groups import continued, goes_on
+from locant.tables.groups import continued, find_groups, goes_on
 from locant.tables.layout import (
     COMMENT_MARKS,
     SAMPLE_ROWS,
@@ -45,7 +45,7 @@ def sheet_of_text(data: bytes, name: str, names: Sequence[str] = ()) -> Sheet:
     separator = _find_separator(sample)
     rows = [_split(line, separator) for line in sample]
     layout = find_layout(rows)
-    if goes_on(names or layout.header or ()):
+    if goes_on(names or layout.header or ()) or find_groups(names):
         layout = _ragged(data, separator, layout, rows)
     require_width(layout.width, name)
     start = 0
@@ -59,7 +59,7 @@ def _ragged(data: bytes, separator: str, layout: Layout, rows: list[list[str]]) 
     """The layout of rows that end in any number of groups."""
     mark = None if separator == SPACES else separator.encode()
     width = max(len(line.split(mark)) for line in io.BytesIO(data))
-    if layout.header:
+    if layout.header and not is_value(layout.header[0]):  # a short row can pass for a header
         header = continued(layout.header, width)
         return Layout(header + [""] * (width - len(header)), layout.first, max(width, len(header)))
     first = next((index for index, row in enumerate(rows) if any(map(is_value, row[:1]))), 0)

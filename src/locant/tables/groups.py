@@ -76,7 +76,8 @@ def continued(names: Sequence[str], width: int) -> list[str]:
         starts = [index for index, name in enumerate(names) if leaf_key(name) in _IDS]
         if not starts:
             raise InputError(f"in --columns, {ETC} repeats a group, as in time,anchor,range{ETC}")
-        return (names + names[starts[-1] :] * width)[: max(width, len(names))]
+        group = names[starts[-1] :]
+        return names + group * max((width - len(names)) // len(group), 0)
     last = re.match(r"(field\..*?[^\W\d])(\d+)\.", names[-1]) if names else None
     if last:  # rostopic heads a list by its length in the first message
         fields = [name.removeprefix(last[0]) for name in names if name.startswith(last[0])]

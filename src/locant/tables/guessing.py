@@ -60,7 +60,7 @@ def guess_pattern(lines: Sequence[str], site: Site) -> Wording | None:
         return None
     pieces = [word or "" for word in words]
     for index, name in zip(fields, names, strict=True):
-        pieces[index] = "{" + _with_unit(name, words[index + 1 : index + 2]) + "}"
+        pieces[index] = "{" + _with_unit(name, words, index) + "}"
     pattern = "".join(gap + piece for gap, piece in zip(gaps, [*pieces, ""], strict=True))
     return Wording(pattern, "anchor" in known and any(map(kind_named, known)))
 
@@ -96,7 +96,7 @@ def _guessed(columns: Sequence[Column], names: list[str], site: Site) -> list[st
         name not in ("_", "time", "tag", "anchor") and not kind_named(name) for name in names
     )
     if not any(map(kind_named, names)) and not is_wide:
-        if not lengths:
+        if not lengths or ("anchor" not in names and len(lengths) == 2 != len(site.ids)):
             return None
         _name_lengths(names, lengths, columns, site)
     if "time" in names:
@@ -108,8 +108,18 @@ def _name_lengths(
     names: list[str], lengths: list[int], columns: Sequence[Column], site: Site
 ) -> None:
     if "anchor" in names or len(lengths) == 1:
-        # Of several columns, the range is the one that changes most often.
-        names[max(lengths, key=lambda index: _jitter(columns[index]))] = "range"
+        anchors = columns[names.index("anchor")] if "anchor" in names else [""] * len(columns[0])
+        fixed = [
+            i for i in range(len(names)) if _is_fixed_for(columns[i], anchors) and names[i] == "_"
+        ]
+        moving = [index for index in lengths if index not in fixed] or lengths
+        # Of several columns, the range is the one that jumps from anchor to anchor.
+        names[max(moving, key=lambda index: _jitter(columns[index]))] = "range"
+        places = [i for i in fixed if i + 1 in fixed and {i, i + 1} <= {*lengths} - {*moving}]
+        for index, axis in enumerate("xyz", places[0]) if places and not site.ids else ():
+            names[index : index + 1] = (
+                [f"anchor_{axis}"] if index in fixed else names[index : index + 1]
+            )
         return
     ids = site.ids if len(site.ids) <= len(lengths) and site.ids else range(len(lengths))
     for index, name in zip(lengths[-len(ids) :], ids, strict=True):
@@ -133,8 +143,13 @@ def _wide_name(words: Sequence[str | None], index: int, column: Column) -> str |
     return word if word and _has_digit(word) and _are_lengths(column) else None
 
 
-def _with_unit(name: str, following: Sequence[str | None]) -> str:
-    unit = unit_named(following[0] or "") if following else None
+def _with_unit(name: str, words: Sequence[str | None], index: int) -> str:
+    """The unit follows the field, or else its label."""
+    after, before = words[index + 1 : index + 2], words[max(index - 2, 0) : index]
+    unit = unit_named(after[0] or "") if after else None
+    if not unit and len(before) == 2 and before[0] and before[1]:
+        unit = unit_named(before[1])
+    unit = unit or (parse_heading(before[-1] or "").unit if before else None)
     if name.startswith("time"):
         return f"time_{unit}" if unit in TIME_UNITS else name
     is_length = name not in ("_", "tag", "anchor") and unit in LENGTH_UNITS
@@ -189,6 +204,10 @@ def _are_ids(column: Column, site: Site) -> bool:
     if site.ids:
         return 2 * sum(sensor_numbered(each, site) >= 0 for each in ids) > len(ids)
     return len(ids) <= max(len(column) / 4, 1) or all(_number(each) is None for each in ids)
+
+
+def _is_fixed_for(column: Column, anchors: Column) -> bool:
+    return len(set(zip(anchors, column, strict=True))) == len(set(anchors))
 
 
 def _changes(column: Column) -> int:

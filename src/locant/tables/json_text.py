@@ -13,7 +13,7 @@ from locant.tables.layout import is_comment
 from locant.tables.records import Flattener
 from locant.tables.sheet import Sheet, SheetBuilder, sheet_of_frame
 
-_START = re.compile(rb"(\s*(#|//|```).*)*+\s*(\[\s*)?\{")
+_START = re.compile(rb"(\s*(#|//|```).*)*+\s*(\[\s*){0,2}\{")
 _BETWEEN = re.compile(r"(?:[\s,\[\]]++|(?:#|//|```).*+)*+")
 _SAMPLE = 2**16
 

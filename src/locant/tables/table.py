@@ -1,6 +1,7 @@
 """The one table reader: columns found by meaning, and cells read as numbers, times or names."""
 
 import copy
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -110,6 +111,17 @@ class Table(Headings):
         for name, heading in headings.items():
             self.choose(self.headed(heading), name)
         self.has_header = True
+
+    def with_columns(self, **headings: str) -> str:
+        """The option `columns` with these new names too. One that names all columns goes on so."""
+        in_order, stated = parse_names(self.options.columns)
+        for name, heading in headings.items() if in_order else ():
+            in_order[self.headed(heading)] = name
+        return ",".join(in_order or (f"{new}={old}" for new, old in (stated | headings).items()))
+
+    def advice(self, **headings: str) -> str:
+        """That option as it is typed."""
+        return f"--columns {shlex.quote(self.with_columns(**headings))}"
 
     def cells(self, column: int) -> pl.Series:
         return self._sheet.cells.to_series(column)

@@ -24,10 +24,11 @@ _NUMBER = r"(?P<number>1\d{9}(?:\d{3}){0,3}(?:\.\d+)?|\d{1,9}\.\d{3,9})"
 _LEVEL = r"\[? ?(?:DEBUG|INFO|WARN(?:ING)?|ERROR) *\]?"
 _LOGGER = r"(?:root|__main__|[a-z_]+(?:\.[a-z_]+)+)"
 _STAMP = re.compile(
+    r"(?!(?:\w\w:){5})"  # a MAC address may begin like a time of day
     rf"(?P<early_level>{_LEVEL}[ :-]*(?:{_LOGGER}: ?)?)?"
     rf"(?P<open>[\[(] *)?(?:(?:{_DATE})?{_TIME}|{_NUMBER})"
-    r"(?(open)(?: \d+\.\d+)?[\])]|(?=[\s,;:|>]))"
-    r"(?P<gap> *(?:-+>|[>:]|-(?= ))\s*|\s*[,;|]\s*|\s*)"
+    r"(?(open)(?: \d+\.\d+)?[\])]|(?=[\s,;|>]|:(?!\d)))"
+    r"(?P<gap> *(?:-+>|>|:(?!\d)|-(?= ))\s*|\s*[,;|]\s*|\s*)"
     rf"(?P<level>(?:\[?[\w.]+\]?[ :|-]+)?{_LEVEL}[ :|-]+(?:\[?{_LOGGER}\]?[ :|-]+|\w+ [-|] )?)?"
 )
 _ESP_IDF = re.compile(r"(?:\w+> )?[IWED] \((\d{1,10})\) ")

@@ -21,10 +21,13 @@ app = Typer()
 
 
 @app.command()
-@options.reading
+@options.reading_logs
 def calibrate(
-    log_path: Annotated[
-        Path, Argument(metavar="LOG", help="anchor,range,true_range; with --truth, any log.")
+    logs: Annotated[
+        list[Path],
+        Argument(
+            metavar="LOG...", help="anchor,range,true_range; with --distance or --truth, any log."
+        ),
     ],
     site_path: SitePath = None,
     destination: Annotated[
@@ -54,7 +57,7 @@ def calibrate(
     from locant.formats.sites import write_site
     from locant.formats.tracks import read_track
 
-    options.refuse_overwriting([log_path, site_path, truth_path], [destination])
+    options.refuse_overwriting([*logs, site_path, truth_path], [destination])
     if site_path is None and (truth_path or destination):
         raise InputError(f"{'--truth' if truth_path else '-o'} needs the anchors' places: --site")
     if truth_path and (by or distance is not None):
@@ -63,12 +66,12 @@ def calibrate(
         raise InputError("a site holds one calibration for each anchor; leave out --by or -o")
     site = options.load_site(site_path, None, reading)
     if truth_path:
-        log = read_log(log_path, site=site, **reading)
+        log = read_log(*logs, site=site, **reading)
         truth = options.read_other(read_track, truth_path, reading)
         fits = _fit_each(log.sensor, log.value, ranging.true_distances(log, site, truth, height))
     else:
         columns = by.split(",") if by else ()
-        fits = _fit_each(*read_known_distances(log_path, distance, columns, **reading))
+        fits = _fit_each(*read_known_distances(logs, distance, columns, site, **reading))
     if destination:
         write_site(ranging.calibrated(site, fits), destination)
     if json:

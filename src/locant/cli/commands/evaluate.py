@@ -23,7 +23,7 @@ def evaluate(
         Option(
             "--truth",
             metavar="TRUTH",
-            help="time,[tag,]x,y[,z]; the options for reading apply to it.",
+            help="time,[tag,]x,y[,z], TUM or BAG[:TOPIC]; the options for reading apply to it.",
         ),
     ],
     warm_up: Annotated[
@@ -41,6 +41,7 @@ def evaluate(
 ) -> None:
     """Score a track and its covariance against the truth."""
     from locant.data import metrics
+    from locant.formats.pose_tables import for_every_tag
     from locant.formats.tracks import read_track
 
     options.refuse_overwriting(
@@ -50,7 +51,7 @@ def evaluate(
     site = options.load_site(site_path, None, reading)
     site = replace(site, georeference=site.georeference or result.georeference)
     site, plan = mapping.load_layers(layers, site)
-    truth = read_track(truth_path, site=site, **reading)
+    truth = for_every_tag(read_track(truth_path, site=site, **reading), result.tags)
     motion = None
     if align:
         from locant.rigid.alignment import align_track

@@ -17,9 +17,11 @@ app = Typer()
 
 
 @app.command("range")
-@options.reading
+@options.reading_logs
 def range_(
-    log: Annotated[Path, Argument(metavar="LOG", help="time,[tag,]anchor and stamps or a count.")],
+    logs: Annotated[
+        list[Path], Argument(metavar="LOG...", help="time,[tag,]anchor and stamps or a count.")
+    ],
     destination: options.TableOut = None,
     scheme: Annotated[
         str | None,
@@ -54,20 +56,20 @@ def range_(
 ) -> None:
     """Turn two-way timestamps or timer counts into ranges.
 
-    Timestamps are tx1,rx1,tx2,rx2[,tx3,rx3] (or t1 to t6): when each message was sent and heard.
-    They count ticks, unless --time-unit or their headings give a unit. The time column is in
-    seconds, unless its heading says otherwise.
+    Timestamps are tx1,rx1,tx2,rx2[,tx3,rx3] (or t1 to t6): when each message was sent and heard,
+    in decimal or hexadecimal. They count ticks, unless --time-unit or their headings give a unit.
+    The time column is in seconds, unless its heading says otherwise.
     """
     from locant.formats.timings import range_columns, read_timings
     from locant.ranging import bursts, conversion, flight
 
-    options.refuse_overwriting([log, Path(zero) if zero else None], [destination])
+    options.refuse_overwriting([*logs, Path(zero) if zero else None], [destination])
     unit = _seconds_in(reading.pop("time_unit", None))
-    timings, stated_unit = read_timings(log, **reading)
+    timings, stated_unit = read_timings(logs, **reading)
     unit = unit or stated_unit
     if scheme is not None and (scheme == "counts") != timings.are_counts:
         held = "counts" if timings.are_counts else "timestamps"
-        raise InputError(f"{log} holds {held}, which do not suit the scheme {scheme!r}")
+        raise InputError(f"{logs[0]} holds {held}, which do not suit the scheme {scheme!r}")
     if timings.are_counts:
         _refuse("counts", clock_offset=clock_offset, wrap_bits=wrap_bits)
         rate = 1 / unit if unit else bursts.PAPER_RATE if tick_rate is None else tick_rate

@@ -17,9 +17,12 @@ app = Typer()
 
 
 @app.command()
-@options.reading
+@options.reading_logs
 def survey(
-    log: Annotated[Path, Argument(metavar="LOG", help="from,to,range; with --path, a tag's log.")],
+    logs: Annotated[
+        list[Path],
+        Argument(metavar="LOG...", help="from,to,range or a matrix; with --path, a tag's log."),
+    ],
     destination: Annotated[
         Path | None,
         Option("-o", "--output", metavar="OUT", help="A site: .toml, or a table id,x,y[,z]."),
@@ -60,7 +63,7 @@ def survey(
     from locant import planning
     from locant.formats.distances import read_anchor_ranges, read_heights
 
-    options.refuse_overwriting([log, heights, pin, path], [destination])
+    options.refuse_overwriting([*logs, heights, pin, path], [destination])
     if path:
         if heights or pin or mirror or range_noise is not None or offset is not None:
             raise InputError(
@@ -71,12 +74,12 @@ def survey(
             walk = locant.Track.from_arrays(walk.time, walk.position[:, :2], tag=walk.tag)
         if dimensions not in (None, walk.dimensions if height is None else 3):
             raise InputError("a survey in 3D needs a z in the path, or --height; one in 2D neither")
-        found = planning.survey_from_path(locant.read_log(log, **reading), walk, height=height)
+        found = planning.survey_from_path(locant.read_log(*logs, **reading), walk, height=height)
     elif height is not None:
         raise InputError("--height goes with --path; for the anchors' heights, give --heights")
     else:
         found = planning.survey(
-            *read_anchor_ranges(log, **reading),
+            *read_anchor_ranges(logs, **reading),
             dimensions=dimensions,
             heights=options.read_other(read_heights, heights, reading) if heights else None,
             known=options.read_other(locant.read_site, pin, reading) if pin else None,

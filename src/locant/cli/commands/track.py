@@ -52,6 +52,7 @@ def track(
     from locant.api import track_in_pieces
     from locant.data.metrics import scores_by_tag
     from locant.formats.captures import recorded_setup
+    from locant.formats.pose_tables import for_every_tag
     from locant.formats.tracks import track_ending, track_parts, write_pieces
 
     options.refuse_overwriting(
@@ -80,6 +81,7 @@ def track(
     if kept is None:
         return
     result = replace(locant.Track.concatenate(kept), diagnostics=diagnostics)
+    truth = truth and for_every_tag(truth, result.tags)
     evaluation = locant.evaluate(result, truth) if truth else None
     if evaluation:
         output.print_table((), evaluation.described().items(), sys.stderr)

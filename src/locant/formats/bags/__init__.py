@@ -2,6 +2,7 @@
 
 from locant.formats.bags.measurements import bag_tables
 from locant.formats.bags.poses import pose_sheet
+from locant.formats.bags.reading import topics_of
 from locant.formats.bags.storage import is_bag
 
-__all__ = ["bag_tables", "is_bag", "pose_sheet"]
+__all__ = ["bag_tables", "is_bag", "pose_sheet", "topics_of"]

@@ -19,7 +19,7 @@ from locant.formats.tidying import drop_needless_places, tidied
 from locant.sensors.catalogue import Catalogue
 from locant.tables.columns import parse_names
 from locant.tables.headers import SYNONYMS, parse_heading
-from locant.tables.meanings import kind_named, leaf_key, singular
+from locant.tables.meanings import kind_named, leaf_key, sensor_headed, singular, value_columns
 from locant.tables.records import Flattener
 from locant.tables.table import ReadOptions, Table
 from locant.tables.topics import TopicPattern
@@ -46,7 +46,7 @@ def bag_tables(
     topics = [topic for topic in bag.topics if topic.name in names]
     topics = topics or _found_topics(bag, stated, models)
     if lacking := set(stated.values()).difference(*map(_paths, topics)):
-        fields = some_of(sorted(_paths(topics[0])), 30)
+        fields = some_of(_paths(topics[0]), 30)
         raise InputError(f"{path}: {topics[0].name} has no field {min(lacking)}, only {fields}")
     lists = [] if site.ids else [t for t in bag.topics if _lists_anchors(t) and t not in topics]
 
@@ -59,14 +59,19 @@ def bag_tables(
     if not topics:
         raise InputError(f"{path}: the topics with measurements have no messages")
     places = _places([(topic, read[topic.name]) for topic in lists if topic.name in read])
-    for _, alike in groupby(sorted(topics, key=lambda t: t.type.name), lambda t: t.type.name):
+    for kind, alike in groupby(sorted(topics, key=lambda t: t.type.name), lambda t: t.type.name):
         tables = {}
         for topic in alike:
             own = replace(options, columns=_own(stated, topic) or None)
             sheet = read[topic.name].sheet
             tables[topic.name] = tidied(sheet, f"{path}:{topic.name}", site, own, models, time=0)
-        for name, table in name_by_topics(tables, names, site, str(path)).items():
+            _require_values(tables[topic.name], topic, site, models)
+        siblings = [topic.name for topic in bag.topics if topic.type.name == kind]
+        for name, table in name_by_topics(tables, siblings, names, site, str(path)).items():
             _place(table, places, site)
+            for column, field in enumerate(table.written):
+                if field.startswith("header.") and table.is_free(column):
+                    table.hide(column)  # or it would be doubted as a sensor's
             yield table, "" if table.was_named("time") else read[name].clock
 
 
@@ -75,7 +80,7 @@ def _found_topics(bag: Bag, stated: Mapping[str, str], models: Catalogue) -> lis
     found = [
         topic
         for topic in bag.topics
-        if (_paths(topic) & set(values) if values else _measures(topic, models))
+        if (set(values) & set(_paths(topic)) if values else _measures(topic, models))
     ]
     unknown = [t for t in bag.topics if t.type.fields is None and not t.name.startswith("/rosout")]
     if found:
@@ -84,24 +89,37 @@ def _found_topics(bag: Bag, stated: Mapping[str, str], models: Catalogue) -> lis
         return found
     if unknown:
         raise InputError(f"{bag.path}: {undefined(unknown)}")
+    listing = f"It has {some_of((topic.name for topic in bag.topics), 12) or 'no topics'}"
     if values:
-        raise InputError(f"{bag.path}: no topic has the field {values[0]}; {_listing(bag)}")
-    cure = f"if a topic has them under other names, give --columns range=PATH. {_listing(bag)}"
+        raise InputError(f"{bag.path}: no topic has the field {values[0]}. {listing}")
+    cure = f"if a topic has them under other names, name it with --topic. {listing}"
     if pose_topics(bag):
         raise PositionsOnlyError(
-            f"{bag.path} holds positions but no ranges or other measurements, which Locant tracks "
-            f"from; it can serve as a --truth. Or, {cure}"
+            f"{bag.path} holds positions but no ranges or other measurements, so it can serve only "
+            f"as a --truth; {cure}"
         )
     raise InputError(f"{bag.path} holds no ranges or other measurements; {cure}")
 
 
-def _listing(bag: Bag) -> str:
-    def described(topic: Topic) -> str:
-        fields = (f for f in topic.type.fields or () if not f.startswith("header."))
-        return f"{topic.name} ({some_of((each.replace('[]', '') for each in fields), 3)})"
+def _require_values(table: Table, topic: Topic, site: Site, models: Catalogue) -> None:
+    is_wide = any(sensor_headed(heading, site) >= 0 for heading in table.headings)
+    if not (value_columns(table, models) or is_wide or _is_wide(topic) or _is_text(topic)):
+        fields = some_of((each for each in _paths(topic) if not each.startswith("header.")), 30)
+        raise InputError(
+            f"{table.name} has no field that is known as a measurement; name one with --columns "
+            f"range=PATH, and if need be anchor=PATH. It has {fields}"
+        )
 
-    shown = [described(topic) for topic in bag.topics[:12]]
-    return f"It has {', '.join(shown) or 'no topics'}" + ", and more" * (len(bag.topics) > 12)
+
+def _is_wide(topic: Topic) -> bool:
+    """With a field for each anchor, such as `distance0`."""
+    numbered = (re.fullmatch(r"(\w\w+?)_?\d+", path) for path in topic.type.fields or ())
+    return sum(bool(each and each[1].casefold() in SYNONYMS["range"]) for each in numbered) > 1
+
+
+def _is_text(topic: Topic) -> bool:
+    """It may hold what a board printed."""
+    return topic.type.fields == {"data": "string"}
 
 
 def _kind(key: str, models: Catalogue) -> str | None:
@@ -114,7 +132,7 @@ def _measures(topic: Topic, models: Catalogue) -> bool:
     numbers = [path for path, kind in fields.items() if kind not in ("string", "time")]
     if _OF_A_SCAN in fields:
         return False
-    if dialect_of(fields) and fields.get("data", "float").startswith("float"):
+    if _is_wide(topic) or (dialect_of(fields) and fields.get("data", "float").startswith("float")):
         return True
     keys = {leaf_key(path.replace("[]", "")): path.endswith("[]") for path in numbers}
     kinds = {
@@ -126,8 +144,8 @@ def _measures(topic: Topic, models: Catalogue) -> bool:
     return has_id and any(kind not in models or not models[kind].is_spare for kind in kinds if kind)
 
 
-def _paths(topic: Topic) -> set[str]:
-    return {path.replace("[]", "") for path in topic.type.fields or ()}
+def _paths(topic: Topic) -> list[str]:
+    return [path.replace("[]", "") for path in topic.type.fields or ()]
 
 
 def _own(stated: Mapping[str, str], topic: Topic) -> dict[str, str]:

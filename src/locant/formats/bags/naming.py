@@ -9,6 +9,8 @@ import polars as pl
 
 from locant.data.site import Site
 from locant.errors import some_of, warn
+from locant.sensors.catalogue import catalogue
+from locant.tables.meanings import value_columns
 from locant.tables.table import Table
 
 _ANCHOR_WORD = re.compile(r"anchor|beacon|^an?_?\d", re.I)
@@ -18,10 +20,17 @@ Names = dict[str, str]
 
 
 def name_by_topics(
-    tables: dict[str, Table], stated: Mapping[str, Names], site: Site, bag: str
+    tables: dict[str, Table],
+    alike: Sequence[str],
+    stated: Mapping[str, Names],
+    site: Site,
+    bag: str,
 ) -> dict[str, Table]:
-    """The tables of one type's topics, with columns for what their messages do not name."""
-    parts = _varying_parts(list(tables))
+    """The tables of one type's topics, with columns for what their messages do not name.
+
+    `alike` are all of the bag's topics of that type.
+    """
+    parts = {name: _varying_parts(name, alike) for name in tables}
     for table in tables.values():
         frame = table.find("header.frame_id")
         if not _has_sensor(table) and frame is not None and table.cells(frame).n_unique() > 1:
@@ -31,7 +40,7 @@ def name_by_topics(
     named = {name: table for name, table in tables.items() if name not in unnamed}
     if _share_a_sensor([table for table in named.values() if table.find("tag") is None]):
         names |= {
-            name: {"tag": "/".join(parts[name])}
+            name: {"tag": "/".join(parts[name]) or name.strip("/")}
             for name in named
             if named[name].find("tag") is None
         }
@@ -51,23 +60,15 @@ def name_by_topics(
 
 
 def _has_sensor(table: Table) -> bool:
-    return table.find("sensor", "link", "id") is not None
+    """A table without one column of values has a column for each sensor, or printed lines."""
+    return table.find("sensor", "link", "id") is not None or not value_columns(table, catalogue())
 
 
-def _varying_parts(topics: Sequence[str]) -> dict[str, list[str]]:
-    """The parts of each name that tell it from the others; of `range_a, range_b` the whole part."""
-    split = [topic.strip("/").split("/") for topic in topics]
-    if len({len(parts) for parts in split}) > 1:
-        shared = set.intersection(*map(set, split))
-        return {
-            t: [p for p in parts if p not in shared] or parts
-            for t, parts in zip(topics, split, strict=True)
-        }
-    varies = [len(set(column)) > 1 for column in zip(*split, strict=True)]
-    return {
-        topic: [part for part, differs in zip(parts, varies, strict=True) if differs]
-        for topic, parts in zip(topics, split, strict=True)
-    }
+def _varying_parts(topic: str, alike: Sequence[str]) -> list[str]:
+    """The parts of a name that tell it from others of its depth."""
+    own = topic.strip("/").split("/")
+    others = [parts for each in alike if len(parts := each.strip("/").split("/")) == len(own)]
+    return [part for index, part in enumerate(own) if any(each[index] != part for each in others)]
 
 
 def _ends(
@@ -117,7 +118,10 @@ def _is_between_anchors(names: Names, site: Site) -> bool:
 
 def _share_a_sensor(tables: Sequence[Table]) -> bool:
     """Then the topics are different tags', and else each is an anchor's."""
-    sensors = [set(table.labels(table.require("sensor", "link", "id")).names) for table in tables]
+    columns = [(table, table.find("sensor", "link", "id")) for table in tables]
+    sensors = [
+        {""} if column is None else set(table.labels(column).names) for table, column in columns
+    ]
     return sum(map(len, sensors)) > len(set().union(*sensors))
 
 

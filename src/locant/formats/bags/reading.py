@@ -9,8 +9,9 @@ import polars as pl
 
 from locant import files
 from locant.errors import InputError, counted, some_of, warn
+from locant.files import FilePath
 from locant.formats.bags.definitions import MessageType
-from locant.formats.bags.storage import Connection, as_input_error, is_ros1, opened
+from locant.formats.bags.storage import Connection, as_input_error, is_ros1, opened, split_topic
 from locant.tables.records import Flattener
 from locant.tables.sheet import Sheet, SheetBuilder
 from locant.tables.topics import TopicPattern
@@ -94,7 +95,7 @@ class Bag:
                 except Exception:  # see `as_input_error`
                     broken[name] = broken.get(name, 0) + 1
                     continue
-                yield name, numbers[name], nanoseconds / 1e9, record
+                yield name, numbers[name], nanoseconds / 10**9, record
         for name, count in broken.items():
             fault = f"{counted(count, 'message')} of {name} that do not fit their type's definition"
             if 2 * count > numbers[name]:
@@ -106,6 +107,10 @@ class Bag:
             raise InputError(f"{self.path}: a message of {name} is over the limit of 1 MiB")
         if total > files.MOST_BYTES:
             raise files.too_large(self.path)
+
+
+def topics_of(source: FilePath) -> list[str]:
+    return [topic.name for topic in Bag(split_topic(source)[0]).topics]
 
 
 def undefined(topics: Sequence[Topic]) -> str:

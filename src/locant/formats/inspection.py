@@ -1,0 +1,223 @@
+"""What Locant takes a file for."""
+
+import shlex
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from locant.data.measurements import Measurements
+from locant.data.site import Site
+from locant.errors import InputError, LocantWarning, MissingOptionError, PositionsOnlyError
+from locant.files import FilePath
+from locant.formats.bags import is_bag, topics_of
+from locant.formats.captures import Capture
+from locant.formats.inputs import LogOptions, Opener, Tabled
+from locant.formats.log_tables import log_of_table
+from locant.formats.timings import holds_timings
+from locant.sensors.catalogue import catalogue
+from locant.tables.headers import SYNONYMS
+from locant.tables.meanings import NATIVE, SLOT, sensor_headed, value_columns
+from locant.tables.stamps import likely_unit
+from locant.tables.table import Table
+
+MOST_GUESSES = 4
+FARTHEST = 150.0
+"""Metres. A usual range beyond this is more likely in a smaller unit."""
+_OTHER_JOBS = {"range": "two-way timings", "survey": "ranges between anchors"}
+_OUTPUTS = {"track": "track.csv", "range": "ranges.csv", "survey": "site.csv"}
+_ROLES = ("time", "date", "tag", "sensor", "link", "reference", "sensor_x", "sensor_y", "sensor_z")
+
+
+@dataclass
+class Inspection:
+    format: str = ""
+    columns: list[dict[str, str | None]] = field(default_factory=list)
+    """Each with its `heading`, what it was `taken_as` (None if nothing), and its `unit`."""
+    clock: str = ""
+    measurements: dict[str, int] = field(default_factory=dict)
+    """How many there are of each kind."""
+    units: dict[str, str] = field(default_factory=dict)
+    """By kind, as the file has them."""
+    median_range: float | None = None
+    start: float | None = None
+    duration: float | None = None
+    rate: float | None = None
+    """Measurements a second of a tag by one sensor."""
+    tags: list[str] = field(default_factory=list)
+    sensors: list[str] = field(default_factory=list)
+    has_places: bool = False
+    """Whether the file says where its sensors are."""
+    topics: list[str] = field(default_factory=list)
+    unused_topics: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """What was left out, assumed or is in doubt."""
+    command: str | None = None
+    problem: str | None = None
+    """Why it cannot be tracked, if it cannot."""
+
+
+def inspect_file(
+    path: FilePath, site: Site, site_path: FilePath | None, options: Mapping[str, Any]
+) -> Inspection:
+    """Where the reader asks for an option, its guess is tried, and goes into the command."""
+    shown, guesses = dict(options), MOST_GUESSES
+    while True:
+        found = Inspection()
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", LocantWarning)
+                verb = _read(found, path, site, shown)
+            found.warnings = list(dict.fromkeys(str(each.message) for each in caught))
+            if not (units := {k: v for k, v in _likelier_units(found).items() if k not in shown}):
+                break
+            shown |= units
+        except PositionsOnlyError as error:
+            unused = topics_of(path) if is_bag(path) else []
+            return Inspection(
+                "positions, not measurements", unused_topics=unused, problem=str(error)
+            )
+        except MissingOptionError as error:
+            if not (guesses := guesses - 1):
+                raise
+            shown |= error.options
+    if verb == "survey":
+        shown.pop("rate", None)
+    if len(found.sensors) == 1:
+        found.warnings.append("it has only one sensor, so give the others' files with it")
+    if guessed := {name: shown[name] for name in shown if shown[name] != options.get(name)}:
+        found.warnings.insert(0, f"the file does not say so, but it is read with {_flags(guessed)}")
+    needs_site = verb == "track" and not found.has_places
+    shown = {"site": site_path or "SITE"} | shown if site_path or needs_site else shown
+    found.command = f"locant {verb} {shlex.quote(str(path))} {_flags(shown)}".strip()
+    found.command += f" -o {_OUTPUTS[verb]}"
+    return found
+
+
+def _read(found: Inspection, path: FilePath, site: Site, options: Mapping[str, Any]) -> str:
+    """Fill in what is found, and give the command that takes such a file."""
+    is_untimed = "rate" in options and options["rate"] is None
+    opener = Opener(LogOptions.of(options), site, timed=not is_untimed)
+    logs = []
+    for part in opener.parts(path):
+        if isinstance(part, Tabled) and (job := _other_job(part.table)):
+            found.format = f"{part.table.form} of {_OTHER_JOBS[job]}"
+            return job
+        logs.append(
+            _of_capture(found, part) if isinstance(part, Capture) else _of_table(found, part, site)
+        )
+    _summarise(found, Measurements.concatenate(logs), site)
+    if found.clock == "none":
+        found.start = found.duration = found.rate = None
+    if is_bag(path):
+        found.unused_topics = [each for each in topics_of(path) if each not in found.topics]
+    return "track"
+
+
+def _other_job(table: Table) -> str | None:
+    if holds_timings(table):
+        return "range"
+    return "survey" if None not in map(table.find, ("from", "to", "range")) else None
+
+
+def _of_capture(found: Inspection, capture: Capture) -> Measurements:
+    found.format, found.clock, found.has_places = capture.form, capture.clock, capture.has_site
+    return capture.log
+
+
+def _of_table(found: Inspection, part: Tabled, site: Site) -> Measurements:
+    table, models = part.table, catalogue()
+    log = log_of_table(table, site, models)
+    roles = {column: role for role in _ROLES if (column := _find(table, role)) is not None}
+    values = value_columns(table, models)
+    if "sensor" not in roles.values() and (column := table.find("link", "id")) is not None:
+        roles[column] = "sensor"
+    if "sensor" in roles.values() or "sensor_x" in roles.values():
+        roles |= {column: kind for kind, column in values.items()}
+        found.units |= {kind: table.units[c] for kind, c in values.items() if c in table.units}
+    for column, heading in enumerate(table.headings):
+        if column not in roles and (index := sensor_headed(heading, site)) >= 0 and not values:
+            roles[column] = f"sensor {site.ids[index]}"
+        elif column not in roles and column in table.units:
+            is_sensor = heading.name in log.sensor.names
+            meaning = next((r for r, keys in SYNONYMS.items() if heading.key in keys), heading.key)
+            roles[column] = f"sensor {heading.name}" if is_sensor else meaning
+            found.units |= {"range": table.units[column]} if is_sensor else {}
+    time = next((column for column, role in roles.items() if role in ("time", "date")), 0)
+    found.format = table.form
+    found.clock = part.clock or f"the column {table.written[time]}, in {table.units.get(time, 's')}"
+    described = [_column(table, column, roles.get(column)) for column in range(len(table.headings))]
+    described = [
+        each
+        for column, each in enumerate(described)
+        if not part.clock or (column != time and each["heading"] != part.clock)
+    ]
+    found.columns += [each for each in described if each not in found.columns]
+    if is_bag(table.name):
+        found.topics.append(table.name[table.name.rindex(":") + 1 :])
+    return log
+
+
+def _find(table: Table, role: str) -> int | None:
+    try:
+        return table.find(role)
+    except InputError:  # a time that is split over two columns
+        return None
+
+
+def _column(table: Table, column: int, role: str | None) -> dict[str, str | None]:
+    heading = (
+        table.written[column].replace(f".{SLOT}", " (its index)").strip("_")
+        or f"column {column + 1}"
+    )
+    return {"heading": heading, "taken_as": role, "unit": table.units.get(column) if role else None}
+
+
+def _summarise(found: Inspection, log: Measurements, site: Site) -> None:
+    models = catalogue()
+    for code, count in zip(*np.unique(log.kind, return_counts=True), strict=True):
+        kind = log.kind_names[code]
+        if kind == NATIVE:
+            kinds = {site.measures[index] for index in site.find(log.sensor.names) if index >= 0}
+            kind = next(iter(kinds), "range") if len(kinds) < 2 else kind
+        found.measurements[kind] = found.measurements.get(kind, 0) + int(count)
+        if kind in models and models[kind].is_distance:
+            found.median_range = float(np.median(log.value[log.kind == code]))
+        if kind in models:
+            found.units.setdefault(
+                kind, site.angles.unit if models[kind].convention else models[kind].unit
+            )
+    found.start, found.duration = float(log.time.min()), float(np.ptp(log.time))
+    series = (
+        log.tag.codes.astype(np.int64) * len(log.sensor.names) + log.sensor.codes
+    ) * 128 + log.kind
+    order = np.lexsort((log.time, series))
+    steps = np.diff(log.time[order])[np.diff(series[order]) == 0]
+    found.rate = float(1 / np.median(steps[steps > 0])) if (steps > 0).any() else None
+    found.tags = sorted(log.tag.distinct())
+    found.sensors = sorted(log.sensor.distinct())
+    places = log.sensor_position
+    found.has_places |= places is not None and bool(np.isfinite(places).all(axis=1).any())
+
+
+def _likelier_units(found: Inspection) -> dict[str, str]:
+    """For bare numbers that would make a tag very slow or very far away."""
+    units = {}
+    if any("--time-unit" in message for message in found.warnings) and found.rate:
+        units["time_unit"] = likely_unit(1 / found.rate)
+    if found.units.get("range") == "m" and (found.median_range or 0) > FARTHEST:
+        units["length_unit"] = "cm" if (found.median_range or 0) < 10 * FARTHEST else "mm"
+    return {option: unit for option, unit in units.items() if unit != "s"}
+
+
+def _flags(options: Mapping[str, Any]) -> str:
+    """The rate is a placeholder if only the user knows it."""
+    words: list[str] = []
+    for name, value in options.items():
+        values: Sequence[Any] = (
+            value if isinstance(value, list) else ["HZ" if value is None else value]
+        )
+        words += (word for each in values for word in ("--" + name.replace("_", "-"), str(each)))
+    return shlex.join(words)
