@@ -119,6 +119,11 @@ def test_numbers_that_disagree_give_way_to_the_listed_order(register, points, ow
     assert_identity(register(*files).json)
 
 
+def test_a_repeated_name_pairs_as_listed_if_the_lists_agree(register):
+    text = markups(HEAD).replace('"e"', '"d"')
+    assert register(text, text).json["order"] == [0, 1, 2, 3, 4]
+
+
 def test_unequal_counts_without_names_have_a_cure(register):
     files = lines("{1} {2} {3}\n", only(HEAD, "ebda")), lines("{1} {2} {3}\n", HEAD)
     assert "--unordered" in register(*files).err

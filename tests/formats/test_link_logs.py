@@ -47,7 +47,7 @@ WIDE = "\n1,Blocked,\n1.5,Unblocked,\n2,,Blocked\n2.25,,Unblocked\n"
         "time,sensor,status\n1,G1,cut\n1.5,G1,ok\n2,G2,cut\n2.25,G2,ok\n",
         "millis,barrier,event\n1000,G1,break\n1500,G1,restore\n2000,G2,break\n2250,G2,restore\n",
         "Time (s),Gate State 1,Gate State 2" + WIDE,
-        "Time (s),Latest: GateState 1,Latest: GateState 2" + WIDE,
+        "Latest: Time (s),Latest: GateState 1,Latest: GateState 2" + WIDE,
         'Time (s),"State, Ch 1","State, Ch 2"' + WIDE,
         "time,G1 state,G2 state" + WIDE,
         "gate,start,end\nG1,1,1.5\nG2,2,2.25\n",
@@ -79,6 +79,8 @@ def test_times_of_breaking_alone(read, text):
     ("text", "cause"),
     [
         ("time,link,Zustand\n1,G1,belegt\n2,G1,frei\n", "no column 'blocked'"),
+        ("2.0,G1\n2.4,G2\n7.0,G1\n7.4,G2\n", "time,link"),
+        ("1.0,G1,1\n1.2,G1,0\n2.0,G2,1\n2.4,G2,0\n", "time,link,blocked"),
         ("gate,start,end\nG1,1,1.5\nG2,2,0.25\n", "line 3: this break ends before"),
     ],
 )

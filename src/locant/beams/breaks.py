@@ -18,7 +18,7 @@ Polarity = Literal["auto", "high", "low"]
 
 BOUNCE = 0.15
 """Without a stated time, a gap below this share of the break beside it is a bounce."""
-SLOWEST_POLL = 0.25
+SLOWEST_POLL = 1.5
 """Seconds. Rows that come regularly and faster than this are samples."""
 
 

@@ -21,13 +21,13 @@ def with_link_states(table: Table, site: Site) -> Table:
     """The table itself, unless it lists the site's links' breaks: by interval, or by time alone."""
     if not site.links or not table.has_header:
         return table
+    name_link_columns(table, site)
     has_time = table.find("time", "date") is not None
     if not has_time and (columns := _columns_of_times(table, site)):
         times = {column: table.times(column) for column in columns}
         for column, own in times.items():
             table.report(column, table.unreadable(column, own), "cell")
         return _edges(table, [(site.ids[columns[c]], own, 1) for c, own in times.items()])
-    name_link_columns(table, site)
     link = table.find("link") if site.anchors else table.find("link", "sensor", "id")
     if link is None or table.find(LINK, NATIVE) is not None:
         return table

@@ -3,6 +3,7 @@
 A pairing gives each moving point's index among the fixed ones, or -1 if it has no partner.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import combinations, permutations
 
@@ -35,13 +36,17 @@ def match_points(moving: ArrayLike, fixed: ArrayLike) -> Indices:
 
 
 def pair_by_name(own: Sequence[str] | None, theirs: Sequence[str] | None) -> Indices | None:
-    """None unless the sets share a name. A name that a set repeats pairs with nothing."""
+    """None unless the sets share a name. A repeated name pairs only if both lists are the same."""
     first, second = ([plain_id(name) for name in names or ()] for names in (own, theirs))
-    if len(first) == len(second) and _count_rows(first) and _count_rows(second):
+    are_numbered = len(first) == len(second) and _count_rows(first) and _count_rows(second)
+    counts = Counter(first), Counter(second)
+    shared = {name: at for at, name in enumerate(second) if counts[0][name] == counts[1][name] == 1}
+    shared.pop("", None)
+    if are_numbered or not shared:
         return None
-    shared = {name for name in first if name and first.count(name) == second.count(name) == 1}
-    order = [second.index(name) if name in shared else -1 for name in first]
-    return np.array(order) if shared else None
+    return (
+        np.arange(len(first)) if first == second else np.array([shared.get(n, -1) for n in first])
+    )
 
 
 def pair_by_shape(moving: Floats, fixed: Floats, named: Indices | None = None) -> Indices:

@@ -17,6 +17,7 @@ from locant.data.arrays import Floats, Indices, Mask
 
 USUAL_OFFSET = 0.5
 """Metres: the scale of the Cauchy prior on an offset that is fitted."""
+WIDE_BAND = 64
 
 
 class Fits(NamedTuple):
@@ -124,14 +125,15 @@ class Graph:
                 band[:, rank, column, row - column] = (self._touches @ block.T).T
         band[..., 0] += damping[:, None, None]
         ordered = np.array(sides)[:, :, self._order]
-        solved = solveh_banded(
-            band.reshape(-1, band.shape[-1]).T,
-            ordered.reshape(len(sides), -1).T,
-            overwrite_ab=True,
-            lower=True,
-            check_finite=False,
+        # A wide band would waste work on the zeros between two fits.
+        parts = fits if band.shape[-1] > WIDE_BAND else 1
+        systems = zip(
+            band.reshape(parts, -1, band.shape[-1]),
+            ordered.reshape(len(sides), parts, -1).swapaxes(0, 1),
+            strict=True,
         )
-        return np.asarray(solved.T.reshape(ordered.shape)[:, :, rank])
+        solved = [solveh_banded(a.T, b.T, True, lower=True, check_finite=False) for a, b in systems]
+        return np.asarray(np.vstack(solved).T.reshape(ordered.shape)[:, :, rank])
 
     @cached_property
     def _incidence(self) -> Any:

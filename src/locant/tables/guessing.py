@@ -31,7 +31,14 @@ class Wording(NamedTuple):
 
 
 def guess_columns(columns: Sequence[Column], site: Site) -> list[str] | None:
-    """A name for each column, or None if they do not look like a log of ranges."""
+    """A name for each column, or None if they do not look like a log of ranges or links."""
+    if (
+        site.links
+        and not site.anchors
+        and len(columns) in (2, 3)
+        and max(site.find(columns[1])) >= 0
+    ):
+        return ["time", "link", "blocked"][: len(columns)]
     names = _guessed(columns, ["_"] * len(columns), site)
     if names and names.count("anchor") > 1:
         return [*names[: names.index("anchor")], "anchor", "range" + ETC]

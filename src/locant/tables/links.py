@@ -4,6 +4,7 @@ import re
 
 from locant.data.site import Site
 from locant.tables.columns import Headings
+from locant.tables.headers import parse_heading
 from locant.tables.meanings import LINK, NATIVE, sensor_headed
 
 _STATES = ("state", "status", "event", "edge", "level", "action")
@@ -22,6 +23,9 @@ def name_link_columns(table: Headings, site: Site) -> None:
         if table.find(LINK, NATIVE) is None and (state := table.find(*_STATES)) is not None:
             table.imply(state, LINK)
     elif not site.anchors:
+        for column, heading in enumerate(table.headings):
+            if ":" in heading.name and parse_heading(re.sub(_RUN, "", heading.name)).key == "time":
+                table.imply(column, "time")
         headed = {-1, *(sensor_headed(heading, site) for heading in table.headings)}
         for column, heading in enumerate(table.headings):
             link = _link_named(heading.name, site) if table.is_free(column) else -1

@@ -77,6 +77,7 @@ function showLinks(links, hasMore) {
   const listed = links.toSorted((a, b) => (a.since ?? 1e9) - (b.since ?? 1e9)).slice(0, MOST_ROWS);
   fill(element("links"), listed, (row, { id, blocked, totals, since }) => {
     row.className = blocked ? "blocked" : "";
+    if (since === null) return [id, "", "", ""];
     return [id, whole(totals["+1"]), whole(totals["-1"]), duration(since)];
   });
 }
