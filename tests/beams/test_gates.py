@@ -180,6 +180,6 @@ def test_times_of_breaking_on_other_layouts_are_counted():
 
 @pytest.mark.parametrize("value", [0, 1])
 def test_links_at_rest_that_are_polled_in_turn_were_not_broken(value):
-    rows = [(tick / 100, f"G{tick % 2}", value) for tick in range(100)]
+    rows = [(tick**1.2 / 100, f"G{tick % 2}", value) for tick in range(100)]
     assert not len(find_crossings(log_of(rows), lane(*DOOR), polarity="low" if value else "high"))
     assert not len(find_crossings(log_of([(*row[:2], 0) for row in rows]), lane(*DOOR)))

@@ -70,6 +70,14 @@ def test_an_inverted_feed_of_samples():
     assert [each.vx for each in found] == pytest.approx([mover.vx for mover in movers], rel=0.03)
 
 
+def test_an_inverted_feed_that_opens_with_its_states():
+    rows, speeds = people(3, 0)
+    rows = [(-9, "G0", 1), (-8.998, "G1", 1), *((time, link, 1 - on) for time, link, on in rows)]
+    with pytest.warns(LocantWarning, match="0 is taken as blocked"):
+        found, _ = watched(log_of(rows), lane(*DOOR))
+    assert [each.direction for each in found] == np.sign(speeds).tolist()
+
+
 def test_a_feed_of_the_times_of_breaking():
     speeds = [1.25, -2.0, 0.9]
     rows = [row for n, speed in enumerate(speeds) for row in passing((0, 0.5), 5 * n, speed, 0.1)]

@@ -19,7 +19,9 @@ Polarity = Literal["auto", "high", "low"]
 BOUNCE = 0.15
 """Without a stated time, a gap below this share of the break beside it is a bounce."""
 SLOWEST_POLL = 1.5
-"""Seconds. Rows that come regularly and faster than this are samples."""
+"""Seconds. Links that are never silent for so long are being sampled."""
+SNAPSHOT = 0.02
+"""Seconds in which a board prints the state of all its links."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +84,9 @@ def find_breaks(
     """What is not stated is inferred from the log."""
     stated = check_options(period, polarity, debounce)
     states = _states(log, site)
-    step = _sampling_step(states)
-    if _are_triggers(states, step, polarity):
+    if _are_triggers(states, polarity):
         return _triggers(states, period, debounce)
+    step = _sampling_step(states)
     if polarity == "auto":
         polarity = _polarity(states, sampled=step is not None)
     states = states._replace(high=states.high ^ (polarity == "low"))
@@ -191,22 +193,16 @@ def _sampling_step(states: _States) -> float | None:
     return step if idle and regular[changed].mean() > 0.6 else None
 
 
-def _are_triggers(states: _States, step: float | None, polarity: Polarity) -> bool:
-    """Whether each row marks a break and none its end, rather than a sample of a link at rest."""
-    high = bool(states.high[0])
-    if (
-        len(states.time) < 2
-        or (states.high != high).any()
-        or polarity == ("low" if high else "high")
-    ):
+def _are_triggers(states: _States, polarity: Polarity) -> bool:
+    """Whether each row marks a break and none its end, rather than a link at rest."""
+    if (states.high == (polarity == "low")).any():
         return False
-    if 2 * len(np.unique(states.time)) <= len(states.time):  # all links are read at once
+    if 2 * len(np.unique(states.time)) <= max(len(states.time), 2):  # all are read at once
         return False
-    if step is None:
-        return high or polarity == "low"
-    is_regular = np.mean(np.abs(states.step[~states.first] - step) < 0.4 * step) > 0.9
-    is_polled = step < SLOWEST_POLL and np.ptp(states.time[states.first]) <= 1.5 * step
-    return not is_regular or (not is_polled and (high or polarity == "low"))
+    if states.first.all():
+        return polarity != "auto" or bool(np.ptp(states.time) > SNAPSHOT)
+    longest, stagger = np.nanmax(states.step), np.ptp(states.time[states.first])
+    return bool(longest >= SLOWEST_POLL or stagger > 1.5 * longest)
 
 
 def _triggers(states: _States, period: float | None, debounce: float | None) -> Breaks:

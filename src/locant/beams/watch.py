@@ -12,7 +12,14 @@ from typing import NamedTuple, SupportsIndex
 import numpy as np
 
 from locant.beams.accounts import Account
-from locant.beams.breaks import Breaks, Polarity, check_options, find_breaks, warn_of_low_polarity
+from locant.beams.breaks import (
+    SNAPSHOT,
+    Breaks,
+    Polarity,
+    check_options,
+    find_breaks,
+    warn_of_low_polarity,
+)
 from locant.beams.crossing import STATE, Crossing
 from locant.beams.kernels.contact import Disc, passages, segments
 from locant.beams.kernels.search import FARTHEST
@@ -122,6 +129,7 @@ class CrossingWatch:
     def _add(self, state: State, before: State | None) -> None:
         """Until some link changes, a repeated state may be a break of its own."""
         if before and before.value != state.value and not self._has_changed:
+            self._infer_rest()
             self._has_changed, self._rows = True, deque(sorted(self.latest.values()))
         if before is None or before.value != state.value:
             self.latest[state.link] = state
@@ -133,6 +141,19 @@ class CrossingWatch:
         ):
             self._forgotten = rows.popleft().time
         self._unsolved = (self._unsolved[0] if self._unsolved else state.time), state.time
+
+    def _infer_rest(self) -> None:
+        """States that open a feed all at once, or that it repeats, are those of links at rest."""
+        times, _, values = zip(*self._rows, strict=True)
+        at_once = len(times) > 1 and times[-1] - times[0] <= SNAPSHOT
+        if (at_once or len(times) > 2 * len(self.latest)) and len(set(values)) == 1:
+            self._settle_polarity("low" if values[0] else "high")
+
+    def _settle_polarity(self, inferred: Polarity) -> None:
+        """Once and for all, so that a rush of crossings cannot turn it."""
+        if self.polarity == "auto":
+            self.polarity = inferred
+            warn_of_low_polarity(inferred)
 
     def _solve(self) -> None:
         self._unsolved, (times, links, values) = None, zip(*self._rows, strict=True)
@@ -177,17 +198,13 @@ class CrossingWatch:
         if lane and len(links) == 1:
             return crossing.end + MEMORY / 2
         is_alone = len(links) == 1 and not breaks.starts_only  # a barrier of its own
-        if (
-            is_alone
-            or len(set(links)) == len(self._segments)
-            or (lane and links[-1] in lane.links[[0, -1]])
-        ):
+        has_left = lane is not None and links[-1] in lane.links[[0, -1]]
+        if is_alone or has_left or len(set(links)) == len(self._segments):
             return crossing.end
         state = np.array([getattr(crossing, name) for name in STATE], dtype=np.float64)
         if np.isnan(state).any():
-            return crossing.end + min(
-                max(FARTHEST * span, LONGEST_DELAY * breaks.starts_only), MEMORY / 2
-            )
+            wait = max(FARTHEST * span, LONGEST_DELAY * breaks.starts_only)
+            return crossing.end + min(wait, MEMORY / 2)
         times = np.empty((len(self._segments), 2))
         passages(Disc(crossing.time, *state.tolist()), self._segments, times)
         enters, leaves = np.delete(times, links, axis=0).T
@@ -200,9 +217,8 @@ class CrossingWatch:
         for link, start, end in (span for each in ended for span in each.breaks):
             recent = [each for each in self._given.get(link, ()) if each[1] >= self._forgotten]
             self._given[link] = [*recent, (start, end)]
-        if ended and self.polarity == "auto":  # a later pause in mid-crossing must not turn it
-            self.polarity = self._inferred
-            warn_of_low_polarity(self.polarity)
+        if ended and self._has_changed:
+            self._settle_polarity(self._inferred)
         return [each.crossing for each in ended]
 
 
