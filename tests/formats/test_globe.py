@@ -223,3 +223,11 @@ def test_zones_from_geojson_in_metres_or_degrees(tmp_path):
 def test_bad_geojson_is_refused(content, message):
     with pytest.raises(InputError, match=message):
         read_zones(content)
+
+
+def test_a_survey_that_is_pinned_to_the_globe_stays_on_it():
+    corners, (first, second) = np.array([*SQUARE, [7, 1]], float), np.triu_indices(5, 1)
+    known = replace(Site.from_positions(corners[:3]), georeference=TIE)
+    ranges = np.linalg.norm(corners[first] - corners[second], axis=1)
+    site = locant.planning.survey(first, second, ranges, known=known).site
+    np.testing.assert_allclose(site.georeference.to_globe(site.positions), TIE.to_globe(corners))

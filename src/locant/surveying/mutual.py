@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,6 +82,7 @@ def survey(
             np.pad(covariance, [(0, 0), (0, 1), (0, 1)]),
         )
     site = Site.from_positions(points.round(6) + 0.0, names)
+    site = replace(site, georeference=None if known is None else known.georeference)
     return Survey(
         site,
         covariance,
