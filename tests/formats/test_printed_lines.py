@@ -218,6 +218,7 @@ WRAPPED = {
     "readlines": repr([f"{line}\r\n".encode() for line in LECS]),
     "JSON array": json.dumps(LECS),
     "laid-out array": json.dumps([line + "\r\n" for line in LECS], indent=2),
+    "cut up by a spreadsheet": [line.replace(",", ";") + ";;" for line in LECS],
     "logging": [f"INFO:root:{line}" for line in LECS],
     "CSV in bytes": [
         repr(f"{each}\n".encode()) for each in ["id,range", *(f"{a},{r}" for _, a, r in ROWS)]
@@ -419,6 +420,10 @@ def test_the_index_of_an_array_is_the_anchor(array):
 WIDE = [",".join(map(str, each.values())) for _, each in ROUNDS]
 UNTIMED = {
     "wide": ([",".join(PLACES), *WIDE], SITE),
+    "wide, quoted": (
+        ['"' + line.replace(",", '","') + '"' for line in [",".join(PLACES), *WIDE]],
+        SITE,
+    ),
     "wide, by numbers": (["0,1,2,3", *WIDE], NUMBERED),
     "long": (["anchor;range", *(f"{a};{r}" for _, a, r in ROWS)], SITE),
     "constant": (["time,anchor,range", *(f"0,{a},{r}" for _, a, r in ROWS)], SITE),

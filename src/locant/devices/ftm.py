@@ -13,7 +13,9 @@ _DISTANCE = re.compile(
     r"|FTM Estimate: Distance: (-?\d{1,5}\.[ \d-]?\d{1,2}) m, Return Time: -?\d+ ns$"
 )
 _PEER = re.compile(rf"\bFTM\b[\w ]{{0,40}}?[ (:]+({MAC})")
-_CHATTER = re.compile(r"ftm>|ftm_\w+: |wifi: ?|FTM [A-Za-z]+\b|Initiating FTM|\|[\w\s|-]*\|$")
+_CHATTER = re.compile(
+    r"ftm>|ftm_\w+: (?!Estimated)|wifi: ?|FTM (?!Estimate)[A-Za-z]+\b|Initiating FTM|\|[\w\s|-]*\|$"
+)
 
 
 class FtmDecoder:

@@ -41,6 +41,7 @@ class Conventions:
         self.site, self.models = site, models
         self.time_unit, self.length_unit = time_unit, length_unit or "m"
         self.renamed = renamed or {}
+        self.with_reference = {kind for kind, model in models.items() if model.has_reference}
         self.layout = lru_cache(maxsize=256)(self._layout)
         self.kind_of = lru_cache(maxsize=4096)(self._kind_of)
 
@@ -139,7 +140,7 @@ class RowLayout:
             std, reference = None, ""
             if std_column is not None and cells[std_column] not in _FAILED:
                 std = self._reader(kind, std_column)(cells[std_column])
-            if (model := self._conventions.models.get(kind)) and model.has_reference:
+            if kind in self._conventions.with_reference:
                 reference = _name(None if self._reference is None else cells[self._reference])
             value = self._reader(kind, column)(cells[column])
             found.append(Measurement(sensor, value, self._placed(cells), std, kind, reference))

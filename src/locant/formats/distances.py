@@ -15,6 +15,7 @@ from locant.errors import InputError, UnclearTableError, counted, some_of, warn
 from locant.formats.inputs import LogOptions, Opener
 from locant.formats.log_tables import log_of_table
 from locant.formats.mixed_tags import column_that_tells_apart
+from locant.formats.tidying import COUNTED_TIME
 from locant.formats.timings import TRUE_RANGE, read_anchors, read_names
 from locant.sensors.catalogue import catalogue
 from locant.tables.table import ReadOptions, Table, Tabular, read_table
@@ -153,26 +154,35 @@ def _pairs(table: Table) -> Pairs:
 
 def _matrix(table: Table) -> Pairs | None:
     """A square of distances, with ids beside it, above it, both or neither. A 0 is no distance."""
-    columns = [c for c, text in enumerate(table.written) if text != "time [s]"]
-    if len(table) < 3 or len(columns) - len(table) not in (0, 1) or table.find("range") is not None:
+    if not 3 <= len(table) <= len(table.headings) or table.find("range") is not None:
         return None
-    if not table.has_header and len(columns) == len(table):
+    if not table.has_header and len(table.headings) == len(table):
         _head_by_numbers(table)
-    side, columns = columns[: -len(table)], columns[-len(table) :]
-    above = [table.headings[column].name for column in columns] if table.has_header else None
-    ids = list(table.labels(side[0])) if side else above or list(map(str, range(len(table))))
-    if above and sorted(map(plain_id, above)) != sorted(map(plain_id, ids)):
+    if not (square := _square(table)):
         return None
-    own = {plain_id(name): name for name in ids}
-    above = [own[plain_id(name)] for name in above] if above else ids
+    ids, columns = list(square), list(square.values())
     values = np.column_stack([table.lengths(column) for column in columns])
-    first, second = np.repeat(ids, len(ids)), np.tile(above, len(ids))
-    if (values.ravel()[first == second] > 0).any():
+    if (np.diagonal(values) > 0).any():
         return None
     for column, distances in zip(columns, values.T, strict=True):
         table.report(column, table.unreadable(column, distances), "cell")
-    ranges = np.where(values > 0, values, np.nan).ravel()[first != second]
-    return Labels.of(first[first != second]), Labels.of(second[first != second]), ranges
+    first, second = np.nonzero(~np.eye(len(ids), dtype=bool))
+    names = Labels.of(ids)
+    return names[first], names[second], np.where(values > 0, values, np.nan)[first, second]
+
+
+def _square(table: Table) -> dict[str, int] | None:
+    """The column for each row's id, in the rows' order."""
+    size, columns = len(table), [c for c, text in enumerate(table.written) if text != COUNTED_TIME]
+    above = {plain_id(table.headings[column].name): column for column in columns}
+    for column in columns:
+        ids = list(table.labels(column))
+        if len(set(ids)) == size and {*map(plain_id, ids)} <= above.keys() - {""}:
+            return {name: above[plain_id(name)] for name in ids}
+    if len(columns) == size:
+        return {table.headings[column].name or str(column): column for column in columns}
+    is_beside = len(columns) == size + 1 and not table.has_header
+    return dict(zip(table.labels(0), columns[1:], strict=True)) if is_beside else None
 
 
 def _head_by_numbers(table: Table) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from locant import files
+from locant.data.arrays import Floats
 from locant.data.site import Site
 from locant.devices.wire import Wire
 from locant.errors import InputError, MissingOptionError, PositionsOnlyError, warn
@@ -133,11 +134,14 @@ class Opener:
         except InputError:
             if by_wording := self._by_wording(text, name):
                 return by_wording
+            if options.rate:  # the decoders pass over any number of stray lines
+                return self._capture(text, name, options)
             raise
         keys = {parse_heading(heading).key for heading in sheet.header or ()}
         if not keys & KNOWN_KEYS and (by_wording := self._by_wording(text, name)):
             return by_wording
-        if options.rate and not (sheet.header or options.columns or self._as_wide(sheet)):
+        is_bare = sheet.cells.width <= 4 and not (sheet.header or options.columns)
+        if options.rate and is_bare and not self._as_wide(sheet):  # as a feed's rows are read
             return self._capture(text, name, options)
         return self._tabled(sheet, name, options)
 
@@ -259,17 +263,26 @@ def _name_by_topic(table: Table, pattern: TopicPattern) -> None:
 
 
 def _printed_lines(table: Table) -> bytes | None:
-    """What a board printed, if a logger has put each line in a cell, stamped with its time."""
+    """What a board printed, if a logger put each line in a cell or a spreadsheet cut it up."""
+    if not table.has_header and len(table.headings) > 4:
+        cells = [table.text(column) for column in range(len(table.headings))]
+        joined = pl.concat_str(cells, separator=",", ignore_nulls=True)
+        if board_in("\n".join(pl.select(joined.head(100)).to_series()).encode()):
+            return _stamped(pl.select(joined).to_series(), table.stamps())
     for column in range(min(len(table.headings), 20)):
         if table.cells(column).dtype not in (pl.String, pl.Categorical):
             continue
         lines = table.text(column).fill_null("").str.strip_chars()
         if board_in("\n".join(lines.head(100)).encode()):
-            if (time := table.find("time")) is not None:
-                stamps = (f"[{seconds:.6f}] " for seconds in table.times(time))
-                lines = pl.Series(stamps) + lines
-            return "\n".join(lines).encode()
+            time = table.find("time")
+            return _stamped(lines, table.stamps() if time is None else table.times(time))
     return None
+
+
+def _stamped(lines: pl.Series, times: Floats | None) -> bytes:
+    if times is not None:
+        lines = pl.Series(f"[{seconds:.6f}] " for seconds in times) + lines
+    return "\n".join(lines).encode()
 
 
 def _as_table(capture: Capture) -> Table:

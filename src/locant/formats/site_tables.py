@@ -50,6 +50,7 @@ def read_site_table(source: Tabular, options: ReadOptions) -> Table | dict[str, 
 
 
 def _json_in(data: bytes) -> Any:
+    data = re.sub(rb"(?m)^[ \t]*(//|#|```).*", b"", data)
     try:
         return json.loads(data) if re.match(rb"\s*[\[{]", data) else None
     except (ValueError, RecursionError):

@@ -21,6 +21,8 @@ from locant.tables.sheet import Sheet
 from locant.tables.stamps import refuse_rounded
 from locant.tables.table import ReadOptions, Table
 
+COUNTED_TIME = "time [s]"
+"""The heading of the times that a table without any is given."""
 UNKNOWN_PLACE = 99999.0
 """What drivers write for a coordinate that they do not know."""
 
@@ -109,7 +111,7 @@ def supply_time(table: Table, rate: float | None, timed: bool) -> str:
         clock = f"none; {rate:g} rounds a second, as stated" if rate else "none"
     while (column := table.find("time", "date")) is not None:
         table.hide(column)
-    table.add("time [s]", pl.Series(times))
+    table.add(COUNTED_TIME, pl.Series(times))
     return clock
 
 

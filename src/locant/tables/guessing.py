@@ -54,10 +54,13 @@ def guess_pattern(lines: Sequence[str], site: Site) -> Wording | None:
     gaps = best[0]
     columns = list(zip(*(parts[1::2] for parts in split if tuple(parts[::2]) == gaps), strict=True))
     words = [c[0] if len(set(c)) == 1 and _number(c[0]) is None else None for c in columns]
-    is_table = len({gap.strip() for gap in gaps[1:-1]}) <= 1 and not set("".join(gaps)) - set(
-        ",;| "
-    )
+    is_table = not set("".join(gaps)) - set(",;|\"'.+- ")
     labels = [_label(words, index) for index in range(len(columns))]
+    for index, column in enumerate(columns):
+        if (
+            kind_named(labels[index] or "") and len(set(column)) == 1
+        ):  # nothing measured is constant
+            labels[index] = None
     if len(columns) > MOST_FIELDS or (is_table and not any(labels)):
         return None
     # A constant such as the 1A01 of `From: 1A01` is a field all the same.
