@@ -84,7 +84,8 @@ def as_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
         if encoding == "damaged":
             data, encoding = data.decode(errors="replace").encode(), "utf-8"
     try:
-        data = data if encoding == "ascii" and data.isascii() else data.decode(encoding).encode()
+        if not (encoding in ("ascii", "utf-8") and data.isascii()):
+            data = data.decode(encoding).encode()
     except LookupError:
         raise InputError(f"{encoding!r} is not an encoding; try cp1252, utf-8 or utf-16") from None
     except UnicodeError as error:

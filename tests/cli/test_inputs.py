@@ -57,6 +57,9 @@ UNCLEAR = {
     ],
     "own wording": rows("[{ms}] {a} -> {cm} cm"),
     "own wording, wide": [f"{t} " + " ".join(f"{a}={m}m" for a, m in r.items()) for t, r in ROUNDS],
+    "own wording, groups": [
+        f"t={t} " + "; ".join(f"Anchor {a} = {m} m" for a, m in r.items()) for t, r in ROUNDS
+    ],
     "no time": ["anchor,range", *rows("{a},{r}")],
     "no clock": [
         f'{{"id":1,"range":[0,{",".join(f"{100 * m:.0f}" for m in r.values())}]}}'

@@ -284,7 +284,7 @@ def test_a_pattern_that_cannot_work_says_why(pattern, message):
     "form",
     [
         "From: {a}\t Corrected Range: {r:.2f} m\t RX power: -7{n}.20 dBm\t Timestamp: {ms}",
-        "time={t} anchor={a} dist={cm}cm",
+        "time={t} id=7 anchor={a} dist={cm}cm",
         "{ms} ms | Anchor {a} | Distance (cm): {cm}",
     ],
 )

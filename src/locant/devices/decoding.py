@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import chain
+from collections.abc import Iterator
 
 from locant.data.site import Site
 from locant.devices import dwm1001, linktrack, marvelmind, sketches
@@ -155,8 +155,10 @@ class Decoder:
     def _taken(self, results: list[Decoded]) -> list[Round]:
         rounds: list[Round] = []
         for decoded in results:
-            if isinstance(decoded, Round | list):
-                rounds += [decoded] if isinstance(decoded, Round) else decoded
+            if isinstance(decoded, Round):
+                rounds.append(decoded)
+            elif isinstance(decoded, list):
+                rounds += decoded
             elif decoded in _COUNTED:
                 self._count(_COUNTED[decoded])
             else:
@@ -169,17 +171,22 @@ class Decoder:
             return self._pattern(line)
         if sensor and (lone := decode_lone_value(line.body, self._conventions, sensor)):
             return lone, line.stamp
-        # A scrap of a board's line can pass for a row of CSV, and its JSON for plain JSON.
-        is_board = self.device in BOARDS and self._rounds[self.device] >= _ROUNDS_TO_BE_SURE
-        others = (d for d in self._decoders if d != self.device and (d in BOARDS or not is_board))
-        for device in chain([self.device] if self.device else [], others):
+        for device in self._in_order():
             is_whole = device in _OF_WHOLE_LINES and not line.is_marked
             decoded = self._decoders[device](line.text if is_whole else line.body)
             if decoded is not None:
-                if isinstance(decoded, Round | list):
+                if not isinstance(decoded, Aside):
                     self._note(device)
                 return decoded, None if is_whole else line.stamp
         return None, None
+
+    def _in_order(self) -> Iterator[str]:
+        """The decoders to try, the present one first."""
+        if self.device:
+            yield self.device
+        # A scrap of a board's line can pass for a row of CSV, and its JSON for plain JSON.
+        is_board = self.device in BOARDS and self._rounds[self.device] >= _ROUNDS_TO_BE_SURE
+        yield from (d for d in self._decoders if d != self.device and (d in BOARDS or not is_board))
 
     def _count(self, fault: str) -> None:
         self.counts[fault] += 1

@@ -53,7 +53,8 @@ class Capture(NamedTuple):
 
 def as_printed(data: bytes, name: str) -> bytes:
     """What the board sent, if it was saved as UTF-16, as a list of lines or in hexadecimal."""
-    if (wide_encoding(data) and data[:1] not in b"\x55\xff") or data.startswith(b"\xff\xfe"):
+    # Frames that are mostly zeros can look like UTF-16 without its mark.
+    if wide_encoding(data) and not data.startswith((b"\x55\x01", b"\x55\0", b"\xff\x47")):
         data = as_utf8(data, name)
     if _HEX_DUMP.match(data) and not data.translate(None, b"0123456789abcdefABCDEF \t\r\n"):
         return bytes.fromhex(" ".join(re.findall(r"\b\w\w\b", data.decode())))

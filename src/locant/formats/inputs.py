@@ -11,22 +11,30 @@ import numpy as np
 import polars as pl
 
 from locant import files
-from locant.data.arrays import Floats
 from locant.data.site import Site
 from locant.devices.wire import Wire
 from locant.errors import InputError, MissingOptionError, PositionsOnlyError, warn
 from locant.formats.bags import bag_tables, is_bag
 from locant.formats.captures import Capture, as_printed, board_in, read_capture, read_recording
+from locant.formats.logged_lines import lines_in
 from locant.formats.pose_tables import holds_positions
 from locant.formats.recordings import SIGNATURE, Recording, is_recording, open_recording
-from locant.formats.tidying import doubt_the_anchor, name_anchor_by_file, supply_time, tidied
+from locant.formats.tidying import (
+    doubt_the_anchor,
+    name_anchor_by_file,
+    name_by_topic,
+    supply_time,
+    tidied,
+)
 from locant.sensors.catalogue import Catalogue, catalogue
-from locant.tables import guessing, meanings
+from locant.tables import meanings
 from locant.tables.cells import is_binary_table, sheet_of_bytes, sheet_of_object
+from locant.tables.guessed_columns import guess_columns
+from locant.tables.guessed_patterns import guess_pattern
 from locant.tables.headers import KNOWN_KEYS, parse_heading
 from locant.tables.json_text import is_json
 from locant.tables.patterns import Pattern
-from locant.tables.printed import sample_lines, sheet_of_pattern
+from locant.tables.printed import sample_lines, sheet_of_pattern, without_list
 from locant.tables.sheet import Sheet
 from locant.tables.table import ReadOptions, Table, Tabular
 from locant.tables.topics import TopicPattern
@@ -98,7 +106,7 @@ class Opener:
             tables = bag_tables(
                 source, self._site, self._options, self._options.topics, self._models
             )
-            yield from (self._lines_in(table) or Tabled(table, clock) for table, clock in tables)
+            yield from (self._capture_in(table) or Tabled(table, clock) for table, clock in tables)
         elif is_recording(Path(source)):
             yield self._recording(open_recording(Path(source)), str(source))
         else:
@@ -126,9 +134,16 @@ class Opener:
             )
         if not options.pattern and self._is_capture(printed := as_printed(data, name)):
             return self._capture(printed, name, options)
-        text = as_printed(files.as_utf8(data, name, options.encoding), name)
-        if options.pattern:
-            return self._by_pattern(text, name, options.pattern)
+        data = without_list(files.as_utf8(data, name, options.encoding))
+        return (
+            self._by_pattern(data, name, options.pattern)
+            if options.pattern
+            else self._text(data, name)
+        )
+
+    def _text(self, text: bytes, name: str) -> Tabled | Capture:
+        """Of no board: a table if it has a heading that Locant knows, else perhaps worded lines."""
+        options = self._options
         try:
             sheet = sheet_of_bytes(text, name, "utf-8", None, options.columns)
         except InputError:
@@ -150,9 +165,9 @@ class Opener:
         if options.device or (options.topic and not is_json(data)):
             return True
         board = board_in(data)
-        # Named columns or paths mean a table, of a board whose lines are tables too.
-        is_table = options.columns is not None and (board == "marvelmind" or is_json(data))
-        return board is not None and not (is_table and data[:1] != b"\xff")
+        # Some boards print CSV or JSON, and whoever names its columns reads it as a table.
+        is_plain = is_json(data) or (board == "marvelmind" and data.isascii())
+        return board is not None and not (is_plain and options.columns)
 
     def _recording(self, recording: Recording, name: str) -> Capture:
         return read_recording(recording, name, self._site, self._options.of_wire, self._models)
@@ -173,7 +188,7 @@ class Opener:
         """Lines that label their own fields are read. For others, a pattern is offered."""
         lines = [line.body if line.is_marked else line.text for line in sample_lines(text)]
         is_open = self._options.columns is None and not is_json("\n".join(lines).encode())
-        if not is_open or not (wording := guessing.guess_pattern(lines, self._site)):
+        if not is_open or not (wording := guess_pattern(lines, self._site)):
             return None
         option = f"--pattern {shlex.quote(wording.pattern)}"
         if not wording.is_labelled:
@@ -190,8 +205,8 @@ class Opener:
             sheet = self._headed(sheet, name)
         table = tidied(sheet, name, self._site, options, self._models)
         for topic in options.topics[:1]:
-            _name_by_topic(table, topic)
-        if capture := self._lines_in(table):
+            name_by_topic(table, topic)
+        if capture := self._capture_in(table):
             return capture
         if self._of_tags and not meanings.value_columns(table, self._models):
             self._refuse_positions(table)
@@ -202,8 +217,8 @@ class Opener:
             doubt_the_anchor(table, self._site, self._models)
         return Tabled(table, supply_time(table, options.rate, self._timed))
 
-    def _lines_in(self, table: Table) -> Capture | None:
-        if meanings.value_columns(table, self._models) or not (lines := _printed_lines(table)):
+    def _capture_in(self, table: Table) -> Capture | None:
+        if meanings.value_columns(table, self._models) or not (lines := lines_in(table)):
             return None
         options = replace(self._options, columns=None, time_unit=None, topic=None)
         return self._capture(lines, table.name, options)
@@ -211,17 +226,17 @@ class Opener:
     def _headed(self, sheet: Sheet, name: str) -> Sheet:
         """For a sheet in which no header was found."""
         columns = _sample(sheet)
-        if len(columns) > 1 and min(self._site.find([each[0] for each in columns])) >= 0:
-            header = [each[0] for each in columns]  # ids that are numbers
+        header = [each[0] for each in columns]
+        if sorted(self._site.find(header)) == list(range(len(self._site.ids))):  # ids as numbers
             return sheet._replace(header=header, cells=sheet.cells[1:], lines=sheet.lines[1:])
         if self._options.rate and self._as_wide(sheet):
             warn(f"{name} has no header, so its columns are taken as the site's, in their order")
             return sheet._replace(header=list(self._site.ids))
         table = Table(name, sheet, self._options)
-        if _printed_lines(table):
+        if lines_in(table):
             return sheet
         self._refuse_positions(table)
-        if names := guessing.guess_columns(columns, self._site):
+        if names := guess_columns(columns, self._site):
             raise MissingOptionError(
                 f"{name} has no header; name its {len(columns)} columns, with _ for one to ignore. "
                 f"They look like --columns {shlex.quote(','.join(names))}",
@@ -233,7 +248,7 @@ class Opener:
         """Whether a sheet without a header is just a column for each of the site's sensors."""
         columns, ids = _sample(sheet), list(self._site.ids)
         return bool(ids) and ids in (
-            guessing.guess_columns([each[1:] for each in columns], self._site),
+            guess_columns([each[1:] for each in columns], self._site),
             [each[0] for each in columns if each],
         )
 
@@ -246,43 +261,6 @@ class Opener:
 def _sample(sheet: Sheet) -> list[list[str]]:
     cells = sheet.cells.head(_SAMPLE_ROWS).cast(pl.String, strict=False).fill_null("")
     return [column.to_list() for column in cells]
-
-
-def _name_by_topic(table: Table, pattern: TopicPattern) -> None:
-    """Keep the rows of a dump of MQTT whose topic matches, with the names that it gives."""
-    topics = table.labels(table.require("topic"))
-    names = [pattern.names(topic) for topic in topics.names]
-    if all(each is None for each in names):
-        raise InputError(f"{table.name}: --topic matches none, such as {topics.names[-1]!r}")
-    for role in next(each for each in names if each is not None):
-        cells = pl.Series([each and each[role] for each in names], dtype=pl.String)
-        if (column := table.find(role)) is not None:
-            table.hide(column)
-        table.imply(table.add(f"{role} in the topic", cells.gather(topics.codes)), role)
-    table.retain(np.array([each is not None for each in names])[topics.codes])
-
-
-def _printed_lines(table: Table) -> bytes | None:
-    """What a board printed, if a logger put each line in a cell or a spreadsheet cut it up."""
-    if not table.has_header and len(table.headings) > 4:
-        cells = [table.text(column) for column in range(len(table.headings))]
-        joined = pl.concat_str(cells, separator=",", ignore_nulls=True)
-        if board_in("\n".join(pl.select(joined.head(100)).to_series()).encode()):
-            return _stamped(pl.select(joined).to_series(), table.stamps())
-    for column in range(min(len(table.headings), 20)):
-        if table.cells(column).dtype not in (pl.String, pl.Categorical):
-            continue
-        lines = table.text(column).fill_null("").str.strip_chars()
-        if board_in("\n".join(lines.head(100)).encode()):
-            time = table.find("time")
-            return _stamped(lines, table.stamps() if time is None else table.times(time))
-    return None
-
-
-def _stamped(lines: pl.Series, times: Floats | None) -> bytes:
-    if times is not None:
-        lines = pl.Series(f"[{seconds:.6f}] " for seconds in times) + lines
-    return "\n".join(lines).encode()
 
 
 def _as_table(capture: Capture) -> Table:

@@ -214,7 +214,11 @@ def _sight_lines(table: Table, ids: list[str], roles: list[str], places: list[li
 
 
 def _warn_of_unread_heights(table: Table, places: list[int]) -> None:
-    used = {*places, table.find("id", "sensor"), table.find("offset"), table.find("scale")}
+    used = {
+        *places,
+        table.find("id", "sensor"),
+        *map(table.find, ("offset", "scale", *ORIENTATION)),
+    }
     for column, heading in enumerate(table.headings):
         is_unknown = column not in used and heading.key and not is_row_counter(heading)
         if is_unknown and np.isfinite(table.numbers(column)).all():

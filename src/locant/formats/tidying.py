@@ -20,6 +20,7 @@ from locant.tables.headers import KNOWN_KEYS, SYNONYMS
 from locant.tables.sheet import Sheet
 from locant.tables.stamps import refuse_rounded
 from locant.tables.table import ReadOptions, Table
+from locant.tables.topics import TopicPattern
 
 COUNTED_TIME = "time [s]"
 """The heading of the times that a table without any is given."""
@@ -62,6 +63,20 @@ def name_anchor_by_file(table: Table, site: Site) -> None:
         table.add("anchor", pl.repeat(stem, len(table), eager=True))
     elif frame is not None and table.is_filled(frame):
         table.imply(frame, "anchor")
+
+
+def name_by_topic(table: Table, pattern: TopicPattern) -> None:
+    """Keep the rows of a dump of MQTT whose topic matches, with the names that it gives."""
+    topics = table.labels(table.require("topic"))
+    names = [pattern.names(topic) for topic in topics.names]
+    if all(each is None for each in names):
+        raise InputError(f"{table.name}: --topic matches none, such as {topics.names[-1]!r}")
+    for role in next(each for each in names if each is not None):
+        cells = pl.Series([each and each[role] for each in names], dtype=pl.String)
+        if (column := table.find(role)) is not None:
+            table.hide(column)
+        table.imply(table.add(f"{role} in the topic", cells.gather(topics.codes)), role)
+    table.retain(np.array([each is not None for each in names])[topics.codes])
 
 
 def doubt_the_anchor(table: Table, site: Site, models: Catalogue) -> None:

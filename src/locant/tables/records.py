@@ -45,8 +45,10 @@ class Flattener:
             raise InputError(f"a record is nested more than {DEEPEST} levels deep")
         arrays = {}
         for key, value in record.items():
-            path, value = f"{prefix}{key}", _decoded(value)
-            if not isinstance(value, dict | list):
+            path = prefix + key
+            if type(value) is str and value.startswith(('{"', "[{")):
+                value = _decoded(value)
+            if type(value) not in (dict, list):
                 own[path] = value
             elif isinstance(value, list) and not (value and isinstance(value[0], dict | list)):
                 arrays[path] = value
@@ -63,14 +65,14 @@ class Flattener:
 
     def _items(self, path: str, items: Iterable[tuple[Any, Any]], own: Row) -> list[Row]:
         rows: list[Row] = []
+        index = f"{path}.{SLOT}"
         for slot, item in items:
             if isinstance(item, dict):
-                found = self._rows(item, path + ".")
+                rows += [row | {index: slot} for row in self._rows(item, path + ".")]
             elif isinstance(item, list) and len(item) == 2:  # such as ["A1", 3.2]
-                slot, found = _scalar(item[0]), [{path: _scalar(item[1])}]
+                rows.append({path: _scalar(item[1]), index: _scalar(item[0])})
             else:
-                found = [{path: _scalar(item)}]
-            rows += [row | {f"{path}.{SLOT}": slot} for row in found]
+                rows.append({path: _scalar(item), index: slot})
         if any(self.is_wanted(name) for row in rows for name in row):
             return rows
         # Empty columns, so that a message can show which paths there are.
@@ -113,14 +115,12 @@ def _is_keyed(path: str) -> bool:
     return (one := singular(key)) != key and (bool(kind_named(one)) or one in SYNONYMS["sensor"])
 
 
-def _decoded(value: Any) -> Any:
+def _decoded(text: str) -> Any:
     """Dumps of MQTT keep a payload's JSON as a string."""
-    if isinstance(value, str) and value.startswith(('{"', "[{")):
-        try:
-            return json.loads(value)
-        except (ValueError, RecursionError):
-            pass
-    return value
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return text
 
 
 def _seconds(value: Mapping[str, Any]) -> float | None:
@@ -134,4 +134,4 @@ def _seconds(value: Mapping[str, Any]) -> float | None:
 
 
 def _scalar(value: Any) -> Any:
-    return None if isinstance(value, dict | list) else value
+    return None if type(value) in (dict, list) else value

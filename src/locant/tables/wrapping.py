@@ -60,6 +60,8 @@ class Unwrapper:
     def __call__(self, text: str) -> list[Line]:
         if "\x1b" in text:
             text = _COLOUR.sub("", text).strip()
+        if text.startswith("{"):
+            return [Line(text, text)]
         line = self._stamped(text)
         if (inner := unquoted(line.body)) is None:
             return [line]

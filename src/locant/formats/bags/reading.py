@@ -63,7 +63,7 @@ class Bag:
         for name, number, received, record in self._records(flatten):
             for row in flatten[name](record):
                 builders[name].add(number, {TIME: received, **row})
-        sheets = {name: builder.sheet() for name, builder in builders.items()}
+        sheets = {each.name: _in_decimal(builders[each.name].sheet(), each) for each in topics}
         return {name: _stamped(sheet) for name, sheet in sheets.items() if sheet.cells.height}
 
     def _type_of(self, connection: Connection) -> MessageType:
@@ -118,6 +118,15 @@ def undefined(topics: Sequence[Topic]) -> str:
         f"the bag does not define the type of {some_of(topics)}; put the .msg file of that type, "
         "and of those that it uses, in the bag's folder"
     )
+
+
+def _in_decimal(sheet: Sheet, topic: Topic) -> Sheet:
+    """A float32 is taken for the shortest decimal that it stands for: 5.911, not 5.9109998."""
+    types = {path.replace("[]", ""): kind for path, kind in (topic.type.fields or {}).items()}
+    columns = zip(sheet.cells.columns, sheet.header or (), strict=True)
+    singles = pl.col([column for column, path in columns if types.get(path) == "float32"])
+    decimals = singles.cast(pl.Float32).cast(pl.String).cast(pl.Float64)
+    return sheet._replace(cells=sheet.cells.with_columns(decimals))
 
 
 def _stamped(sheet: Sheet) -> Messages:

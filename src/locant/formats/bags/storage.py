@@ -22,13 +22,15 @@ Connection = Any
 
 def split_topic(source: FilePath) -> tuple[Path, str | None]:
     """`run.bag:/vicon/pose` is that topic of that bag."""
-    named = None if Path(source).exists() else re.fullmatch(r"(.{2,}):([/\\].*)", str(source))
-    return (Path(named[1]), named[2].replace("\\", "/")) if named else (Path(source), None)
+    named = re.fullmatch(r"(.{2,}):([/\\].*)", str(source))
+    if not named or Path(source).exists():
+        return Path(source), None
+    return Path(named[1]), named[2].replace("\\", "/")
 
 
 def is_bag(source: FilePath) -> bool:
     path = split_topic(source)[0]
-    if path.name == _METADATA or os.path.isfile(path / _METADATA):  # noqa: PTH113 (never raises)
+    if path.name == _METADATA or _start_of(path / _METADATA):
         return True
     start = _start_of(path)
     return start.startswith((_ROS1, _MCAP)) or (start.startswith(_SQLITE) and path.suffix == ".db3")
