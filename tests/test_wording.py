@@ -13,6 +13,8 @@ from locant.wording import for_the_caller
         ("pass --columns tag=Name", 'pass columns="tag=Name"'),
         ("with --columns 'range[mm]=NAME', or", 'with columns="range[mm]=NAME", or'),
         ("as in --columns _,x,y,z", 'as in columns="_,x,y,z"'),
+        ("pass --columns range=data.m.", 'pass columns="range=data.m".'),
+        ("like --columns time,anchor,range...", 'like columns="time,anchor,range..."'),
         ("give --decimal ,", 'give decimal=","'),
         ("with --range-interval LOW,HIGH", "with range_interval=(LOW, HIGH)"),
         ("use --filter auto", 'use filter="auto"'),

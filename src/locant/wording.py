@@ -8,7 +8,8 @@ from contextlib import contextmanager
 _OTHERWISE = {"--transpose": "transposing them", "--unordered": "match_points"}
 # What may follow a flag as its value, and not as the sentence's next word.
 _WORD = r"(?:[mun]?s|min|day|[cm]?m|ft|dmy|mdy|high|low|auto|ekf|fix|wxyz|xyzw)(?![\w-])"
-_VALUE = rf"'[^']*'|{_WORD}|,(?!\S)|\d+\.\d+|[\w-]*[\d=_](?:[\w=,]*\w)?|\w+(?:,\w+)+|[A-Z]{{2,}}"
+_NAMES = r"(?:[\w-]*[\d=_](?:[\w=,.]*\w)?|\w+(?:,\w+)+)(?:\.\.\.)?"
+_VALUE = rf"'[^']*'|{_WORD}|,(?!\S)|\d+\.\d+|{_NAMES}|[A-Z]{{2,}}"
 _FLAG = re.compile(rf"(?<![^\s(])--([a-z][a-z-]*)(?![\w/-]|\.\w)(?: ({_VALUE})(?: or ({_WORD}))?)?")
 
 _commands: list[None] = []

@@ -65,6 +65,10 @@ UNCLEAR = {
         f'{{"id":1,"range":[0,{",".join(f"{100 * m:.0f}" for m in r.values())}]}}'
         for _, r in ROUNDS
     ],
+    "an array": [
+        "time," + ",".join(f"field.data{n}" for n in range(5)),
+        *(",".join(map(str, [t, 0, *r.values()])) for t, r in ROUNDS),
+    ],
     "milliseconds": ["time,anchor,range", *rows("{ms},{a},{r}")],
     "odd anchor": ["time,Quelle,range", *rows("{t},{a},{r}")],
     "one after another": rows('{{"topic": "{a}", "payload": {{"id": "cart", "distance": {r}}}}}'),

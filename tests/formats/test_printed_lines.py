@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 import locant
@@ -69,6 +70,7 @@ STAMPS = {
     "logging": (dated("%Y-%m-%d %H:%M:%S,%f# - INFO - "), UNIX),
     "logging with a name": (dated("%Y-%m-%d %H:%M:%S,%f# - uwb - DEBUG - "), UNIX),
     "logging, name last": (dated("%Y-%m-%d %H:%M:%S,%f# [INFO] root: "), UNIX),
+    "a port first": (dated("[COM3] [%H:%M:%S.%f#] "), 86_399),
     "ROS": (lambda t: f"[INFO] [{UNIX + t:.6f}]: ", UNIX),
     "ISO": (dated("%Y-%m-%dT%H:%M:%S.%f+01:00 "), UNIX - 3600),
     "dotted date": (dated("%d.%m.%Y %H:%M:%S.%f#: "), UNIX),
@@ -101,6 +103,17 @@ def test_a_stamp_is_the_clock_of_csv_json_and_patterns(form):
     assert_clean(
         read((f"{stamp(t)}{a}:{r}" for t, a, r in ROWS), pattern="{anchor}:{range}"), start
     )
+
+
+def test_a_bare_number_before_a_boards_lines_is_a_time_unless_it_counts_them():
+    assert_clean(read(f"{t},{arduino(a, r)}" for t, a, r in ROWS))
+    lines = [f"[{5000 + 1000 * t:.0f}] {lec(ranges)}" for t, ranges in ROUNDS]
+    assert_clean(read(lines, time_unit="ms"), 5)
+    with pytest.warns(LocantWarning, match="taken as its time in ms"):
+        assert_clean(read(lines), 5)
+    with pytest.warns(LocantWarning) as caught:
+        read(f"{number}: {lec(ranges)}" for number, (_, ranges) in enumerate(ROUNDS))
+    assert "has no clock" in str(caught[0].message)
 
 
 def test_a_mac_address_is_no_time_of_day():
@@ -233,6 +246,7 @@ def test_lines_inside_quotation_marks(form):
 
 def test_lines_in_a_cell_beside_their_time():
     assert_clean(read(["time_ms,line", *(f'{1000 * t},"{lec(each)}"' for t, each in ROUNDS)]))
+    assert_clean(read(json.dumps([[t, lec(each)] for t, each in ROUNDS])))
     assert_clean(read(json.dumps([{"ts": t, "raw": lec(each)} for t, each in ROUNDS])))
 
 
@@ -284,6 +298,8 @@ def test_a_pattern_that_cannot_work_says_why(pattern, message):
     "form",
     [
         "From: {a}\t Corrected Range: {r:.2f} m\t RX power: -7{n}.20 dBm\t Timestamp: {ms}",
+        "t={t} Anchor {a}: {r} m",
+        "time {t} Anchor {a} distance {r} meters",
         "time={t} id=7 anchor={a} dist={cm}cm",
         "{ms} ms | Anchor {a} | Distance (cm): {cm}",
     ],
@@ -333,6 +349,14 @@ NESTED = {
         lambda t, r: {"t": t, "tag": "cart", "payload": json.dumps({"ranges": r})},
         None,
     ),
+    "ending in a string": (
+        lambda t, r: {
+            "t": t,
+            "tag": "cart",
+            "data": {"links": [{"range": m, "id": a} for a, m in r.items()]},
+        },
+        None,
+    ),
     "by path": (
         lambda t, r: {
             "at": t,
@@ -347,7 +371,7 @@ NESTED = {
 def test_nested_json(form):
     record, columns = NESTED[form]
     records = [record(*each) for each in ROUNDS]
-    lines = list(map(json.dumps, records))
+    lines = [json.dumps(each, separators=",:") for each in records]
     for text, device in ((lines, None), (json.dumps(records, indent=1), None), (lines, "json")):
         log = read(text, columns=columns, device=device)
         assert_clean(log)
@@ -389,6 +413,11 @@ GROUPS = {
         "{},{}",
         None,
     ),
+    "prefixed": (
+        "time,tag," + ",".join(f"Anchor{n}_ID,Anchor{n}_Dist" for n in range(4)),
+        "{},{}",
+        None,
+    ),
     "repeated": ("time,tag" + ",id,range" * 4, "{},{}", None),
     "named in full": ("", "{},{}", "time,tag" + ",anchor,range" * 4),
     "named once": ("", "{},{},x", "time,tag,anchor,range,_..."),
@@ -405,7 +434,9 @@ def test_groups_that_shift_when_an_anchor_drops(form, device):
     assert log.tag.distinct() == ("7",)
 
 
-@pytest.mark.parametrize("array", ["field.dis_arr{}", "ranging.distance{}", "ranges[{}]"])
+@pytest.mark.parametrize(
+    "array", ["field.dis_arr{}", "ranging.distance{}", "ranges[{}]", "/uwb/dis_arr[{}]"]
+)
 def test_the_index_of_an_array_is_the_anchor(array):
     header = ",".join(["time", *map(array.format, range(6))])
     lines = [header, *(",".join(map(str, [t, *each.values(), 0, 0.0])) for t, each in ROUNDS)]
@@ -415,6 +446,16 @@ def test_the_index_of_an_array_is_the_anchor(array):
     site = locant.Site.from_positions(SITE.positions, [1, 2, 3, 4])
     with pytest.warns(LocantWarning, match="from 0 and the site from 1"):
         assert_clean(read(lines, site), site=site)
+
+
+def test_lists_in_cells_and_as_python_prints_them():
+    lines = (f'{t},"{[*each]}","{(*each.values(),)}"' for t, each in ROUNDS)
+    assert_clean(read(["time,ids,distances", *lines]))
+    assert_clean(read(str({"t": t, "ranges": each}) for t, each in ROUNDS))
+    frame = pl.DataFrame([{"time": t, "dis_arr": [*each.values()]} for t, each in ROUNDS])
+    assert_clean(locant.read_log(frame, site=NUMBERED), site=NUMBERED)
+    metres = (json.dumps({"t": t, "id": 3, "range": [*each.values()]}) for t, each in ROUNDS)
+    assert_clean(read(metres, NUMBERED), site=NUMBERED)  # a MaUWB's would be whole centimetres
 
 
 WIDE = [",".join(map(str, each.values())) for _, each in ROUNDS]

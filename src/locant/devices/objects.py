@@ -20,7 +20,8 @@ def parse_object(text: str) -> dict[str, Any]:
 def last_object(line: str, first_key: str) -> tuple[dict[str, Any], bool]:
     """The object that ends the line, and whether something stood in front of it."""
     start = line.rfind("{", 0, max(line.rfind(f'"{first_key}"'), 0))
-    return ({}, False) if start < 0 else (parse_object(line[start:]), start > 0)
+    is_nested = line[:start].rstrip().endswith('":') and line.count("{") == line.count("}")
+    return ({}, False) if start < 0 or is_nested else (parse_object(line[start:]), start > 0)
 
 
 def stated_time(report: dict[str, Any]) -> float | None:

@@ -59,8 +59,8 @@ def decode_mauwb(line: str) -> Decoded:
         return Aside.CHATTER
     report, salvaged = last_object(line, "id")
     tag, slots = report.get("id"), report.get("range")
-    if not (isinstance(tag, int) and isinstance(slots, list)):
-        return None
+    if not (isinstance(tag, int) and isinstance(slots, list)) or float in map(type, slots):
+        return None  # the sketch prints whole centimetres
     values = enumerate(map(number, slots))
     ranges = tuple(Measurement(str(slot), value / 100) for slot, value in values if value)
     return Round(ranges, str(tag), stated_time(report), salvaged=salvaged)

@@ -21,7 +21,7 @@ from locant.formats.chronology import warn_of_coarse_times
 from locant.formats.feed_setup import Setup
 from locant.formats.recordings import Recording, is_recording, open_recording
 from locant.sensors.catalogue import Catalogue
-from locant.tables.printed import without_list
+from locant.tables.printed import with_counts_as_stamps, without_list
 
 POSITIONS_ONLY = (
     "the device sends positions but no ranges, and Locant tracks from ranges; on a DWM1001, "
@@ -31,6 +31,7 @@ NAME_THE_ANCHOR = (
     "have the board print the anchor and describe its line with --pattern, or save a file for "
     "each anchor, named by its id"
 )
+_PRINTING_BOARDS = set(BOARDS) - {"linktrack", "marvelmind"}
 _BLOCK = 2**16
 _OPENING = 2**15
 _ROUNDS_TO_JUDGE = 2000
@@ -79,6 +80,10 @@ def read_capture(
 ) -> Capture:
     """Unless `timed`, lines without a time need no rate."""
     pace, is_unnamed, device = _first_look(data, site, wire, models)
+    if device in _PRINTING_BOARDS and not (pace.has_clock or wire.rate):
+        stamped = with_counts_as_stamps(data, wire.time_unit, name)
+        if stamped is not data:
+            data, (pace, is_unnamed, device) = stamped, _first_look(stamped, site, wire, models)
     wire, clock = _timing(pace, wire, name, device, timed)
     unnamed = _lone_anchor(name, site) if is_unnamed else None
     saved = Saved(pace.has_clock, unnamed)

@@ -1,6 +1,7 @@
 """The one way in for measurements: it finds out what a source is, and reads it as that."""
 
 import io
+import re
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ from locant.formats.logged_lines import lines_in
 from locant.formats.pose_tables import holds_positions
 from locant.formats.recordings import SIGNATURE, Recording, is_recording, open_recording
 from locant.formats.tidying import (
+    doubt_an_array,
     doubt_the_anchor,
     name_anchor_by_file,
     name_by_topic,
@@ -40,6 +42,7 @@ from locant.tables.table import ReadOptions, Table, Tabular
 from locant.tables.topics import TopicPattern
 
 _SAMPLE_ROWS = 300
+_DECIMAL = re.compile(r"\d+\.\d*[1-9]\d*")
 
 
 @dataclass(frozen=True)
@@ -153,7 +156,9 @@ class Opener:
                 return self._capture(text, name, options)
             raise
         keys = {parse_heading(heading).key for heading in sheet.header or ()}
-        if not keys & KNOWN_KEYS and (by_wording := self._by_wording(text, name)):
+        # A line such as `Anchor A1 distance 3.2` can pass for a header.
+        is_headed = keys & KNOWN_KEYS and not any(map(_DECIMAL.fullmatch, sheet.header or ()))
+        if not is_headed and (by_wording := self._by_wording(text, name)):
             return by_wording
         is_bare = sheet.cells.width <= 4 and not (sheet.header or options.columns)
         if options.rate and is_bare and not self._as_wide(sheet):  # as a feed's rows are read
@@ -210,6 +215,7 @@ class Opener:
             return capture
         if self._of_tags and not meanings.value_columns(table, self._models):
             self._refuse_positions(table)
+            doubt_an_array(table, self._site)
         if not table.has_header:
             return Tabled(table)
         name_anchor_by_file(table, self._site)

@@ -17,7 +17,7 @@ def lines_in(table: Table) -> bytes | None:
     for column in range(min(len(table.headings), _MOST_COLUMNS)):
         is_text = table.cells(column).dtype in (pl.String, pl.Categorical)
         if is_text and _are_a_boards(head.text(column)):
-            time = table.find("time")
+            time = 0 if column == 1 and not table.has_header else table.find("time")
             return _stamped(
                 table.text(column), table.stamps() if time is None else table.times(time)
             )

@@ -102,6 +102,18 @@ def doubt_the_anchor(table: Table, site: Site, models: Catalogue) -> None:
             )
 
 
+def doubt_an_array(table: Table, site: Site) -> None:
+    """In a table without values or the site's ids, numbered columns may be the ranges."""
+    is_wide = any(meanings.sensor_headed(each, site) >= 0 for each in table.headings)
+    is_open = site.ids and not is_wide and table.options.columns is None
+    if is_open and (name := groups.longest_array(table.written)):
+        raise MissingOptionError(
+            f"{table.name} has no column 'range'; if {name!r} is an array of ranges whose "
+            f"index is the anchor, pass {table.advice(range=name)}",
+            columns=table.with_columns(range=name),
+        )
+
+
 def supply_time(table: Table, rate: float | None, timed: bool) -> str:
     """Give a table without a running clock its stamps, or count its rounds. Says what it goes by.
 
@@ -132,6 +144,14 @@ def supply_time(table: Table, rate: float | None, timed: bool) -> str:
 
 def _long_table(sheet: Sheet, name: str, site: Site, options: ReadOptions) -> Table:
     in_order, renamed = parse_names(options.columns)
+    if sheet.header:  # PlotJuggler writes a path with slashes
+        paths = [
+            text[1:].replace("/", ".") if text[:1] == "/" and text not in renamed.values() else text
+            for text in sheet.header
+        ]
+        sheet = sheet._replace(header=paths)
+    if not in_order:
+        sheet = groups.with_lists_spread(sheet, renamed.values())
     header = sheet.header or []
     if in_order and (groups.goes_on(in_order) or groups.find_groups(in_order)):
         names = groups.continued(in_order, sheet.cells.width)

@@ -13,7 +13,7 @@ from locant import files
 from locant.errors import InputError, UnclearTableError, some_of
 from locant.tables.columns import Names, parse_names
 from locant.tables.delimited import check_line_lengths, sheet_of_text
-from locant.tables.json_text import is_json, sheet_of_json
+from locant.tables.json_text import is_json, sheet_of_arrays, sheet_of_json
 from locant.tables.layout import SAMPLE_ROWS, find_layout
 from locant.tables.printed import without_list, without_wrapping
 from locant.tables.sheet import Sheet, sheet_of_frame, tidy
@@ -39,6 +39,8 @@ def sheet_of_bytes(
         in_order, paths = parse_names(columns)
         if is_json(data):
             return sheet_of_json(data, name, paths)
+        if arrays := sheet_of_arrays(data, name):
+            return arrays
         check_line_lengths(data, name)
         data, stamps = without_wrapping(data)
         if is_json(data):

@@ -9,6 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from locant.errors import InputError
@@ -36,15 +37,19 @@ class Groups(NamedTuple):
 def find_groups(header: Sequence[str], stated: Collection[str] = ()) -> Groups | None:
     """`stated` are headings without their index that the user named as columns."""
     templates = _templates(header)
-    values = [each for each in templates if each.name in stated or _is_value(each.name)]
-    for value in sorted(values, key=lambda each: each.name not in stated):
+    chosen = [
+        each for each in templates if {each.name, each.name.removeprefix("field.")} & {*stated}
+    ]
+    for value in chosen + [each for each in templates if _is_value(each.name)]:
         members = [each for each in templates if each.list == value.list] if value.list else []
         members = members or [
             each for each in templates if templates[each].keys() == templates[value].keys()
         ]
         has_id = any(leaf_key(each.name) in _IDS for each in members)
         is_several = len(templates[value]) > 1 or (value.list and 0 in templates[value])
-        if is_several and (has_id or _is_array(value, header)):
+        if is_several and (
+            has_id or _is_array(value, header) or (value in chosen and not value.list)
+        ):
             return _groups(header, {each: templates[each] for each in members}, value, has_id)
     return None
 
@@ -66,6 +71,34 @@ def stacked(sheet: Sheet, stated: Collection[str] = ()) -> Sheet:
         lines = sheet.lines.gather(whole[:, -1])
         sheet = sheet._replace(header=groups.header, cells=whole[:, :-1], lines=lines)
     return sheet
+
+
+def with_lists_spread(sheet: Sheet, stated: Collection[str] = ()) -> Sheet:
+    """The sheet with a row for each item, if cells hold lists of values such as `[3.2, 4.1]`."""
+    header, cells = sheet.header or [], sheet.cells
+    named = [c for c, text in enumerate(header) if text in stated or _may_be_listed(text)]
+    lists = {c: each for c in named if cells.height and (each := _lists(cells[:, c])) is not None}
+    value = next((c for c in lists if header[c] in stated or _is_value(header[c])), None)
+    if value is None:
+        return sheet
+    lengths = lists[value].list.len().fill_null(0)
+    rows = np.repeat(np.arange(len(lengths)), lengths)
+    slots = pl.Series(np.arange(len(rows)) - np.searchsorted(rows, rows))
+    cells, header = cells[rows], list(header)
+    for column, each in lists.items():
+        items = each.gather(rows).list.get(slots, null_on_oob=True)
+        cells = cells.with_columns(
+            items.alias(cells.columns[column]), slots.alias(f"slot {column}")
+        )
+        header.append(f"{parse_heading(header[column]).name}.{SLOT}")
+    return sheet._replace(header=header, cells=cells, lines=sheet.lines.gather(rows))
+
+
+def longest_array(header: Sequence[str]) -> str | None:
+    """The name that three or more headings share but for their index."""
+    templates = _templates(header)
+    name, columns = max(templates.items(), key=lambda each: len(each[1]), default=(None, {}))
+    return name.name.removeprefix("field.") if name and not name.list and len(columns) > 2 else None
 
 
 def continued(names: Sequence[str], width: int) -> list[str]:
@@ -108,6 +141,8 @@ def _templates(header: Sequence[str]) -> dict[_Template, dict[int, int]]:
             own[len(own)] = column
         elif index := _INDEX.search(text):
             before, after = text[: index.start()], text[index.end() :]
+            if after.startswith("_") and leaf_key(before) in SYNONYMS["sensor"]:  # Anchor0_ID
+                after = "." + after[1:]
             template = _Template(before + after, before if after.startswith(".") else "")
             templates[template][int(index[1])] = column
     return templates
@@ -115,6 +150,20 @@ def _templates(header: Sequence[str]) -> dict[_Template, dict[int, int]]:
 
 def _is_value(name: str) -> bool:
     return bool(kind_named(singular(leaf_key(_INDEX.sub("", name)))))
+
+
+def _may_be_listed(text: str) -> bool:
+    return _is_value(text) or singular(leaf_key(text)) in _IDS
+
+
+def _lists(cells: pl.Series) -> pl.Series | None:
+    if isinstance(cells.dtype, pl.List | pl.Array):
+        return cells if isinstance(cells.dtype, pl.List) else cells.arr.to_list()
+    if cells.dtype not in (pl.String, pl.Categorical) or not re.fullmatch(
+        r"[\[(].*[\])]", str(cells[0])
+    ):
+        return None
+    return cells.cast(pl.String).str.extract_all(r"""[^\s,;'"()\[\]]+""")
 
 
 def _is_array(value: _Template, header: Sequence[str]) -> bool:

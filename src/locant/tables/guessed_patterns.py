@@ -43,8 +43,18 @@ def guess_pattern(lines: Sequence[str], site: Site) -> Wording | None:
     # A constant such as the 1A01 of `From: 1A01` is a field all the same.
     fields = [i for i, word in enumerate(words) if not word or (labels[i] and _has_digit(word))]
     literals = ["" if index in fields else word for index, word in enumerate(words)]
-    known = [labels[i] or _sensor_before(literals[:i], columns[i]) or UNKNOWN for i in fields]
+    known = [
+        labels[i]
+        or _sensor_before(literals[:i], columns[i])
+        or _by_unit(literals[i + 1 :], columns[i])
+        for i in fields
+    ]
     known = [("tag" if "anchor" in known else "anchor") if each == "id" else each for each in known]
+    if known.count("range") > max(known.count("anchor"), 1):  # the line also has a place, say
+        known = [
+            UNKNOWN if each == "range" and not labels[i] else each
+            for i, each in zip(fields, known, strict=True)
+        ]
     if not (names := completed(known, [columns[i] for i in fields], site)):
         return None
     pieces = [*words, ""]
@@ -77,6 +87,11 @@ def _label(before: Sequence[str], column: Column) -> str | None:
 def _sensor_before(before: Sequence[str], column: Column) -> str | None:
     """As in `A1: 3.2 A2: 4.1`."""
     return before[-1] if before and _has_digit(before[-1]) and are_lengths(column) else None
+
+
+def _by_unit(after: Sequence[str], column: Column) -> str:
+    is_length = after and unit_named(after[0]) in ("m", "cm", "mm") and are_lengths(column)
+    return "range" if is_length else UNKNOWN
 
 
 def _with_unit(name: str, before: Sequence[str], after: Sequence[str]) -> str:

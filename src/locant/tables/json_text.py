@@ -38,6 +38,20 @@ def sheet_of_json(data: bytes, name: str, stated: Mapping[str, str], quickly: bo
     return builder.sheet()
 
 
+def sheet_of_arrays(data: bytes, name: str) -> Sheet | None:
+    """Of an array of rows, if the text is one."""
+    try:
+        rows = json.loads(data) if re.match(rb"\s*\[\s*\[", data) else None
+    except (ValueError, RecursionError):
+        return None
+    if not rows or not all(isinstance(row, list) for row in rows):
+        return None
+    builder = SheetBuilder(name, "JSON")
+    for number, row in enumerate(rows, 1):
+        builder.add(number, {str(column): cell for column, cell in enumerate(row)})
+    return builder.sheet()._replace(header=None)
+
+
 def json_records(text: str, name: str) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each object with its line, whether it stands by itself or in an array."""
     sample = [line for line in text[:_SAMPLE].split("\n")[:50] if line.strip(" ,[]")]
@@ -74,8 +88,9 @@ def _by_lines(text: str, name: str) -> Iterator[tuple[int, dict[str, Any]]]:
 
 
 def _on_line(line: str) -> list[dict[str, Any]]:
-    try:
-        values = json.loads("[" + line.strip(" \t\n,[]") + "]")
+    text = line.strip(" \t\n,[]")
+    try:  # Python prints a dictionary with other quotation marks
+        values = json.loads("[" + (text.replace("'", '"') if text[:2] == "{'" else text) + "]")
     except (ValueError, RecursionError):
         return []
     return values if all(isinstance(each, dict) for each in values) else []

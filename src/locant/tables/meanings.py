@@ -52,7 +52,7 @@ def spellings(heading: Heading) -> list[str]:
     """The ids that a heading such as `range_A1`, `d3` or `A1 distance` may stand for."""
     prefixes = rf"(?i)^(({_VALUE_WORDS})[\s_.-]*)+|^[rda][\s_.-]*"
     stem = re.sub(r"(?i)[\s_.-]+(range|distance|dist)$", "", heading.name)
-    return [heading.text, heading.name, stem, re.sub(prefixes, "", stem)]
+    return [heading.text, heading.name, stem, stem.rpartition(".")[2], re.sub(prefixes, "", stem)]
 
 
 def sensor_numbered(slot: str, site: Site) -> int:

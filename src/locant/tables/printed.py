@@ -8,13 +8,17 @@ import numpy as np
 
 from locant.data.arrays import Floats
 from locant.errors import InputError, counted, warn
-from locant.tables.headers import SYNONYMS, parse_heading
+from locant.tables.headers import SYNONYMS, TIME_UNITS, parse_heading
 from locant.tables.patterns import Pattern
 from locant.tables.sheet import Sheet, SheetBuilder
+from locant.tables.stamps import likely_unit
 from locant.tables.wrapping import Line, Unwrapper, unquoted
 
 SAMPLE_BYTES = 2**15
 
+_COUNT = re.compile(
+    rb"(?m)^\[? *(\d{1,9}(?:\.\d+)?)(?:\]| *->| *[,;>]|[ \t]|:(?!\d))[ \t]*(?!\d+[.:])"
+)
 _LIST_OF_STRINGS = re.compile(rb"""\s*\[\s*b?["']""")
 
 
@@ -24,6 +28,23 @@ def without_list(data: bytes) -> bytes:
         return data
     lines = unquoted(data.decode(errors="replace").strip())
     return data if lines is None else "\n".join(lines).encode()
+
+
+def with_counts_as_stamps(data: bytes, unit: str | None, name: str) -> bytes:
+    """A board's lines after a bare number that runs on, such as `millis()`, with that as a stamp.
+
+    Only many lines show that such a number is a time, and in which unit.
+    """
+    texts = data[:SAMPLE_BYTES].splitlines()
+    counts = [match[1] for text in texts if (match := _COUNT.match(text))]
+    steps = np.diff([float(count) for count in counts])
+    if len(counts) < max(len(texts) / 2, 3) or np.mean(steps < 0) > 0.02 or set(steps) <= {0, 1}:
+        return data
+    if unit is None and b"." not in b"".join(counts):
+        unit = likely_unit(float(np.abs(steps[steps != 0]).mean()))
+        warn(f"{name}: the number before each line is taken as its time in {unit}; see --time-unit")
+    factor = TIME_UNITS.get(unit or "s", 1.0)
+    return _COUNT.sub(lambda match: b"[%.6f] " % (float(match[1]) * factor), data)
 
 
 def sample_lines(data: bytes) -> list[Line]:

@@ -25,7 +25,8 @@ _LEVEL = r"\[? ?(?:DEBUG|INFO|WARN(?:ING)?|ERROR) *\]?"
 _LOGGER = r"(?:root|__main__|[a-z_]+(?:\.[a-z_]+)+)"
 _STAMP = re.compile(
     r"(?!(?:\w\w:){5})"  # a MAC address may begin like a time of day
-    rf"(?P<early_level>{_LEVEL}[ :-]*(?:{_LOGGER}: ?)?)?"
+    rf"(?P<early_level>{_LEVEL}[ :-]*(?:{_LOGGER}: ?)?"
+    r"|\[[A-Za-z]\w*\] ?|[a-z_][\w.]* - (?=\d{4}-))?"
     rf"(?P<open>[\[(] *)?(?:(?:{_DATE})?{_TIME}|{_NUMBER})"
     r"(?(open)(?: \d+\.\d+)?[\])]|(?=[\s,;|>]|:(?!\d)))"
     r"(?P<gap> *(?:-+>|>|:(?!\d)|-(?= ))\s*|\s*[,;|]\s*|\s*)"
