@@ -109,8 +109,14 @@ def test_inspect_says_what_it_takes_a_table_for(cli):
     assert re.search(r"command +locant track log.txt --site SITE -o track.csv\n", shown)
 
 
+def test_inspect_guesses_a_smaller_unit_only_for_bare_numbers(cli):
+    for heading, guessed in (("range", True), ("range [m]", False)):
+        log = saved([f"time,anchor,{heading}", *rows("{t},{a},{cm}")])
+        assert ("--length-unit cm" in cli("inspect", log, "--json").json["command"]) == guessed
+
+
 def test_inspect_knows_captures_bags_and_other_jobs(cli):
-    Path("log.dat").write_bytes(b"".join(boards.tag_frame({0: 900}, 3, 50 * n) for n in range(9)))
+    Path("log.dat").write_bytes(b"".join(boards.tag_frame({1: 900}, 3, 50 * n) for n in range(9)))
     ranges = [
         ("/uwb/A1", "sensor_msgs/msg/Range", t, {"header": header(t), "range": t}) for t in (1, 2)
     ]
@@ -119,7 +125,7 @@ def test_inspect_knows_captures_bags_and_other_jobs(cli):
     saved("from,to,range\nA,B,3\nA,C,4\n", "pairs.csv")
     saved("time,x,y\n0,1,2\n1,2,3\n", "truth.csv")
     names = ("log.dat", "run.bag", "stamps.csv", "pairs.csv", "truth.csv")
-    frames, bag, stamps, pairs, truth = cli("inspect", *names, "--json").json
+    frames, bag, stamps, pairs, truth = cli("inspect", *names, "--site", "site.csv", "--json").json
     assert (frames["format"], frames["rate"]) == ("a capture (linktrack)", pytest.approx(20))
     assert (bag["topics"], bag["unused_topics"]) == (["/uwb/A1"], ["/chatter"])
     assert bag["clock"] == "header.stamp"

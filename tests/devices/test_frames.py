@@ -33,7 +33,7 @@ def decoded(data, device=None):
 def test_each_frame_gives_its_tag_clock_and_ranges(name, named):
     device, frame = FRAMES[name]
     reports, decoder = decoded(frame * 2, device if named else None)
-    assert (reports, decoder.device, decoder.counts) == ([("7", 1.0, METRES)] * 2, device, {})
+    assert (reports, decoder.device, +decoder.counts) == ([("7", 1.0, METRES)] * 2, device, {})
 
 
 @pytest.mark.parametrize("name", FRAMES)
@@ -68,7 +68,7 @@ def test_marvelmind():
     assert decoded(dated)[0] == [("9", 1_700_000_000.25, METRES)]
     row = b"1700000000250,62,900,9,1.000,2.000,0.500,1,2.570,2,13.660,5,4.040,\r\n"
     assert decoded(row)[0] == decoded(dated)[0]
-    assert decoded(boards.marvelmind(0x11, bytes(22)))[1].counts == {"position_lines": 1}
+    assert decoded(boards.marvelmind(0x11, bytes(22)))[1].counts["position_lines"] == 1
 
 
 @pytest.mark.parametrize("saved", [bytes, lambda data: data.hex(" ").encode()])
@@ -83,7 +83,7 @@ def test_a_saved_capture_of_frames(tmp_path, saved):
 def test_the_vendors_own_frames_are_all_whole(recordings):
     data = (recordings / "captures" / "nlink-vendor-vectors.bin").read_bytes()
     reports, decoder = decoded(data)
-    assert not decoder.counts
+    assert not +decoder.counts
     ranges = [metres for _, _, each in reports for metres in each.values()]
     assert len(ranges) == 60
     assert 0.1 < min(ranges) < max(ranges) < 10

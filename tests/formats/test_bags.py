@@ -283,6 +283,15 @@ def test_pairs_in_topics_are_taken_once_whichever_way_round():
         assert (rows_of(log), log.tag.distinct()) == (ROWS, ("n_6",))
 
 
+def test_tags_that_are_numbered_like_anchors_need_a_word():
+    messages = [m for a in range(4) for tag in (0, 1) for m in sonar(f"/uwb/{tag}/{a}/range", a)]
+    bag = write_bag("run.bag", messages)
+    with pytest.raises(InputError, match="mark which part is which"):
+        locant.read_log(bag, site=SITE)
+    log = locant.read_log(bag, site=SITE, topic="/uwb/{tag}/{anchor}/range")
+    assert rows_of(log[log.tag == "1"]) == ROWS
+
+
 def test_topics_that_share_anchors_are_tags():
     (first, definitions), (second, _) = of_type("Twr", "/cf1/twr"), of_type("Twr", "/cf2/twr")
     bag = write_bag("run.bag", first + second, definitions)

@@ -101,7 +101,8 @@ class Decoder:
             rounds += self._first_frames(b"", True)
         if self._frames:
             rounds += self._taken(self._frames.feed(data[at:], is_whole))
-            self.counts += Counter(unframed_bytes=self._frames.take_skipped())
+            if skipped := self._frames.take_skipped():
+                self.counts["unframed_bytes"] += skipped
             return rounds
         return rounds + self._text(data[at:] + b"\n" * is_whole)
 
@@ -118,7 +119,7 @@ class Decoder:
             decoded = splitter.feed(data, is_last)
             if any(each is not Aside.CHATTER for each in decoded):
                 self.device, self._frames = name, splitter
-                self.counts -= self._faults
+                self.counts.subtract(self._faults)
                 return self._taken(decoded)
         return []
 

@@ -15,8 +15,8 @@ from locant.errors import InputError, UnclearTableError, counted, some_of, warn
 from locant.formats.inputs import LogOptions, Opener
 from locant.formats.log_tables import log_of_table
 from locant.formats.mixed_tags import column_that_tells_apart
-from locant.formats.tidying import COUNTED_TIME
 from locant.formats.timings import TRUE_RANGE, read_anchors, read_names
+from locant.formats.untimed import COUNTED_TIME
 from locant.sensors.catalogue import catalogue
 from locant.tables.table import ReadOptions, Table, Tabular, read_table
 

@@ -20,14 +20,14 @@ from locant.formats.captures import Capture, as_printed, board_in, read_capture,
 from locant.formats.logged_lines import lines_in
 from locant.formats.pose_tables import holds_positions
 from locant.formats.recordings import SIGNATURE, Recording, is_recording, open_recording
-from locant.formats.tidying import (
+from locant.formats.sensor_names import (
     doubt_an_array,
     doubt_the_anchor,
     name_anchor_by_file,
     name_by_topic,
-    supply_time,
-    tidied,
 )
+from locant.formats.tidying import tidied
+from locant.formats.untimed import supply_time
 from locant.sensors.catalogue import Catalogue, catalogue
 from locant.tables import meanings
 from locant.tables.cells import is_binary_table, sheet_of_bytes, sheet_of_object

@@ -23,7 +23,7 @@ from locant.tables.meanings import NATIVE, SLOT, sensor_headed, value_columns
 from locant.tables.stamps import likely_unit
 from locant.tables.table import Table
 
-MOST_GUESSES = 4
+MOST_GUESSES = 3
 FARTHEST = 150.0
 """Metres. A usual range beyond this is more likely in a smaller unit."""
 _OTHER_JOBS = {"range": "two-way timings", "survey": "ranges between anchors"}
@@ -63,41 +63,47 @@ def inspect_file(
     path: FilePath, site: Site, site_path: FilePath | None, options: Mapping[str, Any]
 ) -> Inspection:
     """Where the reader asks for an option, its guess is tried, and goes into the command."""
-    shown, guesses = dict(options), MOST_GUESSES
-    while True:
-        found = Inspection()
-        try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", LocantWarning)
-                verb = _read(found, path, site, shown)
-            found.warnings = list(dict.fromkeys(str(each.message) for each in caught))
-            if not (units := {k: v for k, v in _likelier_units(found).items() if k not in shown}):
-                break
-            shown |= units
-        except PositionsOnlyError as error:
-            unused = topics_of(path) if is_bag(path) else []
-            return Inspection(
-                "positions, not measurements", unused_topics=unused, problem=str(error)
-            )
-        except MissingOptionError as error:
-            if not (guesses := guesses - 1):
-                raise
-            shown |= error.options
+    try:
+        found, verb, used = _with_guesses(path, site, dict(options))
+    except PositionsOnlyError as error:
+        unused = topics_of(path) if is_bag(path) else []
+        return Inspection("positions, not measurements", unused_topics=unused, problem=str(error))
+    for option, unit in _likelier_units(found, site).items():
+        again = None if option in used else _with_guesses(path, site, used | {option: unit})
+        # It has no effect where the file states its unit.
+        if again and (again[0].rate, again[0].units) != (found.rate, found.units):
+            found, verb, used = again
     if verb == "survey":
-        shown.pop("rate", None)
+        used.pop("rate", None)
+    if guessed := {name: used[name] for name in used if used[name] != options.get(name)}:
+        found.warnings.insert(0, f"the file does not say so, but it is read with {_flags(guessed)}")
     if len(found.sensors) == 1:
         found.warnings.append("it has only one sensor, so give the others' files with it")
-    if guessed := {name: shown[name] for name in shown if shown[name] != options.get(name)}:
-        found.warnings.insert(0, f"the file does not say so, but it is read with {_flags(guessed)}")
-    needs_site = verb == "track" and not found.has_places
-    shown = {"site": site_path or "SITE"} | shown if site_path or needs_site else shown
-    found.command = f"locant {verb} {shlex.quote(str(path))} {_flags(shown)}".strip()
-    found.command += f" -o {_OUTPUTS[verb]}"
+    if verb == "track" and (site_path or not found.has_places):
+        used = {"site": site_path or "SITE"} | used
+    words = ["locant", verb, shlex.quote(str(path)), _flags(used), "-o", _OUTPUTS[verb]]
+    found.command = " ".join(filter(None, words))
     return found
 
 
+def _with_guesses(
+    path: FilePath, site: Site, options: dict[str, Any], guesses: int = MOST_GUESSES
+) -> tuple[Inspection, str, dict[str, Any]]:
+    """What is found, the command that takes such a file, and the options that were needed."""
+    found = Inspection()
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", LocantWarning)
+            verb = _read(found, path, site, options)
+    except MissingOptionError as error:
+        if not guesses:
+            raise
+        return _with_guesses(path, site, options | error.options, guesses - 1)
+    found.warnings = list(dict.fromkeys(str(each.message) for each in caught))
+    return found, verb, options
+
+
 def _read(found: Inspection, path: FilePath, site: Site, options: Mapping[str, Any]) -> str:
-    """Fill in what is found, and give the command that takes such a file."""
     is_untimed = "rate" in options and options["rate"] is None
     opener = Opener(LogOptions.of(options), site, timed=not is_untimed)
     logs = []
@@ -128,36 +134,40 @@ def _of_capture(found: Inspection, capture: Capture) -> Measurements:
 
 
 def _of_table(found: Inspection, part: Tabled, site: Site) -> Measurements:
-    table, models = part.table, catalogue()
-    log = log_of_table(table, site, models)
-    roles = {column: role for role in _ROLES if (column := _find(table, role)) is not None}
-    values = value_columns(table, models)
-    if "sensor" not in roles.values() and (column := table.find("link", "id")) is not None:
-        roles[column] = "sensor"
-    if "sensor" in roles.values() or "sensor_x" in roles.values():
-        roles |= {column: kind for kind, column in values.items()}
-        found.units |= {kind: table.units[c] for kind, c in values.items() if c in table.units}
-    for column, heading in enumerate(table.headings):
-        if column not in roles and (index := sensor_headed(heading, site)) >= 0 and not values:
-            roles[column] = f"sensor {site.ids[index]}"
-        elif column not in roles and column in table.units:
-            is_sensor = heading.name in log.sensor.names
-            meaning = next((r for r, keys in SYNONYMS.items() if heading.key in keys), heading.key)
-            roles[column] = f"sensor {heading.name}" if is_sensor else meaning
-            found.units |= {"range": table.units[column]} if is_sensor else {}
+    table = part.table
+    log = log_of_table(table, site, catalogue())
+    roles = _roles(table, site, log)
     time = next((column for column, role in roles.items() if role in ("time", "date")), 0)
     found.format = table.form
     found.clock = part.clock or f"the column {table.written[time]}, in {table.units.get(time, 's')}"
-    described = [_column(table, column, roles.get(column)) for column in range(len(table.headings))]
-    described = [
-        each
-        for column, each in enumerate(described)
-        if not part.clock or (column != time and each["heading"] != part.clock)
-    ]
-    found.columns += [each for each in described if each not in found.columns]
+    for column in range(len(table.headings)):
+        described = _column(table, column, role := roles.get(column))
+        is_in_clock = part.clock and (column == time or table.written[column] == part.clock)
+        if not is_in_clock and described not in found.columns:
+            found.columns.append(described)
+        kind = "range" if role and role.startswith("sensor ") else role
+        if kind in catalogue() and column in table.units:
+            found.units[kind] = table.units[column]
     if is_bag(table.name):
-        found.topics.append(table.name[table.name.rindex(":") + 1 :])
+        found.topics.append(table.name.rpartition(":")[2])
     return log
+
+
+def _roles(table: Table, site: Site, log: Measurements) -> dict[int, str]:
+    """What each column was taken for in reading the `log`."""
+    roles = {column: role for role in _ROLES if (column := _find(table, role)) is not None}
+    if (sensor := table.find("sensor", "link", "id", "sensor_x")) is not None:
+        roles.setdefault(sensor, "sensor")
+        roles |= {column: kind for kind, column in value_columns(table, catalogue()).items()}
+    for column, heading in enumerate(table.headings):
+        index = sensor_headed(heading, site)
+        name = site.ids[index] if index >= 0 else heading.name
+        if sensor is None and name in log.sensor.names:
+            roles.setdefault(column, f"sensor {name}")
+        elif column in table.units:
+            meant = (role for role, keys in SYNONYMS.items() if heading.key in keys)
+            roles.setdefault(column, next(meant, heading.key))
+    return roles
 
 
 def _find(table: Table, role: str) -> int | None:
@@ -190,11 +200,9 @@ def _summarise(found: Inspection, log: Measurements, site: Site) -> None:
                 kind, site.angles.unit if models[kind].convention else models[kind].unit
             )
     found.start, found.duration = float(log.time.min()), float(np.ptp(log.time))
-    series = (
-        log.tag.codes.astype(np.int64) * len(log.sensor.names) + log.sensor.codes
-    ) * 128 + log.kind
-    order = np.lexsort((log.time, series))
-    steps = np.diff(log.time[order])[np.diff(series[order]) == 0]
+    order = np.lexsort((log.time, log.kind, log.sensor.codes, log.tag.codes))
+    is_same = [np.diff(each[order]) == 0 for each in (log.kind, log.sensor.codes, log.tag.codes)]
+    steps = np.diff(log.time[order])[np.all(is_same, axis=0)]
     found.rate = float(1 / np.median(steps[steps > 0])) if (steps > 0).any() else None
     found.tags = sorted(log.tag.distinct())
     found.sensors = sorted(log.sensor.distinct())
@@ -202,13 +210,16 @@ def _summarise(found: Inspection, log: Measurements, site: Site) -> None:
     found.has_places |= places is not None and bool(np.isfinite(places).all(axis=1).any())
 
 
-def _likelier_units(found: Inspection) -> dict[str, str]:
+def _likelier_units(found: Inspection, site: Site) -> dict[str, str]:
     """For bare numbers that would make a tag very slow or very far away."""
     units = {}
     if any("--time-unit" in message for message in found.warnings) and found.rate:
         units["time_unit"] = likely_unit(1 / found.rate)
-    if found.units.get("range") == "m" and (found.median_range or 0) > FARTHEST:
-        units["length_unit"] = "cm" if (found.median_range or 0) < 10 * FARTHEST else "mm"
+    farthest = max(
+        FARTHEST, 10 * float(np.ptp(site.positions, axis=0).max()) if site.anchors else 0
+    )
+    if found.units.get("range") == "m" and (usual := found.median_range or 0) > farthest:
+        units["length_unit"] = "cm" if usual < 10 * farthest else "mm"
     return {option: unit for option, unit in units.items() if unit != "s"}
 
 

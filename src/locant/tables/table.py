@@ -1,7 +1,6 @@
 """The one table reader: columns found by meaning, and cells read as numbers, times or names."""
 
 import copy
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -16,9 +15,10 @@ from locant.errors import InputError, UnclearTableError, counted, some_of, warn
 from locant.files import is_path, read_bytes
 from locant.tables import numerals, stamps
 from locant.tables.cells import sheet_of_bytes, sheet_of_object
-from locant.tables.columns import Headings, Names, parse_names
-from locant.tables.headers import LENGTH_UNITS, PACKED_TIME, TIME_UNITS, parse_heading, unit_named
-from locant.tables.sheet import Sheet, require_width
+from locant.tables.columns import Names
+from locant.tables.headed import HeadedCells
+from locant.tables.headers import LENGTH_UNITS, PACKED_TIME, TIME_UNITS, unit_named
+from locant.tables.sheet import Sheet
 from locant.tables.states import state_named
 
 Tabular = Any
@@ -72,97 +72,23 @@ def read_table(
     return Table(name, sheet_of_object(source, name), options)
 
 
-class Table(Headings):
+class Table(HeadedCells):
     """Columns are addressed by index. Cells that cannot be read become NaN or an empty name.
 
     A reader then calls `require_complete` to refuse such rows, or `keep` to leave them out.
     """
 
     def __init__(self, name: str, sheet: Sheet, options: ReadOptions) -> None:
-        require_width(sheet.cells.width, name)
-        if not sheet.cells.height:
-            raise InputError(f"{name} holds no rows of data")
-        super().__init__(name, sheet.header or [""] * sheet.cells.width, sheet.header is not None)
-        self.options, self.form, self._sheet = options, sheet.form, sheet
+        super().__init__(name, sheet, options.columns)
+        self.options = options
         self.units: dict[int, str] = {}
         """The columns that have been read, each with the unit that it was taken to have."""
-        if options.columns is not None:
-            self.name_columns(options.columns)
-
-    def __len__(self) -> int:
-        return self._sheet.cells.height
-
-    @property
-    def lines(self) -> pl.Series:
-        """Where each row is in its file."""
-        return self._sheet.lines
-
-    def name_columns(self, names: Names) -> None:
-        in_order, headings = parse_names(names)
-        unnamed = range(len(in_order), len(self.headings)) if in_order else ()
-        if len(in_order) > len(self.headings) or any(map(self.is_filled, unnamed)):
-            raise InputError(
-                f"{self.name} has {len(self.headings)} columns, but --columns names "
-                f"{len(in_order)}; write _ for one to ignore"
-            )
-        for column, name in enumerate(in_order):
-            self.written[column] = self.written[column] or name
-            self.choose(column, name)
-        for name, heading in headings.items():
-            self.choose(self.headed(heading), name)
-        self.has_header = True
-
-    def with_columns(self, **headings: str) -> str:
-        """The option `columns` with these new names too. One that names all columns goes on so."""
-        in_order, stated = parse_names(self.options.columns)
-        for name, heading in headings.items() if in_order else ():
-            in_order[self.headed(heading)] = name
-        return ",".join(in_order or (f"{new}={old}" for new, old in (stated | headings).items()))
-
-    def advice(self, **headings: str) -> str:
-        """That option as it is typed."""
-        return f"--columns {shlex.quote(self.with_columns(**headings))}"
-
-    def cells(self, column: int) -> pl.Series:
-        return self._sheet.cells.to_series(column)
-
-    def is_filled(self, column: int) -> bool:
-        return bool(self.cells(column).is_not_null().any())
-
-    def holds_single_values(self, column: int) -> bool:
-        kind = self.cells(column).dtype
-        return not (kind.is_nested() or kind in (pl.Object, pl.Binary))
-
-    def put(self, column: int, cells: pl.Series) -> None:
-        """Replace a column's cells."""
-        frame = self._sheet.cells.with_columns(cells.alias(self._sheet.cells.columns[column]))
-        self._sheet = self._sheet._replace(cells=frame)
-
-    def add(self, heading: str, cells: pl.Series) -> int:
-        """Append a column."""
-        frame = self._sheet.cells.with_columns(cells.alias(f"added {len(self.headings)}"))
-        self._sheet = self._sheet._replace(cells=frame)
-        self.written.append(heading)
-        self.headings.append(parse_heading(heading))
-        return len(self.headings) - 1
-
-    def retain(self, rows: Mask) -> None:
-        """Drop the other rows without a word, as they are known to hold nothing."""
-        cells, lines = self._sheet.cells.filter(rows), self._sheet.lines.filter(pl.Series(rows))
-        self._sheet = self._sheet._replace(cells=cells, lines=lines)
-        if not len(self):
-            raise InputError(f"{self.name} holds no measurement, as each is empty or has failed")
 
     def head(self, rows: int) -> "Table":
         head, sheet = copy.copy(self), self._sheet
         head._sheet = sheet._replace(cells=sheet.cells.head(rows), lines=sheet.lines.head(rows))
         head.units = {}
         return head
-
-    def stamps(self) -> Floats | None:
-        """The seconds that a terminal put before each row."""
-        by_line = self._sheet.stamps
-        return None if by_line is None else by_line[self._sheet.lines.to_numpy()]
 
     def are_hexadecimal(self, columns: list[int]) -> bool:
         """Whether these columns hold whole numbers of which some show that they are."""

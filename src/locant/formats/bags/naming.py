@@ -1,14 +1,14 @@
 """Tags and anchors that a bag names only by its topics, as in `/uwb/n_1/n_5/distance`."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
 from locant.data.site import Site
-from locant.errors import some_of, warn
+from locant.errors import InputError, some_of, warn
 from locant.sensors.catalogue import catalogue
 from locant.tables.meanings import value_columns
 from locant.tables.table import Table
@@ -45,7 +45,13 @@ def name_by_topics(
             if named[name].find("tag") is None
         }
     names |= {name: names.get(name, {}) | stated[name] for name in tables if stated.get(name)}
-    if between := [name for name in unnamed if _is_between_anchors(names[name], site)]:
+    between = [n for n in unnamed if not stated.get(n) and _is_between_anchors(names[n], site)]
+    if len(between) == len(tables):
+        raise InputError(
+            f"{bag}: both ends of {some_of(between)} are in the site; mark which part is which, "
+            "as in --topic '/uwb/{tag}/{anchor}/range'"
+        )
+    if between:
         warn(f"{bag}: left out {some_of(between)}, which run between two anchors")
     kept = {name: table for name, table in tables.items() if name not in between}
     for name in _mirrored({name: kept[name] for name in unnamed if name in kept}, names):
@@ -94,7 +100,7 @@ def _ends(
         found = [(each, each) for each in candidates if site.find([each])[0] >= 0]
         found += [(each, known) for each in likely if (known := _in_site(each, site))]
         part, sensor = found[0] if found else (candidates[0], candidates[0])
-        others = [each for each in own if each != part] if len(own) > 1 else []
+        others = list((Counter(own) - Counter([part])).elements()) if len(own) > 1 else []
         ends[name] = {"sensor": sensor} | ({"tag": "/".join(others)} if others else {})
     return ends
 
