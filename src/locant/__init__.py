@@ -21,6 +21,7 @@ __all__ = [
     "LocantWarning",
     "Measurements",
     "Prior",
+    "SensorModel",
     "Site",
     "Track",
     "Tracker",
@@ -32,6 +33,7 @@ __all__ = [
     "read_poses",
     "read_site",
     "read_track",
+    "sensor_model",
     "track",
     "write_distortion",
     "write_log",
@@ -58,11 +60,13 @@ if TYPE_CHECKING:
     from locant.formats.tools.poses import read_poses
     from locant.formats.tools.transforms import write_transform
     from locant.formats.tracks import read_track, write_track
+    from locant.sensors.model import SensorModel, sensor_model
     from locant.tracking.tracker import Tracker
 else:
     _HOMES = {
         "api": ("evaluate", "track"),
         "errors": ("GeometryError", "InputError", "LocantError", "LocantWarning"),
+        "sensors.model": ("SensorModel", "sensor_model"),
         "tracking.tracker": ("Tracker",),
         "formats.tools.distortion": ("read_distortion", "write_distortion"),
         "formats.logs": ("read_log", "write_log"),

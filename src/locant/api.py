@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 from locant.data import metrics
 from locant.data.measurements import Measurements
@@ -11,6 +11,7 @@ from locant.data.progress import Progress
 from locant.data.site import Site
 from locant.data.track import Track
 from locant.errors import InputError, blaming, warn
+from locant.estimators.settings import Options, showing_options
 from locant.files import is_path
 from locant.formats.logs import read_log
 from locant.formats.sites import read_site
@@ -19,13 +20,14 @@ from locant.tables.table import Tabular
 from locant.tracking.tracker import Tracker
 
 
+@showing_options
 def track(
     log: Measurements | Tabular,
     site: Site | Tabular | None = None,
     *,
     smooth: bool = False,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Track:
     """Track every tag of a log. The options are those of `Tracker`.
 
@@ -33,7 +35,11 @@ def track(
     called with the share done. What was left out or is in doubt becomes a `LocantWarning`.
     """
     tracker = Tracker(None if site is None else read_site(site), **options)
-    log = log if isinstance(log, Measurements) else read_log(log, site=tracker.site)
+    log = (
+        log
+        if isinstance(log, Measurements)
+        else read_log(log, site=tracker.site, models=tracker.settings.models)
+    )
     parts = list(track_in_pieces(tracker, log, smooth, progress))
     return replace(Track.concatenate(parts), diagnostics=tracker.diagnostics())
 

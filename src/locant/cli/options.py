@@ -76,6 +76,12 @@ BoundsText = Annotated[
         help="Where tags stay: xmin,ymin,xmax,ymax or with z after each y.",
     ),
 ]
+Noises = Annotated[
+    str | None,
+    Option(
+        metavar="KIND=STD", help="Standard deviations of other kinds, as in rssi=4,elevation=5."
+    ),
+]
 
 
 def option_group(declaration: Command, name: str = "") -> Callable[[Command], Command]:
@@ -187,13 +193,21 @@ def tracking(
         float | None, Option(metavar="M", help="Track in the plane at this known height.")
     ] = None,
     filter: Annotated[
-        str | None, Option(metavar="NAME", help="auto (default), ekf, imm, pf, mmpf or upf.")
+        str | None, Option(metavar="NAME", help="auto (default), ekf, imm, pf, mmpf, upf or fix.")
     ] = None,
     range_noise: Annotated[
         float | None, Option(metavar="M", help="Standard deviation of a range.")
     ] = None,
     bearing_noise: Annotated[
         float | None, Option(metavar="DEG", help="Standard deviation of a bearing.")
+    ] = None,
+    noise: Annotated[
+        str | None,
+        Option(
+            metavar="KIND=STD",
+            help="Standard deviations of other kinds, as in rssi=4,elevation=5.",
+            callback=lambda text: text and noises_in(text),
+        ),
     ] = None,
     range_interval: Annotated[
         str | None,
@@ -257,6 +271,14 @@ def load_site(path: Path | None, bounds: str | None = None, options: Group | Non
         return site
     corners = numbers_in(bounds, "--bounds", 4, 6)
     return replace(site, bounds=Bounds(corners[: len(corners) // 2], corners[len(corners) // 2 :]))
+
+
+def noises_in(text: str | None) -> dict[str, float]:
+    pairs = [part.partition("=") for part in text.split(",")] if text else []
+    try:
+        return {kind.strip(): float(deviation) for kind, _, deviation in pairs}
+    except ValueError:
+        raise InputError(f"--noise takes KIND=STD, as in rssi=4, not {text!r}") from None
 
 
 def numbers_in(text: str, option: str, *counts: int) -> tuple[float, ...]:

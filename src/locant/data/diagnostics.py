@@ -10,7 +10,7 @@ SENSOR_COLUMNS = ("sensor", "measurements", "bias", "noise", "rejected")
 
 @dataclass(frozen=True, eq=False)
 class SensorSummary:
-    """One sensor's residuals against the track, in metres or, for bearings, in degrees."""
+    """One sensor's residuals against the track, in the `unit` of its kind."""
 
     id: str
     measures: str
@@ -26,10 +26,7 @@ class SensorSummary:
     times: Floats = field(repr=False)
     residuals: Floats = field(repr=False)
     """An even sample of them, taken at `times`."""
-
-    @property
-    def unit(self) -> str:
-        return "deg" if self.measures == "bearing" else "m"
+    unit: str = "m"
 
     def described(self) -> tuple[str, ...]:
         """A row under `SENSOR_COLUMNS`."""

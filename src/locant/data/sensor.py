@@ -33,7 +33,7 @@ class Sensor:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "id", str(self.id))
-        if not (isinstance(self.measures, str) and self.measures.isidentifier()):
+        if not (isinstance(self.measures, str) and all(map(str.isidentifier, self.kind_names))):
             raise InputError(
                 f"sensor {self.id} must measure a kind such as 'range', 'bearing' or 'both', not "
                 f"{self.measures!r}"
@@ -45,7 +45,7 @@ class Sensor:
 
     @property
     def kind_names(self) -> tuple[str, ...]:
-        return _BOTH if self.measures == "both" else (self.measures,)
+        return _BOTH if self.measures == "both" else tuple(self.measures.split("+"))
 
     @property
     def kinds(self) -> tuple[Kind | str, ...]:

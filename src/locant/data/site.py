@@ -29,7 +29,10 @@ class Anchor:
     offset: float = 0.0
     scale: float = 1.0
     measures: str = "range"
-    """A sensor model's name: what its column holds in a log with a column for each sensor."""
+    """A sensor model's name: what its column holds in a log with a column for each sensor.
+
+    Several are joined by `+`, as in `bearing+elevation`; the column then holds the first.
+    """
     yaw: float = 0.0
     """Degrees in the site's angle convention, which are added to its bearings."""
     pitch: float = 0.0
@@ -42,11 +45,15 @@ class Anchor:
         object.__setattr__(self, "id", str(self.id))
         if not (math.isfinite(self.offset) and 0 < self.scale < math.inf):
             raise InputError(f"anchor {self.id} needs a finite offset and a positive scale")
-        if not (isinstance(self.measures, str) and self.measures.isidentifier()):
+        if not (isinstance(self.measures, str) and all(map(str.isidentifier, self.kinds))):
             raise InputError(
                 f"anchor {self.id} measures a kind such as range, not {self.measures!r}"
             )
         as_finite([self.yaw, self.pitch, self.roll], f"the orientation of anchor {self.id}")
+
+    @property
+    def kinds(self) -> list[str]:
+        return self.measures.split("+")
 
 
 @dataclass(frozen=True)
@@ -168,7 +175,7 @@ class Site:
     @cached_property
     def measures(self) -> tuple[str, ...]:
         """For each of `ids`, the kind of measurement that it gives unless a log says otherwise."""
-        return (*(anchor.measures for anchor in self.anchors), *["blocked"] * len(self.links))
+        return (*(anchor.kinds[0] for anchor in self.anchors), *["blocked"] * len(self.links))
 
     @property
     def dimensions(self) -> int:

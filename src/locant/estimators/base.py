@@ -1,47 +1,13 @@
 """What the tracker asks of a filter."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
-import numpy as np
-
-from locant.data.arrays import Floats
 from locant.data.prior import Prior
-from locant.estimators.fixes import Fixes, Search
+from locant.estimators.fixes import Fix, Gaussian
+from locant.estimators.rows import Rows
 from locant.numerics.compiler import Records
-from locant.sensors.observations import Rows
-
-START_SPEED = 2.0
-"""Metres a second: the deviation of the velocity at a fix."""
-
-CANDIDATES = 3
-
-
-def new_fixes() -> Fixes:
-    return Fixes(np.zeros((CANDIDATES, 3)), np.zeros((CANDIDATES, 3, 3)), np.zeros(CANDIDATES))
-
-
-class Fix(NamedTuple):
-    """Where a tag may be, judging by its latest measurements alone."""
-
-    candidates: Fixes
-    heard: Records
-    search: Search
-    repeated: bool
-    """It supersedes a fix made a moment ago from fewer of the same measurements."""
-
-    def mixture(self) -> tuple[Floats, Floats, Floats]:
-        """Weights, means and covariances of the whole state, the most probable first."""
-        dimensions = self.search.space.dimensions
-        position, covariance, cost = (
-            array[np.isfinite(self.candidates.cost)] for array in self.candidates
-        )
-        means = np.zeros((len(cost), 2 * dimensions))
-        means[:, :dimensions] = position[:, :dimensions]
-        covariances = np.tile(START_SPEED**2 * np.eye(2 * dimensions), (len(cost), 1, 1))
-        covariances[:, :dimensions, :dimensions] = covariance[:, :dimensions, :dimensions]
-        weights = np.exp(cost[0] - cost)
-        return weights / weights.sum(), means, covariances
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,43 +19,39 @@ class Sighted(Prior):
 
 
 class Filter(Protocol):
-    """One tag's estimate, in the local frame."""
+    """One tag's estimate, in the local frame.
+
+    A start replaces any other since the last `run` of a measurement, so it can be repeated as more
+    of a round arrives.
+    """
 
     regimes: int
+    watch: Records
+    """One `Watch`."""
 
-    def noise(self) -> tuple[float, float]:
-        """The deviations of a range and of a bearing that a fix should assume."""
+    @property
+    def doubt(self) -> float:
+        """The share of its track for which it knew of a rival position."""
+
+    def as_expected(self, heard: Records) -> Records:
+        """For a fix: these without the errors that it has learned, and each with a deviation."""
+
+    def predicted(self, last: Gaussian, since: float, time: float) -> Gaussian:
+        """For a fix: where the tag should be by now, if its `last` row was at the time `since`."""
 
     def start_from_prior(self, prior: Prior, time: float) -> None: ...
 
-    def start_from_fix(self, fix: Fix) -> None: ...
+    def start_from_fix(self, fix: Fix, heard: Records) -> None:
+        """`heard` are the fix's measurements as they came."""
 
-    def run(self, observations: Records, rows: Rows) -> None:
-        """Take in observations in time order, and fill a row for each that ends one."""
+    def run(self, observations: Records, rows: Rows) -> int:
+        """Take in observations in time order, and fill a row for each that ends one.
 
-    def smooth(self, observations: Records, rows: Rows) -> None:
-        """Improve the `rows` that `run` gave for `observations`, with hindsight."""
+        Return how many it took: all, unless it needs a fix to go on.
+        """
 
+    def smooth(self, observations: Records, rows: Rows, restarts: Sequence[float]) -> None:
+        """Improve the `rows` that it gave for `observations`, with hindsight.
 
-def new_rows(observations: Records, dimensions: int, regimes: int) -> Rows:
-    count, size = np.count_nonzero(observations["ends_row"]), 2 * dimensions
-    return Rows(
-        mean=np.empty((count, size)),
-        covariance=np.empty((count, size, size)),
-        regimes=np.ones((count, regimes)),
-        doubt=np.zeros(count),
-        rejected=np.zeros(len(observations)),
-    )
-
-
-def rest_of(rows: Rows, row: int, observation: int) -> Rows:
-    """A view from one row and one observation on."""
-    if not row and not observation:
-        return rows
-    return Rows(
-        rows.mean[row:],
-        rows.covariance[row:],
-        rows.regimes[row:],
-        rows.doubt[row:],
-        rows.rejected[observation:],
-    )
+        At each of the times `restarts`, the track owes nothing to the rows before.
+        """

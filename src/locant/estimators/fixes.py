@@ -1,188 +1,221 @@
-"""Positions from the latest measurement of each sensor, with no earlier track to go by."""
+"""Where a tag may be, judging by each sensor's latest measurement."""
 
-import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from locant.numerics.algebra import (
-    Matrix,
-    Vector,
-    diagonal,
-    dot,
-    plus,
-    plus_outer,
-    symmetric_inverse,
-    times,
-)
-from locant.numerics.compiler import Floats, Records, kernel
-from locant.sensors.observations import (
-    BEARING,
-    RANGE,
-    Linearised,
-    Observation,
-    Space,
-    linearise,
-    noise_of,
-)
+import numpy as np
 
-LIKELY_SPEED = 1.0
-"""Metres a second: how fast a measurement goes stale."""
+from locant.data.arrays import Floats, Indices
+from locant.estimators.fix_search import STARTS, Minima, Search, find_minima
+from locant.numerics.compiler import Records
+from locant.sensors.frame import Frame
+from locant.sensors.observations import linearise
 
-# Degrees of freedom of the residuals' two tails. Blocked paths make ranges too long.
-LONG_TAIL = 1.0
-SHORT_TAIL = 6.0
-
-DESCENT_STEPS = 16
-SEED_DIRECTIONS = 6
+START_SPEED = 2.0
+"""Metres a second: the deviation of the velocity of a tag that was not seen before."""
+FLAT = 0.35
+"""Sensors have a mirror plane if their thickness is under this share of their extent."""
+OUTSIDE, ABOVE, BELOW_FLOOR = 1.5, 1.5, 5.0
+"""Log-odds against a place: for each factor e beyond the sensors, over them, and under z = 0."""
+LOWEST_MOUNT, HIGHEST_MOUNT = 1.0, 20.0
+"""Metres. Sensors at such heights suggest that z = 0 is the floor."""
+CANDIDATES = 3
+DISTINCT = 2.0
+"""Standard deviations between two minima that are not the same one."""
 
 
-class Search(NamedTuple):
-    """What is known before the measurements."""
+class Gaussian(NamedTuple):
+    """Position and velocity, in the local frame."""
+
+    mean: Floats
+    covariance: Floats
+
+    @classmethod
+    def around(cls, position: Floats, reach: float, speed: float = START_SPEED) -> "Gaussian":
+        variances = np.repeat([reach**2, speed**2], len(position))
+        return cls(np.append(position, np.zeros(len(position))), np.diag(variances))
+
+
+class Plane(NamedTuple):
+    normal: Floats
+    level: float
+    thickness: float
+    """The root mean square of the sensors' distances from it, and then from their centre."""
+    extent: float
+
+
+class Fix(NamedTuple):
+    """The distinct states that explain some measurements, the most probable first."""
 
     time: float
-    near: Vector
-    reach: float  # standard deviation of the tag's distance from `near`
-    range_noise: float
-    bearing_noise: float
-    space: Space
+    heard: Records
+    """With the deviations that were assumed."""
+    costs: Floats
+    """Minus the log of each one's posterior density."""
+    means: Floats
+    covariances: Floats
+    offsets: Floats
+    """(candidates, kinds)."""
+    is_fresh: bool = True
+    """Whether it owes nothing to the filter's own prediction."""
+
+    @property
+    def weights(self) -> Floats:
+        weights = np.exp(self.costs[0] - self.costs)
+        return np.asarray(weights / weights.sum())
+
+    def merged(self) -> Gaussian:
+        """The best candidate, with a covariance that covers the others."""
+        apart = self.means - self.means[0]
+        moments = self.covariances + apart[:, :, None] * apart[:, None]
+        return Gaussian(self.means[0], np.tensordot(self.weights, moments, 1))
 
 
-class Fixes(NamedTuple):
-    """Distinct positions that explain the measurements, the best first."""
+def find_fix(
+    frame: Frame,
+    heard: Records,
+    prior: Gaussian | None = None,
+    offsets: Mapping[int, float] | None = None,
+    reach: float | None = None,
+) -> Fix:
+    """At the time of the latest of `heard`, which all need a `std`.
 
-    position: Floats  # (most, 3)
-    covariance: Floats  # (most, 3, 3)
-    cost: Floats  # (most,): minus the log of the posterior density; infinite where unused
-
-
-@kernel
-def robust_variance(observation: Observation, local: Linearised, search: Search) -> float:
-    """The variance under which least squares treats this residual as the heavy tails do."""
-    variance, tail = _variance_and_tail(observation, local, search)
-    return (tail * variance + local.residual**2) / (tail + 1)
-
-
-@kernel
-def find_fixes(heard: Records, search: Search, fixes: Fixes) -> None:
-    """Descend from points all round the nearest sensors, and keep the distinct minima."""
-    for rank in range(len(fixes.cost)):
-        fixes.cost[rank] = math.inf
-    _keep(search.near, heard, search, fixes)
-
-    # The shortest range may be a wild one, so the next shortest seeds the search too.
-    shortest = _shortest_range_above(heard, 0.0)
-    runner_up = _shortest_range_above(heard, shortest)
-    for index in range(len(heard)):
-        observation = heard[index]
-        place = (observation.x, observation.y, observation.z)
-        if observation.kind == BEARING:
-            along = (math.sin(observation.value), math.cos(observation.value), 0.0)
-            _keep(plus(place, search.reach, along), heard, search, fixes)
-        elif shortest <= observation.value <= runner_up:
-            for turn in range(SEED_DIRECTIONS):
-                angle = math.tau * turn / SEED_DIRECTIONS + index + 0.5
-                tilt = 0.0 if search.space.dimensions == 2 else 0.6 - 1.2 * (turn % 2)
-                along = (
-                    math.cos(angle) * math.cos(tilt),
-                    math.sin(angle) * math.cos(tilt),
-                    math.sin(tilt),
-                )
-                _keep(plus(place, observation.value, along), heard, search, fixes)
-
-
-@kernel
-def _shortest_range_above(heard: Records, floor: float) -> float:
-    shortest = math.inf
-    for index in range(len(heard)):
-        if heard[index].kind == RANGE and floor < heard[index].value < shortest:
-            shortest = heard[index].value
-    return shortest
-
-
-@kernel
-def _variance_and_tail(
-    observation: Observation, local: Linearised, search: Search
-) -> tuple[float, float]:
-    travelled = LIKELY_SPEED * (search.time - observation.time)
-    noise = noise_of(observation, search.range_noise, search.bearing_noise)
-    too_long = observation.kind == RANGE and local.residual > 0
-    variance = noise**2 + travelled**2 * dot(local.slope, local.slope)
-    return variance, LONG_TAIL if too_long else SHORT_TAIL
-
-
-@kernel
-def _within(position: Vector, space: Space) -> Vector:
-    return (
-        min(max(position[0], space.low[0]), space.high[0]),
-        min(max(position[1], space.low[1]), space.high[1]),
-        min(max(position[2], space.low[2]), space.high[2]),
+    `offsets` gives the prior deviation of a kind's common offset, where that is to be found too.
+    The search goes as far as `reach` from the sensors; by default that follows from them.
+    """
+    rig, size = frame.rig, 2 * frame.space.dimensions
+    (time, mean, information, places, hub, *_), minima = _search(
+        frame, heard, [0], prior, offsets or {}, reach
     )
+    if not np.isfinite(minima.costs).any():
+        for observation in heard:
+            linearise(rig.sensors, observation, (*hub, 0.0, 0.0, 0.0))
+        rig.require_defined()
+        minima.states[0], minima.information[0], minima.costs[0] = mean, information, 0.0
+    best = _distinct(minima)
+    if len(best) > 1 and prior is None:
+        for start in best:
+            minima.costs[start] += unlikeliness(frame, heard, minima.states[start, : size // 2])
+        best.sort(key=lambda start: round(minima.costs[start], 3))
+    states, covariances = (
+        minima.states[best],
+        np.linalg.inv(minima.information[best])[:, :size, :size],
+    )
+    found = np.where(places >= 0, states[:, places], 0.0)
+    covariances = (covariances + covariances.mT) / 2
+    return Fix(time, heard, minima.costs[best], states[:, :size], covariances, found)
 
 
-@kernel
-def _step(position: Vector, heard: Records, search: Search) -> tuple[Vector, Matrix]:
-    """One reweighted Gauss-Newton step: the new position and its covariance."""
-    planar = search.space.dimensions == 2
-    prior = 1 / search.reach**2
-    information = diagonal(prior, prior, prior)
-    pull = times(information, plus(search.near, -1.0, position))
-    bending = 0.0
-    for index in range(len(heard)):
-        local = linearise(heard[index], position)
-        slope = (local.slope[0], local.slope[1], 0.0 if planar else local.slope[2])
-        weight = 1 / robust_variance(heard[index], local, search)
-        information = plus_outer(information, weight, slope)
-        pull = plus(pull, weight * local.residual, slope)
-        if heard[index].kind == RANGE:
-            # A circle's curvature confines the tag even where its tangent does not.
-            bending = max(
-                bending, math.sqrt(weight) / (4 * max(local.distance, search.range_noise))
-            )
-    rounding = 1e-6 * (information[0][0] + information[1][1] + information[2][2])
-    for axis in diagonal(1.0, 1.0, 1.0):
-        information = plus_outer(information, max(bending, rounding), axis)
-    covariance = symmetric_inverse(information)
-    return _within(plus(position, 1.0, times(covariance, pull)), search.space), covariance
+def fix_each(
+    frame: Frame, heard: Records, firsts: Indices, offsets: Mapping[int, float]
+) -> tuple[Floats, Floats]:
+    """The best state, and each kind's offset, for each of the rounds that begin at `firsts`."""
+    search, minima = _search(frame, heard, firsts.tolist(), None, offsets, None)
+    best = minima.costs.reshape(-1, STARTS).argmin(axis=1) + STARTS * np.arange(len(firsts))
+    states = minima.states[best]
+    found = np.where(search.offsets >= 0, states[:, search.offsets], 0.0)
+    return states[:, : 2 * frame.space.dimensions], found
 
 
-@kernel
-def _cost(position: Vector, heard: Records, search: Search) -> float:
-    away = plus(position, -1.0, search.near)
-    cost = dot(away, away) / (2 * search.reach**2)
-    for index in range(len(heard)):
-        local = linearise(heard[index], position)
-        variance, tail = _variance_and_tail(heard[index], local, search)
-        cost += (tail + 1) / 2 * math.log(1 + local.residual**2 / (tail * variance))
-    return cost
+def unlikeliness(frame: Frame, heard: Records, position: Floats) -> float:
+    """Minus the log of a weak prior, which chooses between places that fit about as well.
+
+    Tags are sought among their sensors; those are mounted high, with heights from the floor.
+    """
+    places = _all_places(frame, heard)[:, : len(position)]
+    radius, cost = float(np.linalg.norm(places.std(axis=0))), 0.0
+    if radius:
+        cost += OUTSIDE * np.log(max(np.linalg.norm(position - places.mean(axis=0)) / radius, 1.0))
+    if len(position) == 3 and (plane := mirror_plane(frame, heard)) is not None:
+        cost += ABOVE * max(plane.normal[2] * np.sign(plane.normal @ position - plane.level), 0.0)
+        cost += BELOW_FLOOR * np.clip(floor_of(frame, heard) - position[2] - 0.3, 0.0, 1.0)
+    return float(cost)
 
 
-@kernel
-def _keep(seed: Vector, heard: Records, search: Search, fixes: Fixes) -> None:
-    """Descend from `seed`; the minimum replaces a worse twin of itself, or else the worst fix."""
-    position = _within(seed, search.space)
-    covariance = diagonal(1.0, 1.0, 1.0)
-    for _ in range(DESCENT_STEPS):
-        position, covariance = _step(position, heard, search)
-    cost = _cost(position, heard, search)
+def floor_of(frame: Frame, heard: Records) -> float:
+    """The local height of the site's z = 0, if that seems to be the floor; else minus infinity."""
+    floor = -frame.origin[2] if frame.space.dimensions == 3 else -np.inf
+    return float(floor if LOWEST_MOUNT < heard["z"].mean() - floor < HIGHEST_MOUNT else -np.inf)
 
-    information = symmetric_inverse(covariance)
-    rank = len(fixes.cost) - 1
-    for other in range(len(fixes.cost)):
-        found = fixes.position[other]
-        apart = plus(position, -1.0, (found[0], found[1], found[2]))
-        if fixes.cost[other] < math.inf and dot(apart, times(information, apart)) < 4:
-            rank = other
-            break
-    if not cost < fixes.cost[rank]:
-        return
-    while rank > 0 and cost < fixes.cost[rank - 1] - 1e-3:
-        fixes.cost[rank] = fixes.cost[rank - 1]
-        for i in range(3):
-            fixes.position[rank, i] = fixes.position[rank - 1, i]
-            for j in range(3):
-                fixes.covariance[rank, i, j] = fixes.covariance[rank - 1, i, j]
-        rank -= 1
-    fixes.cost[rank] = cost
-    for i in range(3):
-        fixes.position[rank, i] = position[i]
-        for j in range(3):
-            fixes.covariance[rank, i, j] = covariance[i][j]
+
+def mirror_plane(frame: Frame, heard: Records) -> Plane | None:
+    """The plane, or in 2D the line, in which the sensors nearly lie; angles have no mirror image."""
+    if frame.rig.sensors.models["period"][heard["kind"]].any():
+        return None
+    places = _all_places(frame, heard)[:, : frame.space.dimensions]
+    centre = places.mean(axis=0)
+    variances, axes = np.linalg.eigh((places - centre).T @ (places - centre) / len(places))
+    thickness, extent = np.sqrt([abs(variances[0]), abs(variances.sum())])
+    plane = Plane(axes[:, 0], axes[:, 0] @ centre, thickness, extent)
+    return plane if thickness <= FLAT * extent else None
+
+
+def _search(
+    frame: Frame,
+    heard: Records,
+    firsts: list[int],
+    prior: Gaussian | None,
+    offsets: Mapping[int, float],
+    reach: float | None,
+) -> tuple[Search, Minima]:
+    rig, size = frame.rig, 2 * frame.space.dimensions
+    hub, near, usual_reach = _whereabouts(frame, heard)
+    prior = prior or Gaussian.around(near, reach or usual_reach)
+    deviations = dict(offsets)
+    for kind, std in heard[heard["reference"] >= 0][["kind", "std"]].tolist():
+        deviations[kind] = std / np.sqrt(2)
+    unknowns, places = size + len(deviations), np.full(len(rig.models), -1)
+    information, mean = np.zeros((unknowns, unknowns)), np.zeros(unknowns)
+    mean[:size], information[:size, :size] = prior.mean, np.linalg.inv(prior.covariance)
+    for place, (kind, deviation) in enumerate(deviations.items(), start=size):
+        places[kind], information[place, place] = place, deviation**-2.0
+    time, starts = float(heard["time"].max()), STARTS * len(firsts)
+    search = Search(time, mean, information, places, hub, reach or usual_reach, frame.space)
+    minima = Minima(
+        np.empty((starts, unknowns)),
+        np.empty((starts, unknowns, unknowns)),
+        np.empty(starts),
+        np.empty((3, unknowns)),
+        np.empty((unknowns, unknowns)),
+    )
+    find_minima(
+        rig.sensors, np.ascontiguousarray(heard), np.array([*firsts, len(heard)]), search, minima
+    )
+    return search, minima
+
+
+def _all_places(frame: Frame, heard: Records) -> Floats:
+    references = heard["reference"][heard["reference"] >= 0]
+    return np.vstack([places_of(heard), frame.rig.sensors.poses[references, :3]])
+
+
+def places_of(observations: Records) -> Floats:
+    """Of their sensors, (n, 3)."""
+    return np.stack([observations[axis] for axis in "xyz"], axis=-1)
+
+
+def _whereabouts(frame: Frame, heard: Records) -> tuple[tuple[float, float, float], Floats, float]:
+    """The point to search from; and a point near which the tag is, with a deviation."""
+    rig, places = frame.rig, _all_places(frame, heard)
+    near, reach = places.mean(axis=0), float(np.ptp(places, axis=0).max())
+    hub, lengths = near, np.flatnonzero(rig.sensors.models["is_distance"][heard["kind"]])
+    if len(lengths):
+        values = np.abs(heard["value"][lengths])
+        reach += 3 * float(np.sort(values)[len(values) // 2]) + 10 * float(heard["std"][lengths[0]])
+        hub = places[lengths[np.argmin(values)]]  # the shortest is the least likely to be blocked
+    else:
+        reach = 2 * (reach or 10.0)
+    x, y, z = hub.tolist()
+    # Between mirror images in 3D, prefer the lower: anchors are mounted high.
+    return (x, y, z), (near - [0, 0, 0.1 * reach])[: frame.space.dimensions], reach
+
+
+def _distinct(minima: Minima) -> list[int]:
+    apart = minima.states[None] - minima.states[:, None]
+    is_same = (((apart @ minima.information) * apart).sum(axis=2) < DISTINCT**2).tolist()
+    kept: list[int] = []
+    # Rounded, so that mirror images keep their order whatever the last digits do.
+    for start in np.argsort(minima.costs.round(3), kind="stable").tolist():
+        if minima.costs[start] < np.inf and not any(is_same[other][start] for other in kept):
+            kept.append(start)
+    return kept[:CANDIDATES]

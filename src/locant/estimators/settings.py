@@ -1,17 +1,22 @@
 """The options of `track` and `Tracker`."""
 
+import inspect
 import math
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
-from typing import Any, Literal, get_args
+from typing import Any, Literal, TypedDict, get_args
 
 from locant.data.arrays import as_floats
 from locant.data.prior import Prior
 from locant.data.site import Site
 from locant.errors import InputError, some_of
-from locant.motion.turns import Model
+from locant.motion.model import Motion
+from locant.numerics.compiler import Function
+from locant.sensors.catalogue import Catalogue, catalogue, stated_noises
+from locant.sensors.model import SensorModel
 
-FilterName = Literal["auto", "ekf", "imm", "pf", "mmpf", "upf"]
+FilterName = Literal["auto", "ekf", "imm", "pf", "mmpf", "upf", "fix"]
 
 MOST_PARTICLES = 10_000_000
 MOST_PARTICLES_IN_ALL = 100_000_000
@@ -20,8 +25,6 @@ LINK_PARTICLES = 5000
 """The default on a site with links, which leave the tag's place far more open than ranges do."""
 
 # What the filters other than `auto` assume unless told.
-DEFAULT_RANGE_NOISE = 0.5
-DEFAULT_BEARING_NOISE = 2.0
 DEFAULT_ACCEL_DENSITY = 0.5
 
 
@@ -61,6 +64,10 @@ class Settings:
     """The probability that a link fires with the tag far away."""
     link_width: float | None = None
     """Metres from a link, as a standard deviation, over which its detection fades."""
+    noise: Mapping[str, float] = field(default_factory=dict)
+    """The standard deviation of any kind, by its name and in its unit."""
+    models: Sequence[SensorModel] = ()
+    """Your own kinds of measurement."""
 
     def __post_init__(self) -> None:
         if self.filter not in get_args(FilterName):
@@ -78,6 +85,7 @@ class Settings:
                     f"{name.replace('_', '-')} must be {what} from {least:,} to {most:,}, not "
                     f"{value!r}"
                 )
+        self.noises(catalogue(self.models))
         if self.accel_noise is not None and self.accel_density is not None:
             raise InputError("give accel-noise or accel-density, not both")
         if self.range_interval is not None:
@@ -98,23 +106,65 @@ class Settings:
                 f"{MOST_PARTICLES_IN_ALL // tags:,}"
             )
 
-    def model(self) -> Model:
-        """The figures for a filter that does not learn them, in the kernels' units."""
+    def noises(self, models: Catalogue) -> list[float]:
+        """For each model its deviation, or 0 if the filter is to learn it."""
+        stated = stated_noises(models, self.range_noise, self.bearing_noise, self.noise)
+        learns = self.filter in ("auto", "fix")
+        usual = [0.0 if learns else model.noise for model in models.values()]
+        return [given or default for given, default in zip(stated, usual, strict=True)]
+
+    def motion(self) -> Motion:
+        """For a filter that does not learn it, in the kernels' units."""
         unstated = self.accel_noise is None and self.accel_density is None
-        return Model(
+        return Motion(
             accel_noise=float(self.accel_noise or 0),
             accel_density=DEFAULT_ACCEL_DENSITY if unstated else float(self.accel_density or 0),
             regimes=3 if self.filter in ("imm", "mmpf") else 1,
             turn_rate=math.radians(self.turn_rate),
             stay=float(self.stay),
-            range_noise=float(self.range_noise or DEFAULT_RANGE_NOISE),
-            bearing_noise=math.radians(self.bearing_noise or DEFAULT_BEARING_NOISE),
         )
 
 
-def settings_for(site: Site, options: dict[str, Any]) -> Settings:
+class Options(TypedDict, total=False):
+    """The fields of `Settings`, as the keywords of `track` and `Tracker`."""
+
+    filter: FilterName
+    height: float | None
+    range_noise: float | None
+    bearing_noise: float | None
+    accel_noise: float | None
+    accel_density: float | None
+    prior: Prior | None
+    range_interval: tuple[float, float] | None
+    seed: int
+    particles: int
+    resample_below: float | None
+    turn_rate: float
+    stay: float
+    link_detection: float | None
+    link_false_alarm: float | None
+    link_width: float | None
+    noise: Mapping[str, float]
+    models: Sequence[SensorModel]
+
+
+def showing_options(function: Function) -> Function:
+    """Put the options, with their defaults, in place of `**options` where `help` looks."""
+    signature, defaults = inspect.signature(function), Settings()
+    options = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=getattr(defaults, name), annotation=kind
+        )
+        for name, kind in Options.__annotations__.items()
+    ]
+    own = list(signature.parameters.values())[:-1]
+    function.__signature__ = signature.replace(parameters=[*own, *options])  # type: ignore[attr-defined]
+    return function
+
+
+def settings_for(site: Site, options: Mapping[str, Any]) -> Settings:
     """The `options`, checked, with the defaults that suit this kind of site."""
-    known = [field.name for field in fields(Settings)]
+    known = [each.name for each in fields(Settings)]
     if unknown := sorted(options.keys() - known):
         raise InputError(
             f"a tracker has no option {some_of(unknown)}, only {', '.join(known)}; options for "

@@ -62,6 +62,8 @@ class Errors(_Finite):
 
     range_noise: Amount = 0.1
     bearing_noise: Amount = 2.0
+    noise: dict[str, Positive] = Field(default_factory=dict)
+    """Of other kinds, by name."""
     offset: Number = 0.0
     offset_spread: Amount = 0.0
     scale: Positive = 1.0

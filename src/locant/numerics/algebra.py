@@ -7,6 +7,9 @@ from locant.numerics.compiler import Floats, inline, kernel
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]
 
+LARGEST_LOSS = 1 - 1e-9
+"""The share of a variance that one measurement can remove."""
+
 
 @inline
 def dot(a: Vector, b: Vector) -> float:
@@ -87,6 +90,67 @@ def add_outer(matrix: Floats, factor: float, vector: Floats) -> None:
         row, scale = matrix[i], factor * vector[i]
         for j in range(len(vector)):
             row[j] += scale * vector[j]
+
+
+@inline
+def kalman_update(
+    mean: Floats, covariance: Floats, cross: Floats, predicted: float, score: float, loss: float
+) -> None:
+    """x += score * c and P -= loss * c c', where c = P H' is `cross` and H P H' is `predicted`.
+
+    P stays positive definite if and only if loss * predicted < 1, so that is enforced, with a margin
+    for rounding. The product is split evenly, which keeps P exactly symmetric. `cross` is used up.
+    """
+    loss = min(loss, LARGEST_LOSS / abs(predicted))
+    root, sign = math.sqrt(abs(loss)), math.copysign(1.0, loss)
+    for i in range(len(cross)):
+        mean[i] += score * cross[i]
+        cross[i] *= root
+    add_outer(covariance, -sign, cross)
+
+
+@kernel
+def redraw(
+    mean: Floats, covariance: Floats, size: int, index: int, kept: float, added: float
+) -> None:
+    """Keep a share of one entry of a Gaussian, and add independent variance to it."""
+    mean[index] *= kept
+    own = covariance[index, index] * kept**2 + added
+    for i in range(size):
+        covariance[i, index] = covariance[index, i] = kept * covariance[index, i]
+    covariance[index, index] = own
+
+
+@kernel
+def merge(
+    means: Floats, covariances: Floats, weights: Floats, mean: Floats, covariance: Floats, size: int
+) -> None:
+    """The mean and covariance of a mixture of Gaussians, over its leading `size` entries."""
+    for i in range(size):
+        mean[i] = 0.0
+        for part in range(len(weights)):
+            mean[i] += weights[part] * means[part, i]
+    for i in range(size):
+        for j in range(i + 1):
+            total = 0.0
+            for part in range(len(weights)):
+                apart = (means[part, i] - mean[i]) * (means[part, j] - mean[j])
+                total += weights[part] * (covariances[part, i, j] + apart)
+            covariance[i, j] = covariance[j, i] = total
+
+
+@kernel
+def solve_lower(lower: Floats, vector: Floats) -> None:
+    """vector = (L L')^-1 vector; it is 0 along a null direction."""
+    size = len(vector)
+    for i in range(size):
+        for k in range(i):
+            vector[i] -= lower[i, k] * vector[k]
+        vector[i] = vector[i] / lower[i, i] if lower[i, i] else 0.0
+    for i in range(size - 1, -1, -1):
+        for k in range(i + 1, size):
+            vector[i] -= lower[k, i] * vector[k]
+        vector[i] = vector[i] / lower[i, i] if lower[i, i] else 0.0
 
 
 @kernel

@@ -1,13 +1,12 @@
 """What a planner takes the noise and the sensors to be, from what it sees of the tracker."""
 
-import math
-
 import numpy as np
 
 from locant.data.arrays import Floats
 from locant.data.sensor import Sensor
 from locant.data.track import Track
-from locant.motion.turns import Model
+from locant.sensors.catalogue import catalogue
+from locant.sensors.rig import Rig
 from locant.tracking.tracker import Tracker
 
 AFTER_SILENCE = 0.7
@@ -31,7 +30,12 @@ class Assumptions:
 
     def __init__(self, sensors: tuple[Sensor, ...], tracker: Tracker) -> None:
         settings = tracker.settings
-        self.model: Model = settings.model()
+        self.motion = settings.motion()
+        self.rig = Rig.of(tracker.site, catalogue(settings.models), settings.height)
+        self._stated = np.array(settings.noises(self.rig.catalogue))
+        self.noises: Floats = np.where(
+            self._stated, self._stated, [m.noise for m in self.rig.models]
+        )
         unstated = settings.accel_noise is None and settings.accel_density is None
         self.guesses_motion = settings.filter == "auto" and unstated
         self._indices = {sensor.id: index for index, sensor in enumerate(sensors)}
@@ -83,23 +87,20 @@ class Assumptions:
         horizontal = slice(latest.dimensions, latest.dimensions + 2)
         stayed = (latest.covariance[0] - previous.covariance[0]).diagonal()[horizontal]
         shown = (latest.mean[0] - previous.mean[0])[horizontal] ** 2
-        known = self.model.accel_density
+        known = self.motion.accel_density
         # Clipped, so that a fresh fix does not pass for a manoeuvre.
         seen = np.clip((stayed + shown).mean() / elapsed, -20 * known, 20 * known)
         memory = min(self._rows + FIRST_REVIEW, AGILITY_MEMORY)
         density = max(known + float(seen - known) / memory, 1e-6)
-        self.model = self.model._replace(accel_density=density)
+        self.motion = self.motion._replace(accel_density=density)
 
     def _review(self, tracker: Tracker) -> None:
         """One noise for each kind: a sensor that is polled often has smaller residuals than its
         like, and would be polled more often still."""
-        heard = [s for s in tracker.diagnostics().sensors if s.count >= FEWEST_TO_JUDGE]
+        heard = [s for s in tracker.residuals() if s.count >= FEWEST_TO_JUDGE]
         for summary in heard:
             if summary.id in self._indices:
                 self._accepted[self._indices[summary.id]] = max(1 - summary.rejected, 0.1)
-        ranges = [s.noise for s in heard if s.measures == "range" and s.noise > 0]
-        bearings = [s.noise for s in heard if s.measures == "bearing" and s.noise > 0]
-        if ranges and tracker.settings.range_noise is None:
-            self.model = self.model._replace(range_noise=float(np.median(ranges)))
-        if bearings and tracker.settings.bearing_noise is None:
-            self.model = self.model._replace(bearing_noise=math.radians(np.median(bearings)))
+        for kind in np.flatnonzero(self._stated == 0):
+            if found := [s.noise for s in heard if s.measures == self.rig.kinds[kind] and s.noise]:
+                self.noises[kind] = np.median(found)

@@ -55,7 +55,7 @@ def posterior_bound(
         if noise.any():
             variances, axes = np.linalg.eigh(noise)  # an acceleration that is held has rank `size`
             states += generator.normal(size=states.shape) * np.sqrt(variances.clip(0)) @ axes.T
-        information = sensing.information(states[:, :size], place).mean(axis=0)
+        information = sensing.information(states, place).mean(axis=0)
         covariance = _informed(move @ covariance @ move.T + noise, information)
         bounds.append(covariance)
     return np.array(bounds)
@@ -83,7 +83,7 @@ def enumerated_bound(
         moves = transition(steps[step], size, rates)
         states = np.einsum("rij,nj->nri", moves, states).reshape(-1, 2 * size)
         covariances = (moves @ covariances[:, None] @ moves.mT).reshape(-1, *total.shape[1:])
-        covariances = _informed(covariances, sensing.information(states[:, :size]))
+        covariances = _informed(covariances, sensing.information(states))
         total[step] += np.tensordot(chances.ravel(), covariances, 1)
         if step + 1 < len(steps):
             onward = (chances[..., None] * regime_transitions(stay, steps[step + 1])).reshape(-1, 3)

@@ -175,7 +175,7 @@ def rivals(sensing: Sensing, points: Floats, size: float) -> Rivals:
 
 def _reflected(sensing: Sensing, points: Floats, ranging: Mask) -> tuple[Floats, Floats, Floats]:
     """The images, and a point and the normal of each mirror."""
-    places = sensing.places[:, : sensing.dimensions]
+    places = sensing.places[sensing.anchor_of, : sensing.dimensions]
     centre = ranging @ places / ranging.sum(axis=1, keepdims=True).clip(1)
     spokes = (places - centre[:, None]) * ranging[..., None]
     normal = np.linalg.eigh(spokes.mT @ spokes)[1][..., 0]

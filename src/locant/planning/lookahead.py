@@ -10,32 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from locant.motion.turns import Model, axis_noise
-from locant.numerics.algebra import Vector, add_outer, copy_matrix, copy_vector, dot, scaled
-from locant.numerics.compiler import Floats, Integers, Records, allocating_kernel, inline, kernel
-from locant.sensors.observations import (
-    BEARING,
-    OBSERVATION,
-    RANGE,
-    linearise,
-    noise_of,
-    position_of,
-)
+from locant.motion.model import Motion, add_noise, axis_noise, propagate, turning
+from locant.numerics.algebra import Vector, add_outer, copy_matrix
+from locant.numerics.compiler import Floats, Integers, allocating_kernel, inline, kernel
 
 NONE = -1
 """In place of a sensor's index: measure nothing."""
-BEYOND_REACH = 0.05
-"""The chance of an answer from too far away; not 0, because the track may be wrong."""
 
 
 class Options(NamedTuple):
     """The sensors to choose from."""
 
-    places: Floats  # (steps, sensors, 3); in a plane, z is the height above it
-    measures: NDArray[np.bool_]  # (sensors, 2): whether a range, and whether a bearing
+    jacobians: Floats  # (steps, sensors, kinds, state): each measurement's, over its deviation
+    chances: Floats  # (steps, sensors): of an answer
     active: NDArray[np.bool_]  # (sensors,)
-    reach: Floats  # (sensors,)
-    reliability: Floats  # (sensors,): the chance of an answer within reach
     preference: Floats  # (sensors,): the worth of its answer beside those of its like
 
 
@@ -43,7 +31,7 @@ class Outlook(NamedTuple):
     """All that a forecast needs. Step 0 is the one to be decided."""
 
     start: Floats  # (state, state): the covariance at step 0, before its measurement
-    sights: Floats  # (steps, sensors, 2, 3): each measurement's Jacobian over its deviation
+    jacobians: Floats
     chances: Floats  # (steps, sensors): of an answer
     active: NDArray[np.bool_]
     period: float
@@ -62,18 +50,18 @@ class Belief(NamedTuple):
 
 
 @allocating_kernel
-def choose_best(belief: Belief, model: Model, options: Options, period: float) -> int:
+def choose_best(belief: Belief, motion: Motion, options: Options, period: float) -> int:
     """The sensor to use now, if an active one may be used at every step."""
-    outlook = _look_ahead(belief, model, options, period)
+    outlook = _look_ahead(belief, motion, options, period)
     return _choose(outlook, options, np.arange(len(outlook.errors)))
 
 
 @allocating_kernel
 def choose_for_accuracy(
-    belief: Belief, model: Model, options: Options, period: float, accuracy: float
+    belief: Belief, motion: Motion, options: Options, period: float, accuracy: float
 ) -> int:
     """An active sensor only if the next step would be too late to keep the accuracy."""
-    outlook = _look_ahead(belief, model, options, period)
+    outlook = _look_ahead(belief, motion, options, period)
     always = np.arange(len(outlook.errors))
     _cost(outlook, always[1:])
     for error in outlook.errors:
@@ -84,10 +72,10 @@ def choose_for_accuracy(
 
 @allocating_kernel
 def choose_within_budget(
-    belief: Belief, model: Model, options: Options, period: float, plan: Integers
+    belief: Belief, motion: Motion, options: Options, period: float, plan: Integers
 ) -> int:
     """Move the plan's steps, in place, until no move lowers the mean squared error."""
-    outlook = _look_ahead(belief, model, options, period)
+    outlook = _look_ahead(belief, motion, options, period)
     steps, uses = len(outlook.errors), len(plan)
     least, before = _cost(outlook, plan), math.inf
     while least < before:
@@ -182,14 +170,12 @@ def _greedy(outlook: Outlook, covariance: Floats, step: int, permitted: bool) ->
     for sensor in range(len(outlook.active)):
         if permitted or not outlook.active[sensor]:
             gain = 0.0
-            for kind in range(2):
-                sight = position_of(outlook.sights[step, sensor, kind], dimensions)
-                cross = (
-                    dot(sight, position_of(covariance[0], dimensions)),
-                    dot(sight, position_of(covariance[1], dimensions)),
-                    dot(sight, position_of(covariance[2], dimensions)) * (dimensions == 3),
+            for kind in range(outlook.jacobians.shape[2]):
+                variance = _correlate(
+                    covariance, outlook.jacobians[step, sensor, kind], outlook.cross
                 )
-                gain += outlook.chances[step, sensor] * dot(cross, cross) / (1 + dot(sight, cross))
+                for axis in range(dimensions):
+                    gain += outlook.chances[step, sensor] * outlook.cross[axis] ** 2 / variance
             if gain > most:
                 best, most = sensor, gain
     return best
@@ -198,71 +184,41 @@ def _greedy(outlook: Outlook, covariance: Floats, step: int, permitted: bool) ->
 @inline
 def _measure(outlook: Outlook, step: int, sensor: int) -> None:
     """The expected covariance after a measurement that may not come."""
-    covariance, cross, dimensions = outlook.covariance, outlook.cross, len(outlook.cross) // 2
-    for kind in range(2):
-        sight = position_of(outlook.sights[step, sensor, kind], dimensions)
-        if dot(sight, sight):
+    for kind in range(outlook.jacobians.shape[2]):
+        variance = _correlate(
+            outlook.covariance, outlook.jacobians[step, sensor, kind], outlook.cross
+        )
+        add_outer(outlook.covariance, -outlook.chances[step, sensor] / variance, outlook.cross)
+
+
+@inline
+def _correlate(covariance: Floats, jacobian: Floats, cross: Floats) -> float:
+    """Fill `cross` with P H', and return the innovation's variance."""
+    variance = 1.0
+    for i in range(len(cross)):
+        cross[i] = 0.0
+    for j in range(len(cross)):
+        if jacobian[j]:
             for i in range(len(cross)):
-                cross[i] = dot(sight, position_of(covariance[i], dimensions))
-            variance = 1 + dot(sight, position_of(cross, dimensions))
-            add_outer(covariance, -outlook.chances[step, sensor] / variance, cross)
+                cross[i] += covariance[j, i] * jacobian[j]
+    for i in range(len(cross)):
+        variance += jacobian[i] * cross[i]
+    return variance
 
 
 @inline
 def _predict(covariance: Floats, elapsed: float, noise: Vector) -> None:
     """F P F' + Q at constant velocity (sensor-scheduling paper, Eq. 3 and 4)."""
     dimensions = len(covariance) // 2
-    for p in range(dimensions):
-        for q in range(dimensions):
-            v, w = p + dimensions, q + dimensions
-            covariance[p, w] += elapsed * covariance[v, w]
-            covariance[p, q] += elapsed * (covariance[p, w] + covariance[v, q])
-            covariance[v, q] += elapsed * covariance[v, w]
-        covariance[p, p] += noise[0]
-        covariance[p, p + dimensions] += noise[1]
-        covariance[p + dimensions, p] += noise[1]
-        covariance[p + dimensions, p + dimensions] += noise[2]
+    propagate(covariance, len(covariance), dimensions, turning(elapsed, 0.0))
+    for axis in range(dimensions):
+        add_noise(covariance, dimensions, axis, 1.0, noise)
 
 
 @allocating_kernel
-def _look_ahead(belief: Belief, model: Model, options: Options, period: float) -> Outlook:
-    steps, sensors, size = options.places.shape[0], options.places.shape[1], len(belief.mean)
-    outlook = Outlook(
-        np.empty((size, size)),
-        np.zeros((steps, sensors, 2, 3)),
-        np.empty((steps, sensors)),
-        options.active,
-        period,
-        axis_noise(model, period),
-        np.empty((size, size)),
-        np.empty(size),
-        np.empty(steps),
-    )
-    copy_matrix(belief.covariance, outlook.start)
-    _predict(outlook.start, belief.age, axis_noise(model, belief.age))
-    state, scratch = outlook.cross, np.zeros(1, OBSERVATION)
-    for step in range(steps):
-        copy_vector(belief.mean, state)
-        for axis in range(size // 2):
-            state[axis] += (belief.age + step * period) * state[size // 2 + axis]
-        _sight(outlook, model, options, step, position_of(state, size // 2), scratch)
-    return outlook
-
-
-@kernel
-def _sight(
-    outlook: Outlook, model: Model, options: Options, step: int, tag: Vector, scratch: Records
-) -> None:
-    """What each sensor would see of a tag at that place."""
-    observation = scratch[0]
-    for sensor in range(len(options.active)):
-        observation.x, observation.y, observation.z = position_of(options.places[step, sensor], 3)
-        for kind in (BEARING, RANGE):
-            observation.kind = kind
-            _, slope, distance = linearise(observation, tag)
-            if options.measures[sensor, kind]:
-                noise = noise_of(observation, model.range_noise, model.bearing_noise)
-                sight = outlook.sights[step, sensor, kind]
-                sight[0], sight[1], sight[2] = scaled(slope, 1 / noise)
-        within = 1.0 if distance <= options.reach[sensor] else BEYOND_REACH
-        outlook.chances[step, sensor] = within * options.reliability[sensor]
+def _look_ahead(belief: Belief, motion: Motion, options: Options, period: float) -> Outlook:
+    start = belief.covariance.copy()
+    _predict(start, belief.age, axis_noise(motion, belief.age))
+    scratch = np.empty_like(start), np.empty(len(start)), np.empty(len(options.chances))
+    given = options.jacobians, options.chances, options.active, period, axis_noise(motion, period)
+    return Outlook(start, *(given + scratch))

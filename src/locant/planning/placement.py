@@ -1,9 +1,9 @@
 """Where more anchors would help most."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
-from typing import Literal
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -33,7 +33,7 @@ def add_anchors(
     sensing: Sensing,
     number: int,
     *,
-    measures: Literal["range", "bearing"] | None = None,
+    measures: str | None = None,
     level: float | None = None,
     candidates: Site | None = None,
 ) -> Site:
@@ -45,9 +45,9 @@ def add_anchors(
     """
     if not 1 <= number <= MOST_ADDED:
         raise InputError(f"add from 1 to {MOST_ADDED} anchors, not {number}")
-    measures = measures or ("bearing" if sensing.is_bearing.mean() > 0.5 else "range")
-    if measures not in ("range", "bearing"):
-        raise InputError(f"an anchor measures 'range' or 'bearing', not {measures!r}")
+    measures = (
+        measures or Counter(each.measures for each in sensing.site.anchors).most_common(1)[0][0]
+    )
     site, area, level = sensing.site, area_of(sensing.site), level_of(sensing, level)
     points, size = grid(sensing, area, JUDGING_CELLS, level)[2], diagonal(area)
     if candidates is None:
@@ -60,6 +60,7 @@ def add_anchors(
     offers = replace(sensing, site=Site(tuple(offered), height=site.height))
     gradients = offers.read(points).gradients.swapaxes(0, 1)
     gains = gradients[..., :, None] * gradients[..., None, :]
+    gains = gains.reshape(len(offered), -1, *gains.shape[1:]).sum(axis=1)
     present = sensing.information(points) + vague(sensing, size)
 
     def extended(chosen: Sequence[int]) -> Site:

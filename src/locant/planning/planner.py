@@ -5,17 +5,19 @@ from collections.abc import Iterable
 import numpy as np
 
 from locant.data.arrays import Floats, Indices, as_finite, require_positive
-from locant.data.measurements import DEFAULT_TAG, Kind
+from locant.data.measurements import DEFAULT_TAG
 from locant.data.sensor import Sensor, sensors_of
 from locant.data.site import Site
 from locant.data.track import Track
 from locant.errors import InputError, some_of, warn
+from locant.motion.matrices import transition
 from locant.numerics.compiler import Integers
 from locant.planning import lookahead
 from locant.planning.assumptions import Assumptions
 from locant.planning.budget import Budget
 from locant.planning.lookahead import Belief, Options
 from locant.planning.schedulers import Turns
+from locant.sensors.rig import channels_of
 from locant.tracking.tracker import Tracker
 
 HORIZON = 8
@@ -26,6 +28,8 @@ LONGEST_GAP = 1000
 """Steps between uses beyond which planning is too slow, and they are spaced evenly."""
 PATIENCE = 20
 """Steps without a fix after which a tag that was never heard is worth a warning."""
+BEYOND_REACH = 0.05
+"""The chance of an answer from too far away; not 0, because the track may be wrong."""
 MOST_CANDIDATES = 32
 """Of a large site, only the sensors nearest to the tag are weighed."""
 
@@ -92,7 +96,7 @@ class Planner:
         steps = self._draft(self._budget, assumptions) if self._budget else HORIZON
         times = [time + step * self._period for step in range(steps)]
         indices, options = self._menu.options(tracker, times, belief, assumptions)
-        given = belief, assumptions.model, options, self._period
+        given = belief, assumptions.motion, options, self._period
         if self._budget:
             choice = lookahead.choose_within_budget(*given, self._plan)
         elif self._accuracy:
@@ -126,9 +130,7 @@ class _Menu:
         for place, sensor in zip(self._places, sensors, strict=True):
             if not callable(sensor.position):
                 place[: len(sensor.position)] = sensor.position
-        self._measures = np.array(
-            [[k in s.kinds for k in (Kind.RANGE, Kind.BEARING)] for s in sensors]
-        )
+        self._sensors, self._channels = sensors, np.zeros(0)
         self._active = np.array([bool(sensor.active) for sensor in sensors])
         self._reach = np.array([float(sensor.reach) for sensor in sensors])
 
@@ -148,12 +150,23 @@ class _Menu:
             heights[:] = 0.0 if height is None else np.where(np.isnan(heights), 0, heights - height)
         elif np.isnan(heights).any():
             raise InputError("the track is in 3D, so every sensor's position needs x, y and z")
+        rig, size = assumptions.rig, len(belief.mean) // 2
+        if not len(self._channels):
+            self._channels, self._is_measured = channels_of(self._sensors, rig, tracker.site)
+        channels = np.repeat(self._channels[None, indices], len(times), axis=0)
+        for axis, column in zip("xyz", np.moveaxis(places, 2, 0), strict=True):
+            channels[axis] = column[..., None]
+        path = transition(belief.age + np.subtract(times, times[0]), size) @ belief.mean
+        jacobians = rig.evaluate(channels, path[:, None, None])[2][
+            ..., [*range(size), *range(3, 3 + size)]
+        ]
+        weights = self._is_measured[indices] / assumptions.noises[self._channels["kind"][indices]]
+        places[..., :size] -= path[:, None, :size]
+        is_within = np.linalg.norm(places, axis=2) <= self._reach[indices]
         return indices, Options(
-            places,
-            self._measures[indices],
+            np.ascontiguousarray(np.nan_to_num(jacobians) * weights[..., None]),
+            np.where(is_within, 1.0, BEYOND_REACH) * reliability[indices],
             self._active[indices],
-            self._reach[indices],
-            reliability[indices],
             assumptions.preference[indices],
         )
 

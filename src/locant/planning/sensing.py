@@ -1,27 +1,30 @@
-"""What a site's sensors can tell of a position: Eq. 10 and 18, and their likes for bearings."""
+"""What a site's sensors can tell of a position: Fisher's information, from their models."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from locant.data.arrays import Floats, Mask
+from locant.data.arrays import Floats, Indices, Mask
 from locant.data.site import Site
 from locant.errors import InputError, require_type
-
-NEAREST = 1e-6
-"""Metres; at a sensor's own place there is no direction to it."""
+from locant.estimators.fixes import places_of
+from locant.numerics.compiler import Records
+from locant.sensors.catalogue import catalogue, stated_noises
+from locant.sensors.model import DEGREES, SensorModel
+from locant.sensors.rig import Rig
 
 
 class Readings(NamedTuple):
-    """What each sensor would report, without noise: (..., sensors)."""
+    """What each sensor would report, without noise: (..., channels), one for each anchor and kind."""
 
     values: Floats
-    """Metres, or radians clockwise from +y."""
+    """In their models' units, but angles in radians."""
     gradients: Floats
-    """(..., sensors, dimensions), in standard deviations for each metre; zero out of reach."""
+    """(..., channels, dimensions), in standard deviations for each metre; zero out of reach."""
     heard: Mask
 
 
@@ -36,10 +39,14 @@ class Sensing:
     """Degrees, as a standard deviation."""
     reach: float = math.inf
     """Metres beyond which a sensor hears nothing."""
+    noises: Mapping[str, float] = field(default_factory=dict)
+    """The standard deviation of any other kind, by its name and in its unit."""
+    models: Sequence[SensorModel] = ()
+    """Your own kinds of measurement."""
 
     def __post_init__(self) -> None:
         if not require_type(self.site, Site, "read_site").anchors:
-            raise InputError("a bound needs a site with anchors that measure ranges or bearings")
+            raise InputError("a bound needs a site with anchors")
         for name in ("range_noise", "bearing_noise"):
             if not 1e-6 <= getattr(self, name) <= 1e6:
                 raise InputError(f"{name.replace('_', '-')} must be a number from 1e-6 to 1e6")
@@ -57,31 +64,57 @@ class Sensing:
 
     @cached_property
     def is_bearing(self) -> Mask:
-        return np.array([anchor.measures == "bearing" for anchor in self.site.anchors])
+        """For each channel."""
+        return np.asarray(self._rig.sensors.models["period"][self._channels["kind"]] > 0)
 
     @cached_property
     def noise(self) -> Floats:
-        return np.where(self.is_bearing, math.radians(self.bearing_noise), self.range_noise)
+        """Of each channel. A difference's is that of one arrival, as its reference is a channel."""
+        stated = stated_noises(
+            self._rig.catalogue, self.range_noise, self.bearing_noise, self.noises
+        )
+        by_kind = [
+            given or model.noise for given, model in zip(stated, self._rig.models, strict=True)
+        ]
+        shares = np.sqrt(1 + (self._channels["reference"] >= 0))
+        return np.asarray(self._units * np.take(by_kind, self._channels["kind"]) / shares)
+
+    @property
+    def anchor_of(self) -> Indices:
+        """For each channel."""
+        return np.asarray(self._channels["sensor"])
+
+    def described(self) -> list[str]:
+        """The noise of each kind, with its unit."""
+        kinds, first = np.unique(self._channels["kind"], return_index=True)
+        units = [self._rig.models[kind].unit.replace("deg", "degrees") for kind in kinds]
+        return [
+            f"{size:g} {unit}"
+            for size, unit in zip((self.noise / self._units)[first], units, strict=True)
+        ]
 
     def read(self, points: Floats, places: Floats | None = None) -> Readings:
-        """At (..., dimensions) points. `places` moves the sensors; NaN there silences one."""
-        places = self.places if places is None else places
-        apart = points[..., None, :] - places[..., : self.dimensions]
-        squares = np.einsum("...i,...i->...", apart, apart)
-        if self.site.height is not None and places.shape[-1] == 3:
-            squares = squares + (self.site.height - places[..., 2]) ** 2
-        values = np.sqrt(squares)
-        heard = values <= self.reach
-        gradients = apart / np.maximum(values, NEAREST)[..., None]
-        if self.is_bearing.any():
-            east, north = apart[..., 0], apart[..., 1]
-            across = np.zeros_like(apart)
-            across[..., 0], across[..., 1] = north, -east
-            across /= np.maximum(east**2 + north**2, NEAREST)[..., None]
-            values = np.where(self.is_bearing, np.arctan2(east, north), values)
-            gradients = np.where(self.is_bearing[:, None], across, gradients)
-        gradients = np.where(heard[..., None], gradients / self.noise[:, None], 0.0)
-        return Readings(values, gradients, heard)
+        """At (..., dimensions) points, or at whole states, whose gradients then cover the velocity.
+
+        `places` moves the sensors; NaN there silences one.
+        """
+        channels, size = self._channels.copy(), self.dimensions
+        if places is not None:
+            moved = places[self.anchor_of] - self._rig.sensors.origin[: places.shape[-1]]
+            for axis, column in zip("xyz", moved.T, strict=False):
+                channels[axis] = column
+        is_whole = points.shape[-1] > size
+        states = points if is_whole else np.concatenate([points, np.zeros_like(points)], axis=-1)
+        values, _, jacobians = self._rig.evaluate(channels, states[..., None, :])
+        gradients = jacobians[..., [*range(size), *range(3, 3 + size * is_whole)]]
+        heard = np.isfinite(values)
+        if self.reach < math.inf:
+            tags = np.zeros((*points.shape[:-1], 1, 3))
+            tags[..., 0, :size] = points[..., :size]
+            heard &= np.linalg.norm(tags - places_of(channels), axis=-1) <= self.reach
+        gradients = np.where(heard[..., None], gradients * (self._units / self.noise)[:, None], 0.0)
+        gradients = self._centred(gradients.mT, heard[..., None, :]).mT
+        return Readings(values * self._units, gradients, heard)
 
     def information(self, points: Floats, places: Floats | None = None) -> Floats:
         """Fisher's information on the position from one round: (..., dimensions, dimensions)."""
@@ -92,5 +125,27 @@ class Sensing:
         """Their difference in standard deviations, with bearings the short way round."""
         apart = values - expected
         if self.is_bearing.any():
-            apart = np.where(self.is_bearing, (apart + np.pi) % (2 * np.pi) - np.pi, apart)
-        return apart / self.noise
+            turn = self._units * self._rig.sensors.models["period"][self._channels["kind"]]
+            apart = apart - turn * np.round(apart / np.where(turn, turn, np.inf))
+        return self._centred(apart / self.noise, np.ones(apart.shape, bool))
+
+    @cached_property
+    def _rig(self) -> Rig:
+        return Rig.of(self.site, catalogue(self.models), self.site.height)
+
+    @cached_property
+    def _channels(self) -> Records:
+        return self._rig.channels(self.site)
+
+    @cached_property
+    def _units(self) -> Floats:
+        units = [1 / DEGREES if model.convention else 1.0 for model in self._rig.models]
+        return np.take(units, self._channels["kind"])
+
+    def _centred(self, rows: Floats, heard: Mask) -> Floats:
+        """Differences say nothing of what all their arrivals share. The channels are the last axis."""
+        for kind in np.unique(self._channels["kind"][self._channels["reference"] >= 0]):
+            own = heard & (self._channels["kind"] == kind)
+            total = np.sum(rows * own, axis=-1, keepdims=True)
+            rows = rows - own * total / own.sum(axis=-1, keepdims=True).clip(1)
+        return rows

@@ -1,10 +1,12 @@
 """The sensor models by name: those in `kinds/`, and a user's."""
 
+import math
 import pkgutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import import_module
 
+from locant.data.arrays import require_positive
 from locant.errors import InputError
 from locant.sensors import kinds
 from locant.sensors.model import BuiltInModel, SensorModel, built_in
@@ -22,6 +24,31 @@ def catalogue(models: Iterable[SensorModel] = ()) -> Catalogue:
     if len(own) < len(set(given)):
         raise InputError("each sensor model needs a name of its own")
     return _shipped() | own
+
+
+def stated_noises(
+    models: Catalogue,
+    range_noise: float | None,
+    bearing_noise: float | None,
+    others: Mapping[str, float],
+) -> list[float | None]:
+    """For each model, the deviation that these options state.
+
+    That of a range serves each arrival of a difference too, and that of a bearing serves all angles.
+    """
+    if not isinstance(others, Mapping):
+        raise InputError("noise takes a deviation for each kind, as in noise={'rssi': 4}")
+    for kind, deviation in others.items():
+        if kind not in models:
+            raise unknown_kind("a noise is stated for", kind, models)
+        require_positive(deviation, f"the noise of {kind}")
+    found = []
+    for name, model in models.items():
+        shared = (
+            {"m": range_noise, "deg": bearing_noise}.get(model.unit) if model.is_shipped else None
+        )
+        found.append(others.get(name, shared and shared * math.sqrt(1 + model.has_reference)))
+    return found
 
 
 def unknown_kind(subject: str, kind: str, models: Catalogue) -> InputError:

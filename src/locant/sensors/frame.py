@@ -4,61 +4,82 @@ Places are rounded to a micrometre there, so that a track does not depend on the
 """
 
 from collections import Counter
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from locant.data.arrays import Floats, Indices, Mask
-from locant.data.measurements import Kind, Measurements, are_failed
+from locant.data.labels import Labels
+from locant.data.measurements import KIND_NAMES, Kind, Measurements
 from locant.data.site import MOST_SENSORS, Site
 from locant.errors import InputError, counted, some_of
 from locant.numerics.compiler import Records
-from locant.sensors.observations import OBSERVATION, TICK, Space
+from locant.sensors.catalogue import Catalogue
+from locant.sensors.observations import LINK, TICK, Space
+from locant.sensors.rig import Rig
 
 DECIMALS = 6
 LONGEST_RANGE = 1e7
 
 
-class Frame:
-    """Resolves sensors, applies their calibration, and counts what cannot be used."""
+_NATIVE = -128
+"""In place of a kind: whichever the site says that the sensor measures."""
 
-    def __init__(self, site: Site, height: float | None, first: Measurements) -> None:
-        """`first` is the start of the feed, which places the origin if the site is empty."""
+
+class Frame:
+    """Resolves sensors and kinds, applies the calibration, and counts what cannot be used."""
+
+    def __init__(
+        self,
+        site: Site,
+        height: float | None,
+        first: Measurements,
+        catalogue: Catalogue,
+        noises: Sequence[float],
+    ) -> None:
+        """`first` is the start of the feed, which places the origin if the site is empty.
+
+        `noises` has each model's deviation, or 0, for the measurements that state none.
+        """
         self.site = site
         self.sensors = list(site.ids)
         """The site's ids, then those of sensors whose places are in the log."""
         self.unknown: Counter[str] = Counter()
         self.unusable: Counter[str] = Counter()
-        self._only_bearings = True
+        self.heard_kinds: set[int] = set()
+        self.widest_angle = 0.0
+        """In degrees from zero, as logs state them."""
         self._inline: dict[str, int] = {}
+        self._noises = noises
 
         points = site.positions
         if not site.anchors:
             points = site.link_ends.reshape(-1, 2) if site.links else _first_place(first)
-        self._height = height if points.shape[1] == 3 else None
         dimensions = 3 if points.shape[1] == 3 and height is None else 2
-        self._reference = np.append(points[0, :2], 0.0)
-        if points.shape[1] == 3:
-            self._reference[2] = points[0, 2] if height is None else height
-        self._centre = np.zeros(3)
-        self._centre[:dimensions] = self._local(points).mean(axis=0)[:dimensions]
-        self.origin: Floats = (self._reference + self._centre)[:dimensions]
+        self._reference = np.append(points[0, :2], height or 0.0)
+        if dimensions == 3:
+            self._reference[2] = points[0, 2]
+        self.origin: Floats = self._reference[:dimensions]
         self.space = self._space(dimensions)
 
-        # The last row serves sensors that the site does not list.
-        anchors, links = site.anchors, len(site.links)
         starts, ends = self._local(site.link_ends[:, 0]), self._local(site.link_ends[:, 1])
-        self.places = np.vstack([self._local(site.positions), starts, np.full(3, np.nan)])
+        self.places = np.vstack([self._local(site.positions), starts])
         self.link_ends = np.stack([starts[:, :2], ends[:, :2]], axis=1)
-        self._table = np.zeros(len(self.places), OBSERVATION)
-        self._table["x"], self._table["y"], self._table["z"] = self.places.T
-        self._table["end_x"][len(anchors) : -1], self._table["end_y"][len(anchors) : -1], _ = ends.T
-        self._table["kind"] = [
-            *(Kind[a.measures.upper()] for a in anchors),
-            *[Kind.LINK] * links,
-            Kind.RANGE,
-        ]
-        self._offset = np.array([anchor.offset for anchor in anchors] + [0.0] * (links + 1))
-        self._scale = np.array([anchor.scale for anchor in anchors] + [1.0] * (links + 1))
+        self.rig = rig = Rig(site, catalogue, self.places, self._reference)
+
+        # The last row serves sensors that the site does not list.
+        anchors, others = site.anchors, len(site.links) + 1
+        native = [rig.kind(each.kinds[0], f"anchor {each.id} measures") for each in anchors]
+        self._table = rig.observations(
+            [*native, *[LINK] * len(site.links), 0], range(len(native) + others)
+        )
+        self._table["x"][-1] = np.nan
+        self._offset = np.array([anchor.offset for anchor in anchors] + [0.0] * others)
+        self._scale = np.array([anchor.scale for anchor in anchors] + [1.0] * others)
+        self._calibrated = np.array([*map(rig.calibrated_kind, anchors)] + [0] * others)
+        self.is_calibrated: Mask = (self._offset != 0) | (self._scale != 1)
 
     def observe(self, log: Measurements) -> tuple[Records, Mask]:
         """An observation for each measurement, with its time unset, and whether it has a sensor."""
@@ -66,32 +87,31 @@ class Frame:
         listed = np.where(sensor < len(self.site.ids), sensor, -1)
         observations = self._table.take(listed)
         observations["sensor"] = sensor
-        native = observations["kind"].copy()
-        kind = np.where(log.kind == Kind.NATIVE, native, log.kind)
+        native, kind = observations["kind"].copy(), self._kinds(log)
+        kind = np.where(kind == _NATIVE, native, kind)
         if log.sensor_position is not None:
             moved = np.isfinite(log.sensor_position).all(axis=1)
             for axis, column in zip("xyz", self._local(log.sensor_position[moved]).T, strict=True):
                 observations[axis][moved] = column
-        known = ~np.isnan(observations["x"]) & ((kind == Kind.LINK) == (native == Kind.LINK))
+        known = ~np.isnan(observations["x"]) & ((kind == LINK) == (native == LINK))
+        _count(self.unknown, log.sensor, ~known)
 
-        value = (log.value - self._offset[listed]) / self._scale[listed]
-        std = (
-            0.0
-            if log.std is None
-            else np.where((log.std > 0) & (log.std < LONGEST_RANGE), log.std, 0.0)
-        )
-        if (is_bearing := kind == Kind.BEARING).any():
-            value = np.where(is_bearing, self.site.angles.to_compass_radians(log.value), value)
-            std = np.where(is_bearing, std * self.site.angles.radians_per_unit, std)
-        usable = (np.abs(log.value) < LONGEST_RANGE) & ~(
-            are_failed(log.value) & (kind == Kind.RANGE)
-        )
-        usable &= (kind != Kind.LINK) | (log.value == 0) | (log.value == 1)
-        observations["value"], observations["std"] = value, std
+        value, usable = log.value, np.abs(log.value) < LONGEST_RANGE
+        if self.is_calibrated.any():
+            corrected = (value - self._offset[listed]) / self._scale[listed]
+            value = np.where(kind == self._calibrated[listed], corrected, value)
+        observations["value"] = value
+        if log.std is not None:
+            observations["std"] = np.where((log.std > 0) & (log.std < LONGEST_RANGE), log.std, 0)
+        present = (np.flatnonzero(np.bincount(kind - LINK)) + LINK).tolist()
+        for code in present:
+            own: Any = kind == code if len(present) > 1 else slice(None)
+            usable[own] &= self._standardise(code, observations, own, log.value[own])
+            if code != LINK and self.rig.models[code].has_reference:
+                known &= self._refer(code, observations, log, (kind == code) & known)
+        self.heard_kinds.update(present)
         observations["kind"] = np.where(usable, kind, TICK)
-        self._only_bearings = self._only_bearings and bool(is_bearing.all())
-        _count(self.unknown, log, ~known)
-        _count(self.unusable, log, known & ~usable)
+        _count(self.unusable, log.sensor, known & ~usable)
         return observations, known
 
     def warnings(self) -> list[str]:
@@ -104,17 +124,53 @@ class Frame:
             fault = "the value is zero, -1, NaN or absurdly large"
             links = ", or a link's is neither 0 nor 1" if self.site.links else ""
             messages.append(f"left out {_tally(self.unusable)}: {fault}{links}")
-        if self.space.dimensions == 3 and self._only_bearings:
-            messages.append("bearings say nothing of the height; give the tag's own with --height")
+        heard = [self.rig.models[kind] for kind in self.heard_kinds - {LINK}]
+        if self.space.dimensions == 3 and heard and all(each.line_of_sight for each in heard):
+            messages.append(
+                f"{heard[0].plural} say nothing of the height; give the tag's own with --height"
+            )
         return messages
+
+    def _kinds(self, log: Measurements) -> NDArray[np.int8]:
+        """Indices into the rig's models, `LINK` or `_NATIVE`."""
+        special = {KIND_NAMES[Kind.LINK]: LINK, KIND_NAMES[Kind.NATIVE]: _NATIVE}
+        codes = np.zeros(len(log.kind_names), np.int8)
+        for code in np.flatnonzero(np.bincount(log.kind)).tolist():
+            name = log.kind_names[code]
+            codes[code] = special.get(name) or self.rig.kind(name, "the log holds")
+        return codes[log.kind]
+
+    def _standardise(self, kind: int, observations: Records, own: Any, stated: Floats) -> Any:
+        """Put the `own` rows into their model's unit, with a deviation; say which are usable."""
+        if kind == LINK:
+            return (stated == 0) | (stated == 1)
+        model, std = self.rig.models[kind], observations["std"][own]
+        if model.convention:
+            gain, shift = model.convention(self.site)
+            observations["value"][own] = gain * observations["value"][own] + shift
+            std = abs(gain) * std
+            self.widest_angle = np.fmax.reduce(np.abs(gain * stated), initial=self.widest_angle)
+        observations["std"][own] = np.where(std > 0, std, self._noises[kind])
+        return ~model.are_failed(stated) if model.are_failed else True
+
+    def _refer(self, kind: int, observations: Records, log: Measurements, own: Mask) -> Mask:
+        """Find the second sensor of the `own` rows; say which rows can be kept."""
+        if log.reference is None:
+            raise InputError(f"{self.rig.models[kind].plural} need a reference for each value")
+        found = np.array(self.site.find(log.reference.names), np.int32)[log.reference.codes]
+        listed = (found >= 0) & (found < len(self.site.anchors))
+        _count(self.unknown, log.reference, own & ~listed)
+        orphans, own, found = own & ~listed, own & listed, np.where(listed, found, -1)
+        observations["reference"][own] = found[own]
+        observations["value"] += own * (self._calibrated[found] == kind) * self._offset[found]
+        # Some loggers list the reference against itself.
+        return (observations["reference"] != observations["sensor"]) & ~orphans
 
     def _local(self, points: Floats) -> Floats:
         """(n, 3) in this frame. Points without z lie in the plane of the track."""
         local = np.zeros((len(points), 3))
         width = points.shape[1]
-        local[:, :width] = (
-            np.round(points - self._reference[:width], DECIMALS) - self._centre[:width]
-        )
+        local[:, :width] = np.round(points - self._reference[:width], DECIMALS)
         return local
 
     def _space(self, dimensions: int) -> Space:
@@ -153,9 +209,9 @@ def _first_place(log: Measurements) -> Floats:
     )
 
 
-def _count(counter: Counter[str], log: Measurements, rows: Mask) -> None:
+def _count(counter: Counter[str], names: Labels, rows: Mask) -> None:
     if rows.any():
-        for name, own in log.sensor[rows].groups():
+        for name, own in names[rows].groups():
             # Garbled input can invent names without end.
             counter[name if name in counter or len(counter) < 100 else "others"] += len(own)
 

@@ -108,6 +108,7 @@ class BuiltInModel(SensorModel):
     """For messages."""
     first_guess: float
     """Of the noise, for `auto`; `noise` errs on the large side, for filters that never learn."""
+    is_shipped: bool = True
     scaled_about: float = 0.0
     """The predicted value on which the scale error has no effect."""
     predict_single: Callable[..., Any] | None = None
@@ -152,7 +153,7 @@ def built_in(model: SensorModel) -> BuiltInModel:
     if isinstance(model, BuiltInModel):
         return model
     plural = f"{model.name} values"
-    return BuiltInModel(**vars(model), plural=plural, first_guess=model.noise)
+    return BuiltInModel(**vars(model), plural=plural, first_guess=model.noise, is_shipped=False)
 
 
 def _arity(function: Callable[..., Any]) -> int:

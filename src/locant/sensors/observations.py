@@ -1,6 +1,6 @@
-"""What every filter's kernel reads and writes, and how a measurement depends on position.
+"""What every estimator's kernel reads, and its one way to ask a sensor model.
 
-Kernels work in a local frame: metres from a point near the sensors, seconds from the tag's first
+Kernels work in a local frame: metres from one of the sensors, and seconds from the tag's first
 measurement. A state is position then velocity. When tracking in a plane the tag is at z = 0 and a
 sensor's z is its height above that plane.
 """
@@ -11,36 +11,61 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from locant.numerics.algebra import Vector
-from locant.numerics.compiler import Floats, Records, inline, kernel, record_dtype
+from locant.numerics.compiler import Floats, Records, inline, record_dtype
+from locant.numerics.pointers import call_with_numbers
 
-RANGE, BEARING, LINK = 0, 1, 2
-TICK = 3
-"""No measurement: the filter only moves on to this time."""
+TICK = -1
+"""In place of a kind: no measurement, so the filter only moves on to this time."""
+LINK = -2
 
-NEAREST = 1e-6
-"""Metres. At a sensor's own place the direction to it is undefined."""
-
-LONGEST_HABIT = 600.0
-"""Seconds. No velocity says anything about where a tag is after a longer pause."""
+Kinematics = tuple[float, float, float, float, float, float]
+"""Position and velocity in 3D, or derivatives by them."""
 
 
 class Observation(Protocol):
     """One measurement with its sensor's place."""
 
     time: float
-    value: float  # metres; radians clockwise from +y; 1 for a blocked link and 0 for a clear one
-    std: float  # as stated in the log, or 0
+    value: float  # in its model's unit; 1 for a blocked link and 0 for a clear one
+    std: float  # as stated, or 0 if the filter is to learn it
     x: float
     y: float
     z: float
-    end_x: float  # a link's other end
-    end_y: float
     sensor: np.int32
-    kind: np.int8
+    reference: np.int32  # the second sensor, or -1
+    kind: np.int8  # an index into the models, or one of the codes above
     ends_row: bool  # the last measurement of its time, after which the track gets a row
 
 
 OBSERVATION = record_dtype(Observation)
+
+
+class CompiledModel(Protocol):
+    """A `SensorModel` for kernels."""
+
+    address: int  # of its `linearised`
+    block_address: int  # of its loop over particles
+    period: float
+    first_guess: float
+    offset: float
+    scale: float
+    scaled_about: float
+    bias: float
+    side: float  # of its outliers: 1, -1, or 0 for both
+    is_distance: bool
+    is_undefined: bool  # whether it has given NaN for an estimate, which was then at `where`
+    where_x: float
+    where_y: float
+    where_z: float
+
+
+COMPILED_MODEL = record_dtype(CompiledModel)
+
+
+class Sensors(NamedTuple):
+    models: Records
+    poses: Floats  # (sensors + 1, 12): as `Pose`; the last serves those that the site does not list
+    origin: Floats  # (3,): of the local frame, in the site's
 
 
 class Space(NamedTuple):
@@ -51,22 +76,12 @@ class Space(NamedTuple):
     high: Vector
 
 
-class Rows(NamedTuple):
-    """A kernel's output."""
-
-    mean: Floats  # (rows, state)
-    covariance: Floats  # (rows, state, state)
-    regimes: Floats  # (rows, regimes): the probability of each motion model
-    doubt: Floats  # (rows,): the probability that the tag is at a rival position
-    rejected: Floats  # (observations,): the probability that it was an outlier
-
-
 class Linearised(NamedTuple):
-    """A measurement near one position."""
+    """A measurement near one state."""
 
-    residual: float  # measured minus predicted
-    slope: Vector  # of the prediction, with respect to position
-    distance: float
+    predicted: float
+    residual: float  # measured minus predicted; NaN where the model is undefined
+    jacobian: Kinematics
 
 
 @inline
@@ -75,50 +90,69 @@ def position_of(state: Floats, dimensions: int) -> Vector:
 
 
 @inline
-def wrapped(angle: float) -> float:
-    """The same angle in [-pi, pi)."""
-    return angle - math.tau * math.floor(angle / math.tau + 0.5)
-
-
-@kernel
-def linearise(observation: Observation, position: Vector) -> Linearised:
-    """The residual and Jacobian of a range (time-of-flight Eq. 10 and 18) or a bearing."""
-    dx, dy, dz = (
-        position[0] - observation.x,
-        position[1] - observation.y,
-        position[2] - observation.z,
-    )
-    if observation.kind == BEARING:
-        squared = max(dx * dx + dy * dy, NEAREST**2)
-        residual = wrapped(observation.value - math.atan2(dx, dy))
-        return Linearised(residual, (dy / squared, -dx / squared, 0.0), math.sqrt(squared))
-    distance = max(math.sqrt(dx * dx + dy * dy + dz * dz), NEAREST)
-    slope = (dx / distance, dy / distance, dz / distance)
-    return Linearised(observation.value - distance, slope, distance)
+def kinematics_of(state: Floats, dimensions: int) -> Kinematics:
+    if dimensions == 3:
+        return state[0], state[1], state[2], state[3], state[4], state[5]
+    return state[0], state[1], 0.0, state[2], state[3], 0.0
 
 
 @inline
-def noise_of(observation: Observation, range_noise: float, bearing_noise: float) -> float:
-    """The deviation that the log states, or else the filter's own for this kind."""
-    if observation.std > 0:
-        return observation.std
-    return bearing_noise if observation.kind == BEARING else range_noise
+def projected(jacobian: Kinematics, state: Floats, dimensions: int) -> float:
+    """The Jacobian times a vector that starts with position and velocity."""
+    other, total = kinematics_of(state, dimensions), 0.0
+    for i in range(6):
+        total += jacobian[i] * other[i]
+    return total
 
 
-@kernel
-def find_gap(observations: Records, clock: Floats, shortest: float) -> int:
-    """The index of the first observation after a silence, or the length if there is none.
+@inline
+def derivative(jacobian: Kinematics, index: int, dimensions: int) -> float:
+    """By the entry `index` of a state."""
+    return jacobian[index if index < dimensions else index + 3 - dimensions]
 
-    A silence lasts `shortest` seconds or more, and far longer than this feed usually pauses.
-    `clock` holds the time last heard and the usual pause, and is carried up to that index.
-    """
-    for index in range(len(observations)):
-        observation = observations[index]
-        pause = observation.time - clock[0]
-        if observation.kind != TICK and pause > 0:
-            silent = pause > max(shortest, min(5 * clock[1], LONGEST_HABIT))
-            clock[0] = observation.time
-            clock[1] = max(pause, 0.9 * clock[1])
-            if silent:
-                return index
-    return len(observations)
+
+@inline
+def steepness(jacobian: Kinematics, dimensions: int) -> float:
+    """The squared length of the gradient by position."""
+    return jacobian[0] ** 2 + jacobian[1] ** 2 + (jacobian[2] ** 2 if dimensions == 3 else 0.0)
+
+
+@inline
+def distance_to(observation: Observation, tag: Kinematics) -> float:
+    dx, dy, dz = tag[0] - observation.x, tag[1] - observation.y, tag[2] - observation.z
+    return math.sqrt(dx * dx + dy * dy + dz * dz + 1e-12)
+
+
+@inline
+def wrapped(difference: float, period: float) -> float:
+    return difference - period * np.floor(difference / period + 0.5) if period else difference
+
+
+@inline
+def probe(sensors: Sensors, observation: Observation, tag: Kinematics) -> Linearised:
+    """Like `linearise`, for a search that may stray to where the model is undefined."""
+    model, poses, origin = sensors.models[observation.kind], sensors.poses, sensors.origin
+    place = (observation.x, observation.y, observation.z, origin[0], origin[1], origin[2])
+    found = call_with_numbers(
+        model.address,
+        tag + place,
+        poses[min(observation.sensor, len(poses) - 1)],
+        poses[observation.reference],
+    )
+    jacobian = found[1:]
+    unsound = 0 * (found[1] + found[2] + found[3] + found[4] + found[5] + found[6] + found[0])
+    residual = wrapped(observation.value - found[0], model.period) + unsound
+    return Linearised(found[0], residual, jacobian)
+
+
+@inline
+def linearise(sensors: Sensors, observation: Observation, tag: Kinematics) -> Linearised:
+    """Where the model is undefined, the measurement has no effect and the model is marked."""
+    local = probe(sensors, observation, tag)
+    if not math.isnan(local.residual):
+        return local
+    model = sensors.models[observation.kind]
+    if math.isfinite(tag[0] + tag[1] + tag[2] + tag[3] + tag[4] + tag[5]):
+        model.is_undefined = True
+        model.where_x, model.where_y, model.where_z = tag[:3]
+    return Linearised(0.0, 0.0, (0.0, 0.0, 0.0, 0.0, 0.0, 0.0))

@@ -1,6 +1,6 @@
 """Scheduler, sensors, target and tracker in one loop, so that each choice has its consequences."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from locant.data.arrays import Floats, Mask, as_finite, require_positive
 from locant.data.labels import Labels
-from locant.data.measurements import Kind, Measurements
+from locant.data.measurements import Measurements
 from locant.data.sensor import Sensor
 from locant.data.track import Track
 from locant.errors import InputError
+from locant.sensors.catalogue import catalogue, stated_noises
+from locant.sensors.rig import Rig, channels_of
 from locant.simulation.targets import Procession, Swarm, Target
 from locant.tracking.scheduler import Scheduler
 from locant.tracking.tracker import Tracker
@@ -40,12 +42,13 @@ def simulate_closed_loop(
     *,
     range_noise: float = 0.0,
     bearing_noise: float = 0.0,
+    noise: Mapping[str, float] | None = None,
     seed: int | np.random.SeedSequence = 0,
 ) -> ClosedLoop:
     """At each time: choose a sensor, measure the target with it, and update the tracker.
 
     Each scheduler's tag gets a `Target` of its own, or follows the given path. The noises are the
-    true ones, in metres and degrees. With one seed, every scheduler meets the same luck.
+    true ones, in metres and degrees, and in `noise` by kind. With one seed, every scheduler meets the same luck.
     """
     schedulers = schedulers if isinstance(schedulers, Sequence) else [schedulers]
     tags = Labels.of([scheduler.tag for scheduler in schedulers])
@@ -56,10 +59,13 @@ def simulate_closed_loop(
         raise InputError("times must be a list of one or more times that increase")
     if not isinstance(target, Target | Track):
         raise InputError(f"the target must be a Target or a Track, not a {type(target).__name__}")
-    noise = np.zeros(2)
-    noise[Kind.RANGE] = require_positive(range_noise, "range_noise", or_zero=True)
-    noise[Kind.BEARING] = np.radians(require_positive(bearing_noise, "bearing_noise", or_zero=True))
+    require_positive(range_noise, "range_noise", or_zero=True)
+    require_positive(bearing_noise, "bearing_noise", or_zero=True)
+    rig = Rig.of(tracker.site, catalogue(tracker.settings.models), None)
+    stated = stated_noises(rig.catalogue, range_noise, bearing_noise, noise or {})
+    noises = np.array([each or 0.0 for each in stated])
     generator = np.random.default_rng(seed)
+    others = generator.spawn(1)[0]  # so that a further kind changes no range or bearing
     swarm = (
         Swarm(target, len(tags), generator)
         if isinstance(target, Target)
@@ -71,8 +77,13 @@ def simulate_closed_loop(
         now = np.full(len(tags), time)
         truths.append(Track.from_arrays(now, swarm.position, swarm.velocity, tag=tags))
         sensors = [scheduler.choose(tracker, time) for scheduler in schedulers]
-        errors = noise * generator.normal(size=(len(tags), 2))
-        log, away = _sense(tracker, truths[-1], sensors, errors)
+        luck = np.hstack(
+            [
+                generator.normal(size=(len(tags), 2)),
+                others.normal(size=(len(tags), len(noises) - 2)),
+            ]
+        )
+        log, away = _sense(tracker, rig, truths[-1], sensors, luck, noises)
         logs.append(log)
         tracks.append(tracker.update(log))
         chosen.append(sensors)
@@ -89,39 +100,43 @@ def simulate_closed_loop(
 
 
 def _sense(
-    tracker: Tracker, truth: Track, sensors: Sequence[Sensor | None], errors: Floats
+    tracker: Tracker,
+    rig: Rig,
+    truth: Track,
+    sensors: Sequence[Sensor | None],
+    luck: Floats,
+    noises: Floats,
 ) -> tuple[Measurements, Floats]:
     """What each tag's sensor measures, and the vector from it to the tag."""
-    site, time = tracker.site, float(truth.time[0])
-    tags = np.full((len(sensors), 3), tracker.settings.height or 0, dtype=np.float64)
-    tags[:, : truth.dimensions] = truth.position
-    places, reach, answers = tags.copy(), np.zeros(len(sensors)), np.zeros(errors.shape, bool)
+    site, time, size = tracker.site, float(truth.time[0]), truth.dimensions
+    states = np.zeros((len(sensors), 6))
+    states[:, 2] = tracker.settings.height or 0.0
+    states[:, :size], states[:, 3 : 3 + size] = truth.position, np.nan_to_num(truth.velocity)
     used = [sensor for sensor in dict.fromkeys(sensors) if sensor is not None]
-    width = site.dimensions
-    for sensor in used:
-        own = [row for row, other in enumerate(sensors) if other is sensor]
+    if not used:
+        return Measurements.from_arrays(time, "", []), np.zeros((len(sensors), 3))
+    which = np.array([-1 if sensor is None else used.index(sensor) for sensor in sensors])
+    places, width = states[:, :3].copy(), site.dimensions
+    for index, sensor in enumerate(used):
         place = sensor.places([time])[0]
-        places[own, : len(place)], reach[own] = place, sensor.reach
-        answers[np.ix_(np.array(own), np.array(sensor.kinds))] = True
-        width = max(width, len(place))
-
-    away = tags - places
-    distance = np.linalg.norm(away, axis=1)
-    values = errors + np.column_stack([distance, np.arctan2(away[:, 0], away[:, 1])])
-    values[:, Kind.BEARING] = site.angles.from_compass_radians(values[:, Kind.BEARING])
-    names = Labels.of([sensor.id if sensor else "" for sensor in sensors])
-    for code, index in enumerate(site.find(names.names)):
-        if 0 <= index < len(site.anchors):
-            anchor, own_rows = site.anchors[index], names.codes == code
-            values[own_rows, Kind.RANGE] *= anchor.scale
-            values[own_rows, Kind.RANGE] += anchor.offset
-    rows, kinds = np.nonzero(answers & (distance <= reach)[:, None])
-    log = Measurements.from_arrays(
-        time,
-        names[rows],
-        values[rows, kinds],
-        tag=truth.tag[rows],
-        kind=kinds,
-        sensor_position=places[rows, :width],
+        places[which == index, : len(place)], width = place, max(width, len(place))
+    away = states[:, :3] - places
+    answers = (which >= 0) & (
+        np.linalg.norm(away, axis=1) <= np.take([s.reach for s in used], which)
     )
-    return log, away
+
+    channels, is_measured = channels_of(used, rig, site)
+    rows, columns = np.nonzero(is_measured[which] & answers[:, None])
+    heard = channels[which[rows], columns]
+    heard["x"], heard["y"], heard["z"] = places[rows].T
+    values = (
+        rig.evaluate(heard, states[rows])[0] + noises[heard["kind"]] * luck[rows, heard["kind"]]
+    )
+    return Measurements.from_arrays(
+        time,
+        Labels.of([sensor.id for sensor in used])[which[rows]],
+        rig.as_stated(site, heard, values),
+        tag=truth.tag[rows],
+        kind=np.take(rig.kinds, heard["kind"]),
+        sensor_position=places[rows, :width],
+    ), away

@@ -18,8 +18,7 @@ class Medium:
     ) -> None:
         """`offsets` are the anchors' unknown ones, which all tags share."""
         self._scenario, self._generator, self._places = scenario, generator, site.positions
-        self._offsets = offsets + [anchor.offset for anchor in site.anchors]
-        self._scales = scenario.errors.scale * np.array([anchor.scale for anchor in site.anchors])
+        self._offsets, self._anchors = offsets, site.anchors
         self._silent = site.find([outage.anchor for outage in scenario.outages])
         if -1 in self._silent:
             name = scenario.outages[self._silent.index(-1)].anchor
@@ -28,10 +27,18 @@ class Medium:
 
     def travel(self, anchor: int, time: Floats, points: Floats) -> tuple[Floats, Mask]:
         """The length that a signal seems to cover, without noise, and whether it arrives."""
+        excess, arrives = self.excess(anchor, time, points)
+        own = self._anchors[anchor]
+        return own.scale * (
+            np.linalg.norm(points - own.position, axis=1) + excess
+        ) + own.offset, arrives
+
+    def excess(self, anchor: int, time: Floats, points: Floats) -> tuple[Floats, Mask]:
+        """The metres by which it seems longer than the site knows of."""
         errors, place = self._scenario.errors, self._places[anchor]
         distance = np.linalg.norm(points - place, axis=1)
         starts, excesses = self._spells[anchor]
-        length = self._scales[anchor] * distance + self._offsets[anchor]
+        length = (errors.scale - 1) * distance + self._offsets[anchor]
         length += excesses[np.searchsorted(starts, time, "right") - 1]
         chance = (1 - errors.dropout) * (distance <= (errors.reach or math.inf))
         for wall in self._scenario.walls:

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from locant.data.arrays import Floats, Indices
+from locant.data.arrays import Floats, Indices, Mask
 from locant.data.labels import Labels
 from locant.data.measurements import Kind, Measurements
 from locant.data.site import Site
 from locant.data.timings import Timings
 from locant.data.track import Track
 from locant.formats.scenario_toml import Scenario
+from locant.sensors.catalogue import catalogue, stated_noises
+from locant.sensors.rig import Rig
 from locant.simulation import paths
 from locant.simulation.medium import Medium
 from locant.simulation.network import Requester, Timer
@@ -47,22 +49,43 @@ class Walk:
         time = np.arange(math.ceil(scenario.duration * scenario.rate - 1e-9)) / scenario.rate
         truth = self._truth(time)
         size = max(float(np.linalg.norm(np.ptp(site.positions, axis=0))), 1.0)
-        logs = []
-        for index, anchor in enumerate(site.anchors):
-            values, heard = self.medium.travel(index, time, truth.position)
+        rig = Rig.of(site, catalogue(), None)
+        noises = stated_noises(
+            rig.catalogue, errors.range_noise, errors.bearing_noise, errors.noise
+        )
+        logs, references = [], dict[int, tuple[Floats, Mask]]()
+        for channel in rig.channels(site)[:, None]:
+            index, kind, reference = channel[["sensor", "kind", "reference"]].item()
+            model, anchor = rig.models[kind], site.anchors[index]
+            excess, heard = self.medium.excess(index, time, truth.position)
             wild = draw.random(len(time)) < errors.wild
-            if anchor.measures == "range":
-                values += draw.normal(0, errors.range_noise, len(time))
-                values[wild] = draw.uniform(0.1, 2 * size, wild.sum())
-            else:
-                values = np.arctan2(*(truth.position - anchor.position).T[:2])
-                values += draw.normal(0, math.radians(errors.bearing_noise), len(time))
-                values[wild] = draw.uniform(0, 2 * np.pi, wild.sum())
-                full_turn = 2 * np.pi / site.angles.radians_per_unit
-                values = site.angles.from_compass_radians(values) % full_turn
-            kind = Kind[anchor.measures.upper()]
+            noise = model.noise if (given := noises[kind]) is None else given
+            error = excess * (model.unit == "m") + draw.normal(
+                0, noise / math.sqrt(1 + (reference >= 0)), len(time)
+            )
+            if reference >= 0:
+                shared, was_heard = references.setdefault(kind, (error, heard))
+                error, heard = error - shared, heard & was_heard & (index != reference)
+            true = rig.evaluate(channel, truth.mean)[0]
+            values = rig.as_stated(site, channel, true + error)
+            low, high = (
+                (0.1, 2 * size)
+                if model.is_distance
+                else (true.min() - 5 * noise, true.max() + 5 * noise)
+            )
+            turn = abs(np.diff(rig.as_stated(site, channel, np.array([0, model.period])))[0])
+            values[wild] = rig.as_stated(
+                site,
+                channel,
+                draw.uniform(*((0, model.period) if turn else (low, high)), wild.sum()),
+            )
             log = Measurements.from_arrays(
-                time, anchor.id, values.round(6), tag=self.name, kind=kind
+                time,
+                anchor.id,
+                (values % turn if turn else values).round(6),
+                tag=self.name,
+                kind=model.name,
+                reference=site.ids[reference] if reference >= 0 else None,
             )
             logs.append(log[heard])
         return Run(site, Measurements.concatenate(logs), truth)

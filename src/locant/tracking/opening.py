@@ -6,23 +6,18 @@ extended Kalman filters, 1995). It gives the rows until the chosen filter can ta
 """
 
 import math
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
 from locant.data.arrays import Floats
-from locant.estimators.base import START_SPEED, Fix, Sighted
+from locant.estimators.base import Sighted
+from locant.estimators.fixes import START_SPEED, Fix
 from locant.estimators.settings import DEFAULT_ACCEL_DENSITY, Settings
-from locant.estimators.sighting import (
-    CROSSING_TIME,
-    VAGUEST,
-    directions_of,
-    largest_deviation,
-    likely_speed,
-)
 from locant.motion.matrices import process_noise, transition
 from locant.numerics.compiler import Records
-from locant.sensors.observations import BEARING, Observation, linearise
+from locant.sensors.frame import Frame
+from locant.tracking.sighting import CROSSING_TIME, VAGUEST, largest_deviation, likely_speed
 
 RATIO = 1.25
 """Between the distances of neighbouring filters along a bearing."""
@@ -38,6 +33,7 @@ SETTLED_VELOCITY = 0.3
 class Opening:
     def __init__(
         self,
+        frame: Frame,
         mixture: tuple[Floats, Floats, Floats],
         speeds: Floats,
         time: float,
@@ -45,6 +41,7 @@ class Opening:
     ) -> None:
         """`speeds` replace the deviations of the velocities in the `mixture` of Gaussians."""
         weights, self._means, self._covariances = mixture
+        self._rig = frame.rig
         self._log_weights = np.log(np.maximum(weights, 1e-300))
         self._dimensions = size = self._means.shape[1] // 2
         self._covariances[:, size:, size:] = speeds[:, None, None] ** 2 * np.eye(size)
@@ -52,7 +49,7 @@ class Opening:
         self._distance = 0.0
         self._viewpoint: tuple[float, float] | None = None
         """The place of the sensor, if one bearing is all that is known."""
-        self._acceleration = settings.model()[:2]
+        self._acceleration = settings.motion()[:2]
         self._agilities: Floats = np.ones(len(speeds))
         if settings.accel_noise is None and settings.accel_density is None:
             # In proportion to each filter's speed, or else a guess would decide the distance.
@@ -61,27 +58,28 @@ class Opening:
             self._agilities = (speeds / typical) ** 2 * max(typical / START_SPEED, 1.0)
 
     @classmethod
-    def at_fix(cls, fix: Fix, distance: float, settings: Settings) -> Self:
-        mixture = fix.mixture()
+    def at_fix(cls, frame: Frame, fix: Fix, distance: float, settings: Settings) -> Self:
+        mixture = fix.weights, fix.means.copy(), fix.covariances.copy()
         speeds = np.full(len(mixture[0]), likely_speed(distance))
-        opening = cls(mixture, speeds, fix.search.time, settings)
+        opening = cls(frame, mixture, speeds, fix.time, settings)
         opening._distance = distance
         return opening
 
     @classmethod
     def along(
-        cls,
-        bearing: Records,
-        noise: float,
-        interval: tuple[float, float],
-        dimensions: int,
-        settings: Settings,
+        cls, frame: Frame, bearing: Records, interval: tuple[float, float], settings: Settings
     ) -> Self:
-        """Evenly likely at any distance within the `interval`; `noise` is the bearing's."""
+        """Evenly likely at any distance within the `interval`."""
+        rig, dimensions = frame.rig, frame.space.dimensions
+        model, poses = rig.models[bearing["kind"]], rig.sensors.poses
+        assert model.line_of_sight
+        noise = bearing["std"] * math.tau / model.period
         count = min(math.ceil(math.log(interval[1] / interval[0], RATIO)), MOST_FILTERS)
         edges = np.geomspace(*interval, count + 1)
         distances, lengths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-        along = directions_of(bearing)[0]
+        own_axes = poses[min(bearing["sensor"], len(poses) - 1), 3:].reshape(3, 3)
+        angle = math.atan2(*model.line_of_sight(bearing["value"]) @ own_axes[:2, :2])
+        along = np.array([math.sin(angle), math.cos(angle)])
         axes = np.eye(2 * dimensions)
         axes[:2, :2] = along, along[::-1] * [1, -1]
         means = distances[:, None] * axes[0]
@@ -94,29 +92,29 @@ class Opening:
         middle = math.sqrt(interval[0] * interval[1])
         speeds = likely_speed(middle) * distances / middle
         mixture = lengths / lengths.sum(), means, covariances
-        opening = cls(mixture, speeds, float(bearing["time"]), settings)
+        opening = cls(frame, mixture, speeds, float(bearing["time"]), settings)
         opening._distance, opening._viewpoint = middle, _place_of(bearing)
         return opening
 
-    def update(self, observation: Records, noise: float) -> None:
+    def update(self, observation: Records) -> None:
         self._advance(float(observation["time"]))
-        size = self._dimensions
-        positions = np.pad(self._means[:, :size], ((0, 0), (0, 3 - size))).tolist()
-        local = [linearise(cast(Observation, observation), (x, y, z)) for x, y, z in positions]
-        residuals, slopes, distances = map(np.array, zip(*local, strict=True))
-        slopes = np.pad(slopes[:, :size], ((0, 0), (0, size)))
-        cross = np.einsum("nij,nj->ni", self._covariances, slopes)
-        predicted = np.abs(np.einsum("ni,ni->n", cross, slopes))
+        size, noise = self._dimensions, float(observation["std"])
+        _, residuals, jacobians = self._rig.evaluate(np.array([observation]), self._means)
+        residuals, rows = np.nan_to_num(residuals), jacobians.reshape(-1, 2, 3)[..., :size]
+        rows = np.nan_to_num(rows).reshape(-1, 2 * size)
+        cross = np.einsum("nij,nj->ni", self._covariances, rows)
+        predicted = np.abs(np.einsum("ni,ni->n", cross, rows))
         variances = np.maximum(predicted * (1 + 1e-9) + noise**2, (residuals / GATE) ** 2)
         gains = cross / variances[:, None]
         self._means += gains * residuals[:, None]
-        kept = np.eye(2 * size) - gains[:, :, None] * slopes[:, None]  # Joseph's form
+        kept = np.eye(2 * size) - gains[:, :, None] * rows[:, None]  # Joseph's form
         added = (variances - predicted)[:, None, None] * gains[:, :, None] * gains[:, None]
         self._covariances = kept @ self._covariances @ kept.mT + added
         self._log_weights -= (residuals**2 / variances + np.log(variances)) / 2
         self._log_weights -= self._log_weights.max()
         self._viewpoint = None
-        if observation["kind"] == BEARING:
+        if self._rig.models[observation["kind"]].line_of_sight:
+            distances = np.linalg.norm(self._means[:, :2] - _place_of(observation), axis=1)
             self._distance = float(np.average(distances, weights=np.exp(self._log_weights)))
 
     def adds_nothing(self, bearing: Records, farthest: float) -> bool:

@@ -1,29 +1,32 @@
 """The stateful, causal tracker that serves whole logs and live feeds alike."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar, Unpack
 
 import numpy as np
 
 from locant.data.arrays import ends_of_runs
-from locant.data.diagnostics import Diagnostics
+from locant.data.diagnostics import Diagnostics, SensorSummary
 from locant.data.measurements import MOST_TAGS, Measurements
 from locant.data.progress import Progress
 from locant.data.site import Site
 from locant.data.track import Track
 from locant.errors import InputError, counted, require_type, some_of
-from locant.estimators.base import Filter, new_rows
-from locant.estimators.settings import settings_for
+from locant.estimators.base import Filter
+from locant.estimators.rows import Rows, new_rows
+from locant.estimators.settings import Options, settings_for, showing_options
+from locant.estimators.snapshots import Snapshots
 from locant.numerics.algebra import make_definite
 from locant.numerics.compiler import Records
+from locant.sensors.catalogue import catalogue
 from locant.sensors.frame import DECIMALS, Frame
-from locant.sensors.observations import Rows
-from locant.tracking.diagnosis import Diagnosis
-from locant.tracking.legs import Leg, Legs, by_name
-from locant.tracking.pursuit import Pursuit
-from locant.tracking.units import UnitCheck
+from locant.tracking.batches import Batch, TagBatch, by_name
+from locant.tracking.follower import Follower
+from locant.tracking.health.check import HealthCheck
+from locant.tracking.health.refusals import UnitCheck
 
 CHUNK = 100_000
 """Measurements that `stream` takes at a time, for a filter without particles."""
@@ -39,6 +42,11 @@ _TROUBLES = {
     "a second sensor, or a sensor that changes course",
 }
 
+_MAYBE_RADIANS = (
+    'the bearings all lie within 6.3 degrees of zero; if they are radians, give unit = "radians" '
+    "under [angles] in the site"
+)
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -49,13 +57,14 @@ class Tracker:
     The numbers do not depend on how the feed is cut into updates.
     """
 
-    def __init__(self, site: Site | None = None, **options: Any) -> None:
+    @showing_options
+    def __init__(self, site: Site | None = None, **options: Unpack[Options]) -> None:
         self.site = Site() if site is None else require_type(site, Site, "read_site")
         self.settings = settings_for(self.site, options)
         self._frame: Frame | None = None
-        self._pursuits: dict[str, Pursuit] = {}
+        self._followers: dict[str, Follower] = {}
         self._latest: dict[str, tuple[Track, int]] = {}
-        self._diagnosis = Diagnosis(self.settings)
+        self._health = HealthCheck(self.settings)
         self._units = UnitCheck()
         self._late = 0
         self._smoothing = False
@@ -63,7 +72,7 @@ class Tracker:
     @property
     def tags(self) -> tuple[str, ...]:
         """Those heard and not forgotten."""
-        return tuple(self._pursuits)
+        return tuple(self._followers)
 
     def update(self, log: Measurements) -> Track:
         """Take in measurements; return a row for each tag and distinct time, once it has a fix.
@@ -83,23 +92,23 @@ class Tracker:
 
     def smooth(self, log: Measurements, progress: Progress | None = None) -> Track:
         """The best estimate from the whole log. It needs a tracker that has seen nothing yet."""
-        if self._pursuits:
+        if self._followers:
             raise InputError(
                 "smoothing needs a new Tracker: this one has already taken measurements"
             )
         log, self._smoothing = _in_time_order(log), True
-        pieces: dict[str, list[Leg]] = {}
+        pieces: dict[str, list[TagBatch]] = {}
         for start, stop in self._pieces(log):
             if followed := self._follow(log[start:stop]):
-                for leg in followed.each():
-                    pieces.setdefault(leg.tag, []).append(leg)
+                for part in followed.each():
+                    pieces.setdefault(part.tag, []).append(part)
             if progress:
                 progress(stop / len(log) / 3)
-        legs = [Leg.concatenate(pieces.pop(tag)) for tag in sorted(pieces)]
-        for done, _ in enumerate(_side_by_side(self._smooth_leg, legs, len(log)), start=1):
+        parts = [TagBatch.concatenate(pieces.pop(tag)) for tag in sorted(pieces)]
+        for done, _ in enumerate(_side_by_side(self._smooth_part, parts, len(log)), start=1):
             if progress:
-                progress((1 + 2 * done / len(legs)) / 3)
-        return self._assemble(Legs.of(legs) if legs else None)
+                progress((1 + 2 * done / len(parts)) / 3)
+        return self._assemble(Batch.of(parts) if parts else None)
 
     def latest(self, tag: str) -> Track | None:
         """A tag's newest row, or None before its first fix."""
@@ -110,24 +119,39 @@ class Tracker:
 
     def forget(self, tag: str) -> None:
         """Free a tag's memory. If it is heard again, it starts afresh."""
-        self._pursuits.pop(tag, None)
+        self._followers.pop(tag, None)
         self._latest.pop(tag, None)
 
-    def diagnostics(self) -> Diagnostics:
-        """Each sensor's bias, noise and rejected share so far, and what deserves a warning."""
+    def diagnostics(self, tag: str | None = None) -> Diagnostics:
+        """Each sensor's bias, noise and rejected share so far, and what deserves a warning.
+
+        With a `tag`, the residuals and what they show are that tag's alone.
+        """
         if self._frame is None:
             return Diagnostics()
         warnings = self._frame.warnings()
         if self._late:
             warnings.append(f"left out {counted(self._late, 'measurement')} older than the track")
         warnings += self._unfound()
-        sensors, findings = self._diagnosis.conclude(self._frame)
-        return Diagnostics(sensors, (*warnings, *self._units.warnings(), *findings))
+        if self._frame.widest_angle <= math.tau and any(
+            each.lacks_distance for each in self._followers.values()
+        ):
+            warnings.insert(0, _MAYBE_RADIANS)
+        doubts = [
+            each.filter.doubt for name, each in self._followers.items() if tag in (None, name)
+        ]
+        warnings += self._units.warnings()
+        warnings += self._health.findings(self._frame, sum(doubts) / max(len(doubts), 1), tag)
+        return Diagnostics(self.residuals(tag), tuple(warnings))
+
+    def residuals(self, tag: str | None = None) -> tuple[SensorSummary, ...]:
+        """The `sensors` of `diagnostics`, without the time that its warnings take."""
+        return () if self._frame is None else self._health.summaries(self._frame, tag)
 
     def _unfound(self) -> list[str]:
         troubled: dict[str, list[str]] = {}
-        for tag, pursuit in self._pursuits.items():
-            if trouble := _TROUBLES.get((tag in self._latest, pursuit.lacks_distance)):
+        for tag, follower in self._followers.items():
+            if trouble := _TROUBLES.get((tag in self._latest, follower.lacks_distance)):
                 troubled.setdefault(trouble, []).append(tag)
         return [trouble.format(some_of(tags)) for trouble, tags in troubled.items()]
 
@@ -143,7 +167,7 @@ class Tracker:
             yield start, stop
             start = stop
 
-    def _follow(self, log: Measurements) -> Legs | None:
+    def _follow(self, log: Measurements) -> Batch | None:
         """The tags that have a fix, if any."""
         if not len(log):
             return None
@@ -151,57 +175,59 @@ class Tracker:
         observations, known = frame.observe(log)
         if not known.all():
             log, observations = log[known], observations[known]
-        self._units.check(log, observations)
-        legs = self._lay_out(frame, log, observations)
-        if legs is None:
+        frame.rig.prepare(frame.heard_kinds, particles=self.settings.has_particles)
+        self._units.check(frame, log, observations)
+        batch = self._lay_out(frame, log, observations)
+        if batch is None:
             return None
-        allotted = legs.observations["ends_row"].copy()
-        list(_side_by_side(self._follow_leg, list(legs.each()), len(log)))
-        legs = legs.found(allotted)
-        if not len(legs.time):
+        allotted = batch.observations["ends_row"].copy()
+        list(_side_by_side(self._follow_part, list(batch.each()), len(log)))
+        frame.rig.require_defined()
+        batch = batch.found(allotted)
+        if not len(batch.time):
             return None
-        _make_definite(legs.rows)
-        self._diagnosis.add(frame, legs)
-        return legs
+        _make_definite(batch.rows)
+        self._health.add(frame, batch)
+        return batch
 
-    def _lay_out(self, frame: Frame, log: Measurements, observations: Records) -> Legs | None:
+    def _lay_out(self, frame: Frame, log: Measurements, observations: Records) -> Batch | None:
         """What is not older than its tag's track, on each tag's clock, with rows yet to fill."""
         tag, order = by_name(log.tag)
         self._admit(tag.names)
         time = log.time[order]
         firsts = time[np.searchsorted(tag.codes, np.arange(len(tag.names)))].tolist()
-        pursuits = [
-            self._pursuits.get(name) or self._new_pursuit(name, frame, first)
+        followers = [
+            self._followers.get(name) or self._new_follower(name, frame, first)
             for name, first in zip(tag.names, firsts, strict=True)
         ]
-        timely = time >= np.array([pursuit.time for pursuit in pursuits])[tag.codes]
+        timely = time >= np.array([follower.time for follower in followers])[tag.codes]
         self._late += len(time) - int(np.count_nonzero(timely))
         if not timely.any():
             return None
         tag, time, observations = tag[timely], time[timely], observations.take(order[timely])
-        epochs = np.array([pursuit.epoch for pursuit in pursuits])
+        epochs = np.array([follower.epoch for follower in followers])
         observations["time"] = np.round(time - epochs[tag.codes], DECIMALS)
         observations["ends_row"] = ends_of_runs(time) | ends_of_runs(tag.codes)
-        rows = new_rows(observations, frame.space.dimensions, pursuits[0].filter.regimes)
-        return Legs(tag, time, observations, rows)
+        rows = new_rows(observations, frame.space.dimensions, followers[0].filter.regimes)
+        return Batch(tag, time, observations, rows)
 
-    def _follow_leg(self, leg: Leg) -> None:
-        self._pursuits[leg.tag].follow(leg)
+    def _follow_part(self, part: TagBatch) -> None:
+        self._followers[part.tag].follow(part)
 
-    def _smooth_leg(self, leg: Leg) -> None:
-        if self._pursuits[leg.tag].smooth(leg):
-            _make_definite(leg.rows)
+    def _smooth_part(self, part: TagBatch) -> None:
+        if self._followers[part.tag].smooth(part):
+            _make_definite(part.rows)
 
-    def _assemble(self, legs: Legs | None) -> Track:
+    def _assemble(self, batch: Batch | None) -> Track:
         if self._frame is None:
             return Track.empty()
         origin = self._frame.origin
-        if legs is None:
+        if batch is None:
             return Track.empty(len(origin))
-        ends_row, rows = legs.observations["ends_row"], legs.rows
+        ends_row, rows = batch.observations["ends_row"], batch.rows
         track = Track(
-            legs.time[ends_row],
-            legs.tag[ends_row],
+            batch.time[ends_row],
+            batch.tag[ends_row],
             rows.mean + np.append(origin, 0 * origin),
             rows.covariance,
             rows.regimes if rows.regimes.shape[1] > 1 else None,
@@ -211,38 +237,40 @@ class Tracker:
         return track if len(newest) == 1 else track[np.argsort(track.time, kind="stable")]
 
     def _new_frame(self, first: Measurements) -> Frame:
-        frame, prior = Frame(self.site, self.settings.height, first), self.settings.prior
+        settings, prior = self.settings, self.settings.prior
+        models = catalogue(settings.models)
+        frame = Frame(self.site, settings.height, first, models, settings.noises(models))
         if prior is not None and len(prior.mean) != 2 * frame.space.dimensions:
             raise InputError(f"the track is in {frame.space.dimensions}D, but the prior is not")
         return frame
 
     def _admit(self, tags: Iterable[str]) -> None:
         """Refuse too many tags before any of them takes memory."""
-        count = len(self._pursuits) + sum(tag not in self._pursuits for tag in tags)
+        count = len(self._followers) + sum(tag not in self._followers for tag in tags)
         if count > MOST_TAGS:
             raise InputError(
                 f"there are more than {MOST_TAGS:,} tags; is the tag column the right one?"
             )
         self.settings.require_room(count, "track fewer tags at a time")
 
-    def _new_pursuit(self, tag: str, frame: Frame, first_time: float) -> Pursuit:
-        pursuit = Pursuit(self._new_filter(tag, frame), frame, self.settings, first_time)
-        self._pursuits[tag] = pursuit
-        return pursuit
+    def _new_follower(self, tag: str, frame: Frame, first_time: float) -> Follower:
+        follower = Follower(self._new_filter(tag, frame), frame, self.settings, first_time)
+        self._followers[tag] = follower
+        return follower
 
     def _new_filter(self, tag: str, frame: Frame) -> Filter:
         # Imported here, so that a run loads only the kernels that it needs.
-        settings, dimensions = self.settings, frame.space.dimensions
+        settings = self.settings
         if settings.filter == "auto":
-            from locant.estimators.auto.filter import MOST_SLOTS, AutoFilter
+            from locant.estimators.auto.filter import AutoFilter
 
-            # A sensor may give a range and a bearing, and a log may place further sensors.
-            slots = max(2 * len(self.site.anchors), 8) if self.site.anchors else MOST_SLOTS
-            return AutoFilter(settings, frame.space, slots, keep_notes=self._smoothing)
+            return AutoFilter(settings, frame)
         if settings.filter in ("ekf", "imm"):
             from locant.estimators.kalman.filter import KalmanFilter
 
-            return KalmanFilter(settings.model(), dimensions)
+            return KalmanFilter(settings.motion(), frame)
+        if settings.filter == "fix":
+            return Snapshots(frame)
         # Seeded by name, so that a tag's track does not depend on the other tags.
         seed = np.random.SeedSequence(settings.seed, spawn_key=tuple(tag.encode()))
         if self.site.links:
@@ -252,10 +280,10 @@ class Tracker:
         if settings.filter == "upf":
             from locant.estimators.particles.unscented_filter import UnscentedParticleFilter
 
-            return UnscentedParticleFilter(settings, dimensions, seed)
+            return UnscentedParticleFilter(settings, frame, seed)
         from locant.estimators.particles.filter import ParticleFilter
 
-        return ParticleFilter(settings, dimensions, seed)
+        return ParticleFilter(settings, frame, seed)
 
 
 def _in_time_order(log: Measurements) -> Measurements:

@@ -38,6 +38,7 @@ def plan(
     ] = None,
     range_noise: Annotated[float, Option(metavar="M", help="Standard deviation.")] = 0.1,
     bearing_noise: Annotated[float, Option(metavar="DEG", help="Standard deviation.")] = 2.0,
+    noise: options.Noises = None,
     reach: Annotated[
         float | None, Option(metavar="M", help="Beyond this an anchor hears nothing.")
     ] = None,
@@ -54,7 +55,7 @@ def plan(
     ] = 0.5,
     add: Annotated[int | None, Option(metavar="N", help="Propose places for more anchors.")] = None,
     measures: Annotated[
-        str | None, Option(metavar="range|bearing", help="Of those; by default as most do.")
+        str | None, Option(metavar="KIND", help="Of those; by default as most do.")
     ] = None,
     candidates: Annotated[
         Path | None,
@@ -88,15 +89,14 @@ def plan(
         bounds=options.load_site(None, bounds).bounds or site.bounds,
         height=site.height if height is None else height,
     )
-    sensing = planning.Sensing(site, range_noise, bearing_noise)
+    sensing = planning.Sensing(site, range_noise, bearing_noise, noises=options.noises_in(noise))
     sensing = sensing if reach is None else replace(sensing, reach=reach)
     mapping: dict[str, Any] = {"level": level, "rate": rate, "accel_density": accel_density}
     now = planning.map_coverage(sensing, **mapping)
     layouts = {"as it stands": (site, now)}
     if add is not None:
-        kind: Any = measures
         places = read_site(candidates, **reading) if candidates else None
-        site = planning.add_anchors(sensing, add, measures=kind, level=level, candidates=places)
+        site = planning.add_anchors(sensing, add, measures=measures, level=level, candidates=places)
         after = planning.map_coverage(replace(sensing, site=site), area=now.area, **mapping)
         layouts[f"with {add} more"] = site, after
         if save_site:
@@ -123,8 +123,7 @@ def plan(
 
 
 def _method(sensing: "Sensing", found: "Coverage", rate: float | None) -> str:
-    noises = [f"{sensing.range_noise:g} m"] * (not sensing.is_bearing.all())
-    noises += [f"{sensing.bearing_noise:g} degrees"] * bool(sensing.is_bearing.any())
+    noises = sensing.described()
     (left, near), (right, far) = found.area.low, found.area.high
     source = f"of tracking at {rate:g} Hz" if rate else "from one round"
     level = "" if found.level is None else f", at z = {found.level:g} m"

@@ -1,133 +1,164 @@
-"""`auto`: a bank of robust Kalman filters that learns its own noise figures."""
+"""`auto`: a robust Kalman filter that learns its sensors' errors and the tag's agility."""
 
-import math
-from statistics import median
+from collections.abc import Sequence
 
 import numpy as np
 
-from locant.data.arrays import Floats
 from locant.data.prior import Prior
-from locant.estimators.auto import tuning
-from locant.estimators.auto.bank import LEADER
-from locant.estimators.auto.building import expect_far, new_bank, run_bank
-from locant.estimators.auto.learning import renew_followers
-from locant.estimators.auto.passes import Pass, smooth
-from locant.estimators.auto.rivals import forget_calibration
-from locant.estimators.auto.run import start
-from locant.estimators.auto.state import SCALE
-from locant.estimators.auto.update import FINDING
-from locant.estimators.base import Fix, Sighted, new_rows, rest_of
-from locant.estimators.fixes import find_fixes
+from locant.estimators.auto.core import HISTORY, Core, T
+from locant.estimators.auto.review import (
+    exact_plane,
+    from_checkpoint,
+    from_the_start,
+    is_elsewhere,
+    note_rival,
+    with_offset,
+)
+from locant.estimators.auto.state import AGILITY, CLIMB
+from locant.estimators.base import Sighted
+from locant.estimators.fixes import Fix, Gaussian, floor_of, mirror_plane
+from locant.estimators.rows import Rows, count_rows
 from locant.estimators.settings import Settings
-from locant.numerics.compiler import Records, joined
-from locant.sensors.observations import RANGE, TICK, Rows, Space
+from locant.numerics.compiler import Records
+from locant.sensors.frame import Frame
 
-MOST_SLOTS = 24
-"""The most sensors whose errors are remembered at one time."""
-REPLAYS = (16, 40)
-"""After this many measurements the opening is filtered again, with the tuning learned since."""
+FIRST_REVIEW = 10
 
 
 class AutoFilter:
     regimes = 1
 
-    def __init__(
-        self, settings: Settings, space: Space, slots: int, *, keep_notes: bool = False
-    ) -> None:
-        """`smooth` needs `keep_notes`."""
-        self._bank = new_bank(settings, space, min(slots, MOST_SLOTS))
-        self._before_fix: list[Records] = []
-        self._opening: tuple[Fix, Records] | None = None
-        self._notes: list[tuple[Records, Floats]] | None = [] if keep_notes else None
+    def __init__(self, settings: Settings, frame: Frame) -> None:
+        self.core = Core(settings, frame)
+        self.core.status["due"] = FIRST_REVIEW
+        self.watch = self.core.memory.watch
+        self._stopped = self.core.copy(shares_records=True)
+        """As it was when it last needed a fix."""
+        self._is_opening = True
+        """Whether the history still reaches back to the start."""
+        self._prior: tuple[Gaussian, float] | None = None
+        self._checkpoint: Core | None = None
+        self._reviewed = self._doubted = 0
+        self._first: tuple[Gaussian, float] | None = None
 
-    def noise(self) -> tuple[float, float]:
-        learned = self._bank.tunings[LEADER]
-        range_noise = learned[tuning.NOISE] * math.hypot(1, learned[tuning.DRIFT])
-        return range_noise, learned[tuning.BEARING_NOISE]
+    @property
+    def doubt(self) -> float:
+        return float(self._doubted / max(self._reviewed, 1))
+
+    def as_expected(self, heard: Records) -> Records:
+        return self._stopped.as_expected(heard)
+
+    def predicted(self, last: Gaussian, since: float, time: float) -> Gaussian:
+        return self._stopped.predicted(time)
 
     def start_from_prior(self, prior: Prior, time: float) -> None:
-        bank, size = self._bank, len(prior.mean)
-        # The origin is among the sensors.
-        distance = 1 + float(np.linalg.norm(prior.mean[: size // 2]))
-        if not bank.status["measurements"][0]:
-            expect_far(bank, prior.distance if isinstance(prior, Sighted) else distance)
-        bank.status["time"], bank.status["typical_range"] = time, distance
-        forget_calibration(bank, LEADER, False)
-        bank.means[LEADER, :size] = prior.mean
-        bank.covariances[LEADER, :size, :size] = prior.covariance
-        # The state holds position and velocity multiplied by the ranges' scale.
-        stretching = np.eye(bank.means.shape[1])
-        stretching[:size, size + SCALE] = prior.mean
-        bank.covariances[LEADER] = stretching @ bank.covariances[LEADER] @ stretching.T
-        renew_followers(bank)
-
-    def start_from_fix(self, fix: Fix) -> None:
-        bank = self._bank
-        # A repeated fix holds the same measurements again, which must not count twice.
-        leader = [
-            bank.means[LEADER],
-            bank.covariances[LEADER],
-            bank.priors[LEADER],
-            bank.heard,
-            bank.status,
-        ]
-        if fix.repeated:
-            for array, saved in zip(leader, self._before_fix, strict=True):
-                array[:] = saved
+        core, start = self.core, Gaussian(prior.mean, prior.covariance)
+        core.become(self._stopped)
+        if not core.status["slots"]:
+            self._prior = start, time
+            self._first = None if isinstance(prior, Sighted) else self._prior
+            speeds = (
+                np.diag(prior.covariance)[len(prior.mean) // 2 :]
+                if isinstance(prior, Sighted)
+                else 0.0
+            )
+            speed = np.sqrt(np.sum(prior.mean[len(prior.mean) // 2 :] ** 2 + speeds))
+            core.status["pace"] = pace = max(speed / 2, 1.0)
+            core.status["speed"] = speed**2
+            if not core.status["is_agility_stated"]:
+                core.memory.variances[[AGILITY, CLIMB]] *= pace
+                core.status["lifetime"] *= pace**2
         else:
-            self._before_fix = [array.copy() for array in leader]
-        for array, found in zip(bank.fixes, fix.candidates, strict=True):
-            array[:] = found
-        ranges = np.abs(fix.heard["value"][fix.heard["kind"] == RANGE])
-        bank.status["typical_range"] = (
-            max(median(ranges.tolist()), 0.01) if len(ranges) else fix.search.reach
-        )
-        first = not bank.status["slots"][0]
-        self._opening = (fix, fix.heard[:0]) if first else None
-        start(bank, fix.heard, fix.search, first)
+            self._end_opening()
+        core.place(start, time)
 
-    def run(self, observations: Records, rows: Rows) -> None:
-        while self._opening and len(observations):
-            fix, opening = self._opening
-            wanted = min(count for count in REPLAYS if count > len(opening)) - len(opening)
-            measured = np.flatnonzero(observations["kind"] != TICK)[:wanted]
-            stop = measured[-1] + 1 if len(measured) == wanted else len(observations)
-            self._run_and_note(observations[:stop], rows)
-            self._opening = fix, joined([opening, observations.take(measured)])
-            if len(measured) == wanted:
-                self._replay(*self._opening)
-            rows = rest_of(rows, int(observations["ends_row"][:stop].sum()), stop)
-            observations = observations[stop:]
-        if len(observations):
-            self._run_and_note(observations, rows)
+    def start_from_fix(self, fix: Fix, heard: Records) -> None:
+        core = self.core
+        core.become(self._stopped)
+        if not core.status["slots"]:
+            self._prior = None
+            fix = with_offset(core, fix)
+        elif fix.is_fresh:
+            self._end_opening()
+        core.start(fix, heard)
+        if fix.is_fresh and not self._is_opening:
+            self._checkpoint, core.status["due"] = core.copy(), 2 * FIRST_REVIEW
+        if fix.is_fresh:
+            odds = np.exp(T["TEMPER"] * (fix.costs[0] - fix.costs))
+            note_rival(core, *((fix.means[1], odds[1]) if len(odds) > 1 else (None,)))
 
-    def smooth(self, observations: Records, rows: Rows) -> None:
-        assert self._notes is not None
-        findings, tunings = map(np.concatenate, zip(*self._notes, strict=True))
-        self._notes = None
-        # Those before the first fix were not run, and those that made a fix were run as ticks.
-        missing = len(observations) - len(findings)
-        findings = np.concatenate([np.zeros(missing, FINDING), findings])
-        smooth(
-            self._bank,
-            observations,
-            Pass(rows, findings, np.pad(tunings, ((missing, 0), (0, 0)), "edge")),
-        )
+    def run(self, observations: Records, rows: Rows) -> int:
+        core, done = self.core, 0
+        while (taken := core.run(observations[done:], rows)) + done < len(observations):
+            rows = rows.after(count_rows(observations[done : done + taken]), taken)
+            done += taken
+            is_under = (
+                core.frame.space.dimensions == 3 and core.estimate.mean[2] < core.status["lowest"]
+            )
+            if is_under and core.status["history"] < core.status["due"]:
+                self._surface()
+                continue
+            if core.status["history"] < core.status["due"]:
+                self._stopped = core.copy(shares_records=True)
+                return done
+            self._review()
+        return len(observations)
 
-    def _run_and_note(self, observations: Records, rows: Rows) -> None:
-        findings, tunings = run_bank(self._bank, observations, rows)
-        if self._notes is not None:
-            self._notes.append((findings, tunings))
+    def smooth(self, observations: Records, rows: Rows, restarts: Sequence[float]) -> None:
+        from locant.estimators.auto.smoother import smooth
 
-    def _replay(self, fix: Fix, opening: Records) -> None:
-        """Undo what the first guess at the noise did to the position and the calibration."""
-        status = self._bank.status
-        measurements = status["measurements"][0]
-        range_noise, bearing_noise = self.noise()
-        search = fix.search._replace(range_noise=range_noise, bearing_noise=bearing_noise)
-        find_fixes(fix.heard, search, fix.candidates)
-        self.start_from_fix(fix._replace(search=search, repeated=True))
-        status["measurements"] = measurements
-        run_bank(self._bank, opening, new_rows(opening, search.space.dimensions, self.regimes))
-        status["measurements"] = measurements
-        self._opening = (fix, opening) if len(opening) < REPLAYS[-1] else None
+        smooth(self.core, observations, rows, restarts, self._first)
+
+    def _end_opening(self) -> None:
+        self._is_opening, self._prior, self._checkpoint = False, None, None
+        self.core.status["history"], self.core.status["due"] = 0, HISTORY // 2
+
+    def _review(self) -> None:
+        core, status = self.core, self.core.status
+        history = core.memory.history[: status["history"]]
+        is_doubtful = self._is_opening or status["rejected"] > T["POOR"] * status["measured"]
+        found = []
+        if self._is_opening:
+            found = from_the_start(core, history, self._prior)
+        elif self._checkpoint and (is_doubtful or mirror_plane(core.frame, history) is not None):
+            found = from_checkpoint(core, self._checkpoint, history, is_doubtful)
+        scores = np.array([each.score for each in found])
+        scores[:1] += T["LATER_INERTIA"] * (not self._is_opening)
+        note_rival(core, None)
+        if np.isfinite(scores).any():
+            best = int(np.argmax(scores))
+            if self._is_opening or (best and is_elsewhere(core, found[best].core)):
+                self._adopt(found[best].core)
+            for index in np.argsort(scores):
+                if index != best and is_elsewhere(core, found[index].core):
+                    odds = np.exp(min(found[index].score - found[best].score, 0.0))
+                    note_rival(core, found[index].core.estimate.mean, odds)
+        self._plane = exact_plane(core, history)
+        floor = floor_of(core.frame, history) - 0.5 if self._plane else -np.inf
+        status["lowest"] = floor if core.estimate.mean[2] > floor else -np.inf
+        self._reviewed += len(history)
+        self._doubted += len(history) * (status["doubt"] > 0.1)
+        status["rejected"] = status["measured"] = 0
+        if self._is_opening and len(history) < HISTORY:
+            status["due"] = min(max(int(T["GROWTH"] * len(history)), len(history) + 1), HISTORY)
+        elif len(history) < HISTORY // 2:
+            status["due"] = min(2 * len(history), HISTORY // 2)
+        else:
+            self._end_opening()
+            self._checkpoint = core.copy()
+
+    def _surface(self) -> None:
+        core = self.core
+        assert self._plane
+        core.status["lowest"] = -np.inf
+        core.reflect(self._plane)
+
+    def _adopt(self, other: Core) -> None:
+        """What belongs to the feed, and not to the history, stays."""
+        slots, status = self.core.memory.slots.copy(), self.core.status.copy()
+        self.core.become(other)
+        same = slots["sensor"] == self.core.memory.slots["sensor"]
+        for name in ("value", "repeats", "recorded"):
+            self.core.memory.slots[name][same] = slots[name][same]
+        for name in ("history", "fresh"):
+            self.core.status[name] = status[name]

@@ -1,79 +1,108 @@
-"""How the tuning follows the data: recursive maximum likelihood, and a test for manoeuvres."""
+"""How the variances follow the data: fixed-point steps towards their most probable values.
+
+The smoother's residuals give, for each variance, an observed and an expected sum of squares. Their
+ratio is the factor by which it should grow (MacKay, 1992), and the expected sum counts its degrees
+of freedom.
+"""
 
 import math
 
-from locant.estimators.auto.bank import BURST, FIRST_PROBE, LEADER, PUPIL, Bank, copy_member
-from locant.estimators.auto.tuning import AGILITY, BEARING_NOISE
-from locant.numerics.compiler import kernel
-
-NUDGE = 1e-3  # a probe's relative change to its figure
-ASTRAY = 30.0  # a slope so steep means that the probe has left the pupil
-LARGEST_STEP = 0.3
-
-# The start is only a guess, so the memory begins short and grows with the measurements.
-FIRST_MEMORY = 16.0
-MEMORY_GROWTH = 0.25
-
-BURST_FACTOR = 30.0
-BURST_FLOOR = 2.0  # m^2/s^3: however long a tag has rested, it can start off at a walk
-BURST_HANDICAP = 6.0  # the log-likelihood that the agile follower must gain to take over
-BURST_KEPT = 3.0  # by how much the learned agility then grows
+from locant.estimators.auto.linear import EXPECTED, OBSERVED, REMEMBERED
+from locant.estimators.auto.measuring import parameter_of
+from locant.estimators.auto.state import (
+    AGILITY,
+    CLIMB,
+    DRIFT,
+    MODES,
+    WHITE,
+    Memory,
+)
+from locant.numerics.compiler import Floats, kernel
+from locant.sensors.observations import Sensors
 
 
 @kernel
-def learn(bank: Bank) -> None:
-    """After each measurement: one Fisher-scoring step on the logarithm of each figure."""
-    scores, tuning = bank.scores, bank.tunings[PUPIL]
-    for figure in range(len(tuning)):
-        lesson, probe = bank.lessons[figure], FIRST_PROBE + figure
-        if scores[probe] == -math.inf:
-            continue
-        slope = (scores[probe] - scores[PUPIL]) / NUDGE
-        scores[probe] = 0.0
-        if abs(slope) > ASTRAY:
-            copy_member(bank, PUPIL, probe)
-            continue
-        memory = min(lesson.memory, FIRST_MEMORY + MEMORY_GROWTH * bank.status[0].measurements)
-        lesson.information += slope**2 - lesson.information / memory
-        prior = 1 / lesson.spread**2
-        pull = slope - prior * math.log(tuning[figure] / lesson.start) / memory
-        step = min(max(pull / (lesson.information + prior), -LARGEST_STEP), LARGEST_STEP)
-        tuning[figure] = min(max(tuning[figure] * math.exp(step), lesson.least), lesson.most)
-    scores[PUPIL] = 0.0
-
-    # A cumulative-sum test: the agile follower starts afresh whenever it falls further behind.
-    if scores[BURST] > 0:
-        if bank.lessons[AGILITY].spread:
-            tuning[AGILITY] *= BURST_KEPT
-        copy_member(bank, BURST, LEADER)
-        renew_followers(bank)
-    elif scores[BURST] < -BURST_HANDICAP - 1:
-        copy_member(bank, LEADER, BURST)
-        scores[BURST] = -BURST_HANDICAP
-    retune(bank)
-
-
-@kernel
-def renew_followers(bank: Bank) -> None:
-    """Copy the leader to each follower that has something to do."""
-    for member in range(BURST, len(bank.scores)):
-        figure = member - FIRST_PROBE
-        applies = figure != BEARING_NOISE or bank.status[0].heard_bearing
-        if figure < 0 or (applies and bank.lessons[figure].spread):
-            copy_member(bank, LEADER, member)
-            bank.scores[member] = -BURST_HANDICAP if member == BURST else 0.0
-        else:
-            bank.scores[member] = -math.inf
-
-
-@kernel
-def retune(bank: Bank) -> None:
-    """Derive every member's tuning from the pupil's."""
-    for figure in range(len(bank.lessons)):
-        likeliest = bank.tunings[PUPIL, figure]
-        for member in range(len(bank.scores)):
-            bank.tunings[member, figure] = likeliest * (
-                bank.lessons[figure].caution if member < PUPIL else 1.0
+def revise_variances(memory: Memory, sensors: Sensors, seconds: float) -> None:
+    """By the evidence of the latest `seconds`, which then joins what is remembered."""
+    status, variances, evidence, T = (
+        memory.status[0],
+        memory.variances,
+        memory.evidence,
+        memory.tuning[0],
+    )
+    kept = math.exp(-seconds / T.MEMORY)
+    if not status.is_agility_stated:
+        usual = T.AGILITY * status.pace
+        variances[AGILITY] *= _factor(
+            evidence[AGILITY], T.XQ, variances[AGILITY] / usual, T.AGILITY_SPREAD
+        )
+        usual = T.CLIMB * variances[AGILITY]
+        variances[CLIMB] *= _factor(
+            evidence[CLIMB], 1.0, variances[CLIMB] / usual, T.AGILITY_SPREAD
+        )
+        variances[AGILITY] = min(max(variances[AGILITY], 1e-5), 1e4)
+        status.lifetime = min(
+            max(T.LIFE_GAIN * status.speed / (T.CALM * variances[AGILITY]), T.LEAST_LIFE), 1000.0
+        )
+        variances[CLIMB] = min(max(variances[CLIMB], 1e-6), 1e4)
+    for kind in range(len(memory.kinds)):
+        if memory.kinds[kind].entry:
+            guess = sensors.models[kind].first_guess ** 2
+            white = _revise_kind(
+                memory, kind, WHITE, guess, T.NOISE_SPREAD, T.LEAST_NOISE**2 * guess
             )
-        bank.tunings[FIRST_PROBE + figure, figure] *= 1 + NUDGE
-    bank.tunings[BURST, AGILITY] = BURST_FACTOR * bank.tunings[LEADER, AGILITY] + BURST_FLOOR
+            _revise_kind(
+                memory,
+                kind,
+                DRIFT,
+                T.DRIFT**2 * white + (T.DRIFT_ABS * sensors.models[kind].bias) ** 2,
+                T.DRIFT_SPREAD,
+                0.01 * white,
+            )
+    for row in range(len(evidence)):
+        total = evidence[row, REMEMBERED] + evidence[row, EXPECTED]
+        evidence[row, REMEMBERED] = max(kept * total, min(total, T.LEAST_MEMORY))
+        evidence[row, OBSERVED] = evidence[row, EXPECTED] = 0.0
+
+
+@kernel
+def _revise_kind(
+    memory: Memory, kind: int, which: int, usual: float, spread: float, least: float
+) -> float:
+    """First all of a kind's sensors together, then each against the rest; return their level."""
+    variances, evidence, pooled = memory.variances, memory.evidence, memory.means[MODES + 2][:3]
+    pooled[0] = pooled[1] = pooled[2] = level = count = 0.0
+    for slot in range(memory.status[0].slots):
+        if memory.slots[slot].kind == kind:
+            for column in range(3):
+                pooled[column] += evidence[parameter_of(slot, which), column]
+            level, count = level + math.log(variances[parameter_of(slot, which)]), count + 1
+    level = math.exp(level / max(count, 1))
+    common = _factor(
+        pooled,
+        memory.tuning[0].XW if which == WHITE else memory.tuning[0].XD,
+        level / usual,
+        spread,
+    )
+    together = (pooled[OBSERVED] + 1e-9) / (pooled[EXPECTED] + 1e-9)
+    for slot in range(memory.status[0].slots):
+        if memory.slots[slot].kind == kind:
+            row = parameter_of(slot, which)
+            own = _factor(
+                evidence[row], together, variances[row] / level, memory.tuning[0].SENSOR_SPREAD
+            )
+            variances[row] = min(max(variances[row] * common * own, least), 1e12)
+    return level * common
+
+
+@kernel
+def _factor(evidence: Floats, explained: float, unusual: float, spread: float) -> float:
+    """For a variance `unusual` times its prior's median; the prior is heavy-tailed in logarithms."""
+    expected, before = max(evidence[EXPECTED], 0.0), evidence[REMEMBERED]
+    away = math.log(unusual)
+    prior = 2 / (spread**2 + away**2 / 4)
+    # What is remembered has felt the prior already.
+    renewed = (expected + 1e-9) / (expected + before + 1e-9)
+    ratio = (evidence[OBSERVED] / explained + before + prior) / (expected + before + prior)
+    factor = ratio * math.exp(-away * prior * renewed / (expected + before + prior))
+    return min(max(factor, 0.01), 100.0) if factor > 0 else 1.0

@@ -1,161 +1,354 @@
-"""The loop of `auto`, and the one estimate that the bank reports."""
+"""The loop of `auto`: an interacting-multiple-model filter with a robust update."""
 
 import math
 
-from locant.estimators.auto.bank import (
-    BURST,
-    FIRST_RIVAL,
-    LAST_RIVAL,
-    LEADER,
-    MIRROR,
-    PUPIL,
-    REFIXED,
-    Bank,
-    belief_of,
-    copy_member,
+from locant.estimators.auto.ellipse import widen
+from locant.estimators.auto.learning import revise_variances
+from locant.estimators.auto.linear import (
+    Belief,
+    Pass,
+    age,
+    correlate,
+    predict,
+    project,
+    shear,
+    solve,
 )
-from locant.estimators.auto.calibration import age_calibration, revise_priors
-from locant.estimators.auto.learning import learn, renew_followers, retune
-from locant.estimators.auto.mirror import review_mirror
-from locant.estimators.auto.rivals import (
-    forget_calibration,
-    gather_recent,
-    place,
-    review_rivals,
-    separation,
-    settle_rivals,
+from locant.estimators.auto.measuring import (
+    bend,
+    describe,
+    find_slot,
+    is_stale,
+    list_terms,
+    note_misfit,
+    note_value,
+    parameter_of,
 )
-from locant.estimators.auto.state import Belief, advance, stretch, true_covariance
-from locant.estimators.auto.tuning import AGILITY
-from locant.estimators.auto.update import measure, take_slot
-from locant.estimators.fixes import Search
-from locant.numerics.algebra import clear, copy_vector, symmetrise
-from locant.numerics.compiler import Floats, Records, kernel
-from locant.sensors.observations import BEARING, TICK, Rows
+from locant.estimators.auto.outliers import Densities, explain, remember, stand_in
+from locant.estimators.auto.state import (
+    AGILITY,
+    BRISK,
+    CALM,
+    CHECKPOINT,
+    CLIMB,
+    DRIFT,
+    MODES,
+    WHITE,
+    Memory,
+)
+from locant.estimators.losing import has_paused, is_lost, is_vague, note
+from locant.estimators.rows import Rows
+from locant.motion.model import decaying
+from locant.numerics.algebra import kalman_update, merge
+from locant.numerics.compiler import Floats, Records, inline, kernel
+from locant.sensors.observations import (
+    TICK,
+    Observation,
+    Sensors,
+    kinematics_of,
+)
 
-REVIEW_EVERY = 16  # measurements
-ELSEWHERE = 3.0  # standard deviations between two members that disagree
-RIVAL_TEMPER = 0.5  # correlated errors overstate the evidence between positions
-NEGLIGIBLE = 0.03  # a rival with less weight does not widen the 95% ellipse
+BLOCK = 96
+"""Steps from which it learns at a time."""
 
 
 @kernel
-def start(bank: Bank, heard: Records, search: Search, first: bool) -> None:
-    """Place the leader and its rivals at `bank.fixes`.
+def run(
+    memory: Memory,
+    sensors: Sensors,
+    observations: Records,
+    rows: Rows,
+    room: Pass,
+    fix: Floats,
+    closes: bool,
+) -> int:
+    """Return how many observations it took before it needed a fix or a review.
 
-    Only the `first` fix resets the calibration.
+    If a `fix` is given, as a state and then each observation's added variance, they are linearised
+    there. If it `closes`, it learns from the last steps however few they are.
     """
-    status, costs = bank.status[0], bank.fixes.cost
-    status.time = status.reviewed = search.time
-    for index in range(len(heard)):
-        status.reviewed = min(status.reviewed, heard[index].time)
-        take_slot(bank, heard[index])
-    if first:
-        forget_calibration(bank, LEADER, False)
-    for rival in range(REFIXED, LAST_RIVAL + 1):
-        rank = 1 + rival - REFIXED
-        bank.scores[rival], bank.probations[rival] = costs[0] - costs[rank], -math.inf
-        if costs[rank] < math.inf:
-            copy_member(bank, LEADER, rival)
-            place(bank, rival, rank, search)
-    place(bank, LEADER, 0, search)
-    bank.scores[MIRROR] = -math.inf
-    review_mirror(bank, bank.recent[: gather_recent(bank, math.inf)], True)
-    renew_followers(bank)
-
-
-@kernel
-def run(bank: Bank, observations: Records, rows: Rows, findings: Records, tunings: Floats) -> None:
-    """Filter. For each observation, also note the leader's finding and the tuning in force."""
-    status = bank.status[0]
+    status, watch, dimensions = memory.status[0], memory.watch[0], memory.space.dimensions
     row = 0
-    for index in range(len(observations)):
-        observation = observations[index]
-        if observation.time > status.time:
-            _advance(bank, observation.time)
+    for index in range(len(observations) + closes):
+        if (status.steps >= BLOCK and not len(fix)) or index == len(observations):
+            _learn(memory, sensors, room)
+        if index == len(observations):
+            break
+        observation, own = observations[index], -1
         if observation.kind != TICK:
-            if observation.kind == BEARING and not status.heard_bearing:
-                status.heard_bearing = True
-                renew_followers(bank)
-            measure(bank, observation, findings[index])
-            rows.rejected[index] = findings[index].rejected
-            learn(bank)
-            settle_rivals(bank)
-            status.measurements += 1
-            if status.measurements % REVIEW_EVERY == 0:
-                _review(bank)
-        copy_vector(bank.tunings[LEADER], tunings[index])
-        tunings[index, AGILITY] += bank.tunings[BURST, AGILITY] / (
-            1 + math.exp(-bank.scores[BURST])
-        )
+            if (
+                not len(fix)
+                and observation.time > watch.heard
+                and (
+                    status.history >= status.due
+                    or (dimensions == 3 and memory.means[CALM, 2] < status.lowest)
+                )
+            ):
+                return index
+            own = find_slot(memory, sensors, observation, observation.sensor, -1)
+            if is_stale(memory, observation, own):
+                rows.rejected[index], own = 0.0, -1
+            elif not len(fix) and (
+                is_lost(watch, observation.time)
+                or (
+                    has_paused(watch, observation.time)
+                    and _is_vague(memory, sensors, observation, own)
+                )
+            ):
+                return index
+        if observation.time > status.time:
+            _advance(memory, observation.time)
+        if observation.kind != TICK:
+            note_value(
+                memory, find_slot(memory, sensors, observation, observation.sensor, -1), observation
+            )
+        if own >= 0:
+            _measure(memory, sensors, observation, own, room.cross, fix, index)
+            slot = memory.slots[own]
+            rows.rejected[index] = slot.rejected
+            # Blocked paths are everyday, so they are a weaker sign of being lost.
+            side = abs(sensors.models[observation.kind].side)
+            note(
+                watch,
+                observation.time,
+                slot.rejected - (0.5 if side else memory.tuning[0].LOST_B) * slot.blocked,
+            )
+            status.rejected, status.measured = status.rejected + slot.rejected, status.measured + 1
+            if observation.time - slot.recorded >= memory.tuning[
+                0
+            ].HISTORY_STEP and status.history < len(memory.history):
+                memory.history[status.history] = observation
+                status.history, slot.recorded = status.history + 1, observation.time
         if observation.ends_row:
-            rows.doubt[row] = _report(bank, rows.mean[row], rows.covariance[row])
+            mean, covariance = rows.mean[row], rows.covariance[row]
+            merge(memory.means, memory.covariances, memory.modes, mean, covariance, 2 * dimensions)
+            widen(memory, sensors, mean, covariance)
             row += 1
+    return len(observations)
+
+
+@inline
+def _belief(memory: Memory, member: int) -> Belief:
+    size = memory.status[0].size
+    return Belief(memory.means[member][:size], memory.covariances[member], memory.space.dimensions)
+
+
+@inline
+def _is_vague(memory: Memory, sensors: Sensors, observation: Observation, own: int) -> bool:
+    pause, variances = observation.time - memory.watch[0].heard, memory.variances
+    step, noise = decaying(pause, memory.status[0].lifetime)
+    white = observation.std**2 or variances[parameter_of(own, WHITE)]
+    belief = memory.means[CALM], memory.covariances[CALM], memory.space.dimensions
+    deviation = math.sqrt(white + variances[parameter_of(own, DRIFT)])
+    brisk = memory.modes[BRISK] + (1 - memory.modes[BRISK]) * 0.15
+    agility = _agility(memory, AGILITY, brisk, pause)
+    return is_vague(sensors, observation, deviation, belief, step.ahead, agility * noise[0])
 
 
 @kernel
-def _advance(bank: Bank, time: float) -> None:
-    status = bank.status[0]
+def _agility(memory: Memory, parameter: int, brisk: float, elapsed: float) -> float:
+    """The spectral density of the acceleration, if the brisk mode has this probability."""
+    status, T, learned = memory.status[0], memory.tuning[0], memory.variances[parameter]
+    if status.is_agility_stated:
+        return float(learned + status.held_acceleration**2 * elapsed)
+    calm = T.CALM * learned
+    if brisk == 0:
+        return float(calm)
+    return float(calm * ((T.BRISK * learned + T.BRISK_FLOOR) / calm) ** brisk)
+
+
+@inline
+def _advance(memory: Memory, time: float) -> None:
+    status, dimensions, T = memory.status[0], memory.space.dimensions, memory.tuning[0]
     elapsed, status.time = time - status.time, time
-    if status.held_acceleration:
-        bank.tunings[PUPIL, AGILITY] = status.held_acceleration**2 * elapsed
-        retune(bank)
-    for member in range(len(bank.scores)):
-        if bank.scores[member] > -math.inf:
-            advance(belief_of(bank, member), elapsed, bank.tunings[member])
-
-
-@kernel
-def _review(bank: Bank) -> None:
-    """The work that need not be done for every measurement."""
-    status = bank.status[0]
-    for member in range(len(bank.scores)):
-        if bank.scores[member] > -math.inf:
-            age_calibration(bank, member, status.time - status.reviewed)
-            belief = belief_of(bank, member)
-            symmetrise(belief.covariance[: len(belief.mean)])
-            if member <= LAST_RIVAL:
-                revise_priors(bank, member)
-    review_rivals(bank)
-    if separation(bank, PUPIL) > ELSEWHERE:
-        renew_followers(bank)
-    status.reviewed = status.time
-
-
-@kernel
-def _report(bank: Bank, mean: Floats, covariance: Floats) -> float:
-    """The leader's mean, drawn towards its agile follower's, with a covariance covering the rivals.
-
-    Returns the probability of the rivals that are clearly elsewhere.
-    """
-    clear(mean, covariance)
-    leader, burst = belief_of(bank, LEADER), belief_of(bank, BURST)
-    agile = 1 / (1 + math.exp(-bank.scores[BURST]))
-    for i in range(len(mean)):
-        mean[i] = (1 - agile) * leader.mean[i] / stretch(leader) + agile * burst.mean[i] / stretch(
-            burst
+    if time - status.mixed >= T.MIX_EVERY:
+        _interact(memory, time - status.mixed)
+        status.mixed = time
+    _, _, _, vx, vy, vz = kinematics_of(memory.means[CALM], dimensions)
+    share = -math.expm1(-elapsed / T.SPEED_TIME)
+    status.course_x += share * (vx - status.course_x)
+    status.course_y += share * (vy - status.course_y)
+    status.speed += -math.expm1(-min(elapsed, 1.0) / min(T.MEMORY, 1 + status.time / 2)) * (
+        status.course_x**2 + status.course_y**2 - status.speed
+    )
+    status.odometer += elapsed * math.sqrt(vx * vx + vy * vy + vz * vz)
+    for mode in range(MODES):
+        agility, climb = (
+            _agility(memory, AGILITY, 1.0 * mode, elapsed),
+            _agility(memory, CLIMB, 1.0 * mode, elapsed),
         )
-    _add_spread(leader, 1 - agile, mean, covariance)
-    _add_spread(burst, agile, mean, covariance)
+        predict(_belief(memory, mode), elapsed, status.lifetime, agility, climb)
 
-    total, doubt = 1.0, 0.0
-    for rival in range(FIRST_RIVAL, LAST_RIVAL + 1):
-        weight = math.exp(RIVAL_TEMPER * bank.scores[rival])
-        if weight > NEGLIGIBLE:
-            total += weight
-            doubt += weight if separation(bank, rival) > ELSEWHERE else 0.0
-            _add_spread(belief_of(bank, rival), weight, mean, covariance)
-    for i in range(len(mean)):
-        for j in range(i + 1):
-            covariance[j, i] = covariance[i, j] = covariance[i, j] / total
-    return doubt / total
+
+@inline
+def _interact(memory: Memory, elapsed: float) -> None:
+    """Start each mode from the mixture of the modes that may have led to it."""
+    status, T = memory.status[0], memory.tuning[0]
+    usual = T.BRISK * memory.variances[AGILITY]
+    stirring = (usual / (usual + T.BRISK_FLOOR)) ** T.RARE / T.CALM_TIME
+    rate = stirring + 1 / T.BRISK_TIME
+    forgotten = -math.expm1(-rate * elapsed) / rate
+    stirred, calmed = (
+        (1 - memory.modes[BRISK]) * forgotten * stirring,
+        memory.modes[BRISK] * forgotten / T.BRISK_TIME,
+    )
+    memory.modes[BRISK] += stirred - calmed
+    memory.modes[CALM] = 1 - memory.modes[BRISK]
+    to_calm, to_brisk = calmed / (1 - memory.modes[BRISK]), stirred / memory.modes[BRISK]
+    calm, brisk, apart = (
+        memory.means[CALM],
+        memory.means[BRISK],
+        memory.means[MODES + 1][: status.size],
+    )
+    for i in range(len(apart)):
+        apart[i] = brisk[i] - calm[i]
+        calm[i] += to_calm * apart[i]
+        brisk[i] -= to_brisk * apart[i]
+    for i in range(len(apart)):
+        first, second = memory.covariances[CALM, i], memory.covariances[BRISK, i]
+        for j in range(len(apart)):
+            difference, product = second[j] - first[j], apart[i] * apart[j]
+            first[j] += to_calm * (difference + (1 - to_calm) * product)
+            second[j] += to_brisk * ((1 - to_brisk) * product - difference)
+
+
+@inline
+def _measure(
+    memory: Memory,
+    sensors: Sensors,
+    observation: Observation,
+    own: int,
+    scratch: Floats,
+    fix: Floats,
+    index: int,
+) -> None:
+    status, slot, T = memory.status[0], memory.slots[own], memory.tuning[0]
+    model, dimensions = sensors.models[observation.kind], memory.space.dimensions
+    step, silence = memory.steps[status.steps], observation.time - slot.time
+    list_terms(memory, sensors, observation, own, step, memory.terms[status.steps])
+    terms, cross = memory.terms[status.steps][: step.terms], scratch[: status.size]
+    step.row = -1
+    step.elapsed, status.stepped, status.steps = (
+        status.time - status.stepped,
+        status.time,
+        status.steps + 1,
+    )
+    state, weights = memory.means[MODES + 1], memory.modes
+    for mode in range(MODES):
+        age(_belief(memory, mode), terms)
+    for i in range(status.size):
+        state[i] = weights[CALM] * memory.means[CALM, i] + weights[BRISK] * memory.means[BRISK, i]
+    if len(fix):
+        for i in range(dimensions):
+            state[i + dimensions] = fix[i + dimensions]
+            state[i] = fix[i] - fix[i + dimensions] * (fix[2 * dimensions] - observation.time)
+    residual, raw, noise = describe(memory, sensors, observation, own, state, silence, step, terms)
+
+    moved = memory.means[MODES + 2][: 2 * dimensions]
+    clear = blocked = wild = spread = 0.0
+    for mode in range(MODES):
+        belief = _belief(memory, mode)
+        predicted = correlate(belief, step, terms, cross)
+        innovation = step.target - project(step, terms, belief.mean, dimensions)
+        if len(fix):
+            white = step.white + fix[2 * dimensions + 1 + index]
+            variance = predicted + white
+            found = Densities(
+                math.exp(-min(innovation**2 / (2 * variance), 50)) / math.sqrt(math.tau * variance),
+                0.0,
+                0.0,
+            )
+        else:
+            white = step.white + bend(slot, belief.covariance, T)
+            variance = predicted + white
+            found = explain(
+                slot,
+                innovation,
+                variance,
+                noise,
+                model.side,
+                (slot.distance / status.typical) ** (T.LENGTH_POWER * abs(model.side)),
+                T,
+            )
+        total = found.clear + found.blocked + found.wild
+        share = found.clear / total
+        # The mean and the variance of the update made and not made (probabilistic data association).
+        score = share * innovation / variance
+        loss = share / variance - share * (1 - share) * (innovation / variance) ** 2
+        loss = max(loss, -T.GROW / variance)
+        for i in range(2 * dimensions):
+            moved[i] = score * cross[i] / (1 + state[terms[1].entry] * model.is_distance)
+        kalman_update(belief.mean, belief.covariance, cross, predicted, score, loss)
+        for kind in range(len(memory.kinds)):
+            if memory.kinds[kind].entry and sensors.models[kind].is_distance:
+                shear(belief, memory.kinds[kind].entry + 1, moved)
+        _confine(belief, memory, cross)
+        clear += weights[mode] * found.clear
+        blocked += weights[mode] * found.blocked
+        wild += weights[mode] * found.wild
+        spread += weights[mode] * variance
+    status.log_likelihood += math.log(clear + blocked + wild)
+    memory.modes[BRISK] = min(
+        max(weights[BRISK] * total / (clear + blocked + wild), 1e-9), 1 - 1e-9
+    )
+    weights[CALM] = 1 - weights[BRISK]
+    remember(slot, Densities(clear, blocked, wild), residual, T)
+    step.variance, step.blocked = (
+        stand_in(white, spread, slot.rejected),
+        slot.blocked * abs(model.side),
+    )
+    if not model.side:
+        step.variance = min(step.variance, white + residual**2 / T.HUBER)
+    step.agility = _agility(memory, AGILITY, memory.modes[BRISK], step.elapsed)
+    step.climb = _agility(memory, CLIMB, memory.modes[BRISK], step.elapsed)
+
+    if not len(fix):
+        note_misfit(
+            slot,
+            raw,
+            residual + terms[3].weight * state[slot.entry + DRIFT],
+            noise,
+            silence,
+            model.side,
+            T,
+        )
 
 
 @kernel
-def _add_spread(belief: Belief, weight: float, mean: Floats, covariance: Floats) -> None:
-    """Add a member's second moment about `mean` to the lower triangle."""
-    shrink = 1 / stretch(belief)
-    for i in range(len(mean)):
-        for j in range(i + 1):
-            apart = (belief.mean[i] * shrink - mean[i]) * (belief.mean[j] * shrink - mean[j])
-            covariance[i, j] += weight * (true_covariance(belief, i, j) + apart)
+def _confine(belief: Belief, memory: Memory, cross: Floats) -> None:
+    """Move a belief that has left the site's bounds back to them."""
+    space = memory.space
+    for axis in range(belief.dimensions):
+        position, variance = belief.mean[axis], belief.covariance[axis, axis]
+        outside = position - min(max(position, space.low[axis]), space.high[axis])
+        if outside:
+            memory.status[0].log_likelihood -= min(outside**2 / (4 * variance), 5.0)
+            if outside**2 < 9 * variance:  # else it is too far to blame on the other entries
+                for i in range(len(cross)):
+                    belief.mean[i] -= belief.covariance[axis, i] * outside / variance
+            belief.mean[axis] = position - outside
+
+
+@inline
+def _learn(memory: Memory, sensors: Sensors, room: Pass) -> None:
+    status = memory.status[0]
+    solve(
+        _belief(memory, CHECKPOINT),
+        memory.steps[: status.steps],
+        memory.terms,
+        status.lifetime,
+        room,
+        memory.evidence,
+        memory.tuning[0].CLIP,
+        0,
+    )
+    revise_variances(memory, sensors, status.stepped - status.learned)
+    merge(
+        memory.means,
+        memory.covariances,
+        memory.modes,
+        memory.means[CHECKPOINT],
+        memory.covariances[CHECKPOINT],
+        status.size,
+    )
+    status.steps, status.learned, status.stepped = 0, status.time, status.time

@@ -1,223 +1,167 @@
-"""One extended Kalman filter over motion, calibration and each anchor's errors.
+"""All that `auto` remembers of one tag.
 
-The state is position, velocity, the offset and the scale error common to all ranges, and then a
-drift and a bias for each slot; a slot belongs to one recently heard sensor.
-
-Position and velocity are kept as the ranges see them, multiplied by (1 + scale error). The scale
-then stretches the anchors' layout, and the motion model cannot favour shrinking the path.
+The state is position and velocity, and then entries in the order of their first use: for each kind
+an offset, a scale error and the noise of the round's reference; for each sensor a bias and a drift.
 """
 
-import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from locant.estimators.auto.tuning import AGILITY, CLIMB, DRIFT, MOMENTUM, NOISE
-from locant.numerics.algebra import Vector, add_outer, dot, scaled
-from locant.numerics.compiler import Floats, inline, kernel
-from locant.sensors.observations import RANGE, Linearised, Observation, linearise, position_of
+import numpy as np
+from numpy.typing import NDArray
 
-START_SPEED = 1.0  # metres a second: the least deviation of the velocity at a fix
+from locant.numerics.compiler import Floats, Records, record_dtype
+from locant.sensors.observations import OBSERVATION, Space
 
-# Entries of the vector of prior variances.
-OFFSET, SCALE, BIAS = 0, 1, 2
+# The Gaussians: one for each mode of motion, and one from which the steps on record begin.
+CALM, BRISK, CHECKPOINT = range(3)
+MODES = 2
+
+# The variances that are learned. Each slot's white noise and drift follow.
+AGILITY, CLIMB, FIRST_NOISE = range(3)
+UNLEARNED = -1
+
+# Entries after a kind's first, and after a slot's first; and a slot's variances.
+OFFSET, SCALE, SHARED = range(3)
+BIAS, DRIFT = range(2)
+WHITE = 0
+
+MOST_TERMS = 7
 
 
-class Belief(NamedTuple):
-    """A Gaussian over the state. Entries beyond the mean's length are not in use yet."""
-
-    mean: Floats
-    covariance: Floats
-    dimensions: int
-
-
-class Jacobian(NamedTuple):
-    """The few entries of a measurement's Jacobian that are not zero."""
-
-    position: Vector
+class KindState(Protocol):
+    entry: int  # in the state, or 0 before its first measurement
+    time: float  # of its latest measurement
+    reference: int  # the slot whose noise the state holds for that time, or -1
+    trust: float  # the factor on the usual errors of calibration
+    wide: float
+    offset: float  # prior variances
     scale: float
-    additive: float  # with respect to the offset, and to the slot's drift and bias
-    drift_index: int
+    bias: float
 
 
-class Coasting(NamedTuple):
-    """One axis of a velocity that decays (an integrated Ornstein-Uhlenbeck process)."""
+class Slot(Protocol):
+    """One sensor's measurements of one kind."""
 
-    travel: float  # position gained for each unit of velocity
-    decay: float
-    noise: Vector  # for unit agility: position variance, covariance, velocity variance
-
-
-@inline
-def drift_index(dimensions: int, slot: int) -> int:
-    """Where a slot's drift is in the state; its bias follows."""
-    return 2 * dimensions + 2 + 2 * slot
-
-
-@inline
-def stretch(belief: Belief) -> float:
-    factor: float = 1 + belief.mean[2 * belief.dimensions + SCALE]
-    return min(max(factor, 0.5), 2.0)
-
-
-@inline
-def true_position(belief: Belief) -> Vector:
-    return scaled(position_of(belief.mean, belief.dimensions), 1 / stretch(belief))
-
-
-@kernel
-def coasting(elapsed: float, momentum: float) -> Coasting:
-    ratio = elapsed / momentum
-    lost = -math.expm1(-ratio)
-    travel = momentum * lost
-    if ratio < 1e-3:  # the closed form cancels
-        position_variance = elapsed**3 / 3 * (1 - 0.75 * ratio)
-    else:
-        position_variance = momentum**3 * (ratio - lost - lost**2 / 2)
-    return Coasting(travel, 1 - lost, (position_variance, travel**2 / 2, travel * (1 - lost / 2)))
+    sensor: int
+    kind: int
+    entry: int
+    time: float  # of its latest measurement, or minus infinity
+    odometer: float  # then
+    recorded: float  # the time of its latest measurement in the history
+    value: float
+    repeats: int  # of that value
+    trust: float
+    blocked: float  # the probability that its path was blocked
+    blocking: float  # the share of the time for which it is
+    excess: float  # what the blocking added
+    rejected: float  # the probability that its latest value was blocked or wild
+    misfit: float  # the usual size of its residuals
+    count: float
+    distance: float
+    gradient_x: float
+    gradient_y: float
+    gradient_z: float
 
 
-@kernel
-def advance(belief: Belief, elapsed: float, tuning: Floats) -> None:
-    """Predict position and velocity."""
-    mean, covariance, dimensions = belief
-    travel, decay, noise = coasting(elapsed, tuning[MOMENTUM])
-    for p in range(dimensions):
-        v = p + dimensions
-        mean[p] += travel * mean[v]
-        mean[v] *= decay
-        for i in range(len(mean)):
-            covariance[p, i] += travel * covariance[v, i]
-            covariance[v, i] *= decay
-        for i in range(len(mean)):
-            covariance[i, p] += travel * covariance[i, v]
-            covariance[i, v] *= decay
-        agility = tuning[AGILITY] * (tuning[CLIMB] if p == 2 else 1.0)
-        covariance[p, p] += agility * noise[0]
-        covariance[p, v] += agility * noise[1]
-        covariance[v, p] += agility * noise[1]
-        covariance[v, v] += agility * noise[2]
+class Status(Protocol):
+    time: float
+    mixed: float  # when the modes last interacted
+    fresh: float  # the time of the latest value that was no repeat
+    learned: float  # the time of the first step on record
+    stepped: float  # and of the last
+    odometer: float  # metres travelled
+    log_likelihood: float
+    held_acceleration: float  # m/s^2, if the agility is stated in that way
+    lifetime: float  # seconds for which a velocity lasts
+    speed: float
+    typical: float
+    course_x: float
+    course_y: float
+    rejected: float
+    measured: float
+    doubt: float
+    normal: np.dtype((float, 3))  # type: ignore[valid-type]
+    level: float
+    lowest: float
+    pace: float  # the factor on speeds, for a tag that is far away
+    is_agility_stated: bool
+    size: int  # of the state in use
+    slots: int  # in use
+    steps: int  # on record
+    history: int  # observations in it
+    due: int  # the length of the history at which the filter stops for a review
 
 
-@kernel
-def fade(belief: Belief, index: int, kept: float, variance: float) -> None:
-    """Predict one Gauss-Markov entry whose long-run variance is `variance`; 0 kept resets it."""
-    mean, covariance, _ = belief
-    mean[index] *= kept
-    for i in range(len(mean)):
-        covariance[index, i] *= kept
-        covariance[i, index] *= kept
-    covariance[index, index] += variance * (1 - kept**2)
+class Step(Protocol):
+    """A prediction, and then a measurement made linear: target = H state + noise."""
+
+    elapsed: float
+    agility: float
+    climb: float
+    jacobian: np.dtype((float, 6))  # type: ignore[valid-type]
+    target: float
+    variance: float  # of the noise that stands in for its error; infinite if there is none
+    white: float  # of the noise on a clear path
+    blocked: float
+    parameter: int  # that `white` is
+    terms: int
+    scale: float
+    row: int  # that it ends, if smoothed rows are wanted; else -1
+    shift: np.dtype((float, 6))  # type: ignore[valid-type]
 
 
-@kernel
-def age_slot(
-    belief: Belief, slot: int, kept: tuple[float, float], tuning: Floats, bias_variance: float
-) -> None:
-    """Predict a slot's drift and bias.
+class Term(Protocol):
+    """An entry of the state in a step's measurement, and how it has aged since its last use."""
 
-    Waiting until its sensor is heard again saves most of the work.
-    """
-    index = drift_index(belief.dimensions, slot)
-    fade(belief, index, kept[0], (tuning[DRIFT] * tuning[NOISE]) ** 2)
-    fade(belief, index + 1, kept[1], bias_variance)
+    entry: int
+    weight: float
+    kept: float
+    added: float
+    parameter: int  # to which `added` is in proportion
 
 
-@kernel
-def restart_motion(
-    belief: Belief, position: Vector, variance: float, pivot: Vector, tuning: Floats
-) -> None:
-    """Forget position and velocity. The scale error moves the new position as it moves `pivot`."""
-    mean, covariance, dimensions = belief
-    scale = 2 * dimensions + SCALE
-    speed_variance = START_SPEED**2 + tuning[AGILITY] * min(tuning[MOMENTUM], 10.0) / 2
-    for p in range(dimensions):
-        fade(belief, p, 0.0, variance)
-        fade(belief, p + dimensions, 0.0, speed_variance * (tuning[CLIMB] if p == 2 else 1.0))
-        mean[p] = position[p] * stretch(belief)
-        for i in range(len(mean)):
-            covariance[p, i] += pivot[p] * covariance[scale, i]
-        for i in range(len(mean)):
-            covariance[i, p] += pivot[p] * covariance[i, scale]
+KIND_STATE, SLOT, STATUS, STEP, TERM = map(record_dtype, (KindState, Slot, Status, Step, Term))
 
 
-@inline
-def project(jacobian: Jacobian, vector: Floats, dimensions: int) -> float:
-    """The Jacobian times a vector of the state's shape."""
-    common, own = 2 * dimensions, jacobian.drift_index
-    product: float = (
-        dot(jacobian.position, position_of(vector, dimensions))
-        + jacobian.scale * vector[common + SCALE]
-        + jacobian.additive * (vector[common + OFFSET] + vector[own] + vector[own + 1])
+class Memory(NamedTuple):
+    means: Floats  # (4, state): the Gaussians, and then the merged modes
+    covariances: Floats  # (3, state, state)
+    kinds: Records
+    slots: Records
+    variances: Floats  # (parameters,)
+    evidence: Floats  # (parameters, 3): see `learning`
+    status: Records  # (1,)
+    modes: Floats  # their probabilities
+    watch: Records  # (1,)
+    steps: Records  # as are the next two, only added to between reviews
+    terms: Records  # (steps, MOST_TERMS)
+    history: Records  # a thinned copy of the latest observations
+    space: Space
+    is_calibrated: NDArray[np.bool_]  # for each sensor; the last serves those not in the site
+    tuning: Records
+
+
+def new_memory(
+    space: Space, kinds: int, slots: int, steps: int, history: int, is_calibrated: NDArray[np.bool_]
+) -> Memory:
+    from locant.estimators.auto.constants import TUNING
+    from locant.estimators.losing import WATCH
+
+    size = 2 * space.dimensions + 3 * kinds + 2 * slots
+    return Memory(
+        means=np.zeros((MODES + 3, size)),
+        covariances=np.zeros((MODES + 1, size, size)),
+        kinds=np.zeros(kinds, KIND_STATE),
+        slots=np.zeros(slots, SLOT),
+        variances=np.zeros(FIRST_NOISE + 2 * slots),
+        evidence=np.zeros((FIRST_NOISE + 2 * slots, 3)),
+        status=np.zeros(1, STATUS),
+        modes=np.array([0.8, 0.2]),
+        watch=np.zeros(1, WATCH),
+        steps=np.zeros(steps, STEP),
+        terms=np.zeros((steps, MOST_TERMS), TERM),
+        history=np.zeros(history, OBSERVATION),
+        space=space,
+        is_calibrated=is_calibrated,
+        tuning=TUNING,
     )
-    return product
-
-
-@kernel
-def innovate(
-    belief: Belief, observation: Observation, slot: int, about: Vector
-) -> tuple[float, Jacobian, Linearised]:
-    """The innovation and Jacobian of a measurement linearised at the true position `about`."""
-    local = linearise(observation, about)
-    is_range = observation.kind == RANGE
-    slope = local.slope if is_range else scaled(local.slope, 1 / stretch(belief))
-    place = (observation.x, observation.y, observation.z)
-    index = drift_index(belief.dimensions, slot)
-    jacobian = Jacobian(slope, -dot(slope, place), 1.0 if is_range else 0.0, index)
-    predicted_change = project(jacobian, belief.mean, belief.dimensions) - dot(slope, about)
-    return local.residual - predicted_change, jacobian, local
-
-
-@kernel
-def correlate(belief: Belief, jacobian: Jacobian, cross: Floats) -> float:
-    """Fill `cross` with the state's covariance with the prediction; return its own variance."""
-    covariance, common, own = belief.covariance, 2 * belief.dimensions, jacobian.drift_index
-    x, y, z = jacobian.position
-    z = z if belief.dimensions == 3 else 0.0
-    for i in range(len(cross)):
-        errors = covariance[common + OFFSET, i] + covariance[own, i] + covariance[own + 1, i]
-        cross[i] = (
-            x * covariance[0, i]
-            + y * covariance[1, i]
-            + z * covariance[2, i]
-            + jacobian.scale * covariance[common + SCALE, i]
-            + jacobian.additive * errors
-        )
-    return project(jacobian, cross, belief.dimensions)
-
-
-@kernel
-def correct(belief: Belief, cross: Floats, pull: float, precision: float) -> None:
-    """A scalar Kalman update: `pull` is the innovation times its `precision`."""
-    for i in range(len(cross)):
-        belief.mean[i] += pull * cross[i]
-    add_outer(belief.covariance, -precision, cross)
-
-
-@inline
-def true_covariance(belief: Belief, i: int, j: int) -> float:
-    """The covariance of two entries of the true position and velocity."""
-    covariance, scale, factor = belief.covariance, 2 * belief.dimensions + SCALE, stretch(belief)
-    a, b = belief.mean[i] / factor, belief.mean[j] / factor
-    stretched: float = covariance[i, j] + a * b * covariance[scale, scale]
-    stretched -= a * covariance[j, scale] + b * covariance[i, scale]
-    return float(stretched / factor**2)
-
-
-@kernel
-def variance_along(belief: Belief, direction: Vector) -> float:
-    """Of the true position's product with `direction`."""
-    total = 0.0
-    for i in range(belief.dimensions):
-        for j in range(belief.dimensions):
-            total += direction[i] * direction[j] * true_covariance(belief, i, j)
-    return total
-
-
-@kernel
-def change_prior(belief: Belief, index: int, old: float, new: float, cross: Floats) -> None:
-    """Become the belief that the same data would give, with `new` as this entry's prior."""
-    gained = 1 / new - 1 / old
-    # Never more than double the variance in one go: the entry is only nearly constant.
-    precision = gained / max(1 + gained * belief.covariance[index, index], 0.5)
-    for i in range(len(cross)):
-        cross[i] = belief.covariance[index, i]
-    correct(belief, cross, -precision * belief.mean[index], precision)

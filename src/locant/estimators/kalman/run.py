@@ -1,160 +1,170 @@
-"""The interacting-multiple-model filter. With one regime it is the extended Kalman filter."""
+"""The interacting-multiple-model filter (Blom and Bar-Shalom, 1988). With one regime it is the EKF.
+
+Each measurement is one scalar update. Differences that share a reference share its noise, which is
+one more entry of the state, drawn afresh for each round.
+"""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from locant.motion.turns import Model, axis_noise, move, switch_probability, turn_of
-from locant.numerics.algebra import add_outer, clear, copy_matrix, copy_vector, dot, symmetrise
-from locant.numerics.compiler import Floats, Records, kernel
-from locant.sensors.observations import TICK, Observation, Rows, linearise, noise_of, position_of
+import numpy as np
+
+from locant.estimators.losing import has_paused, is_lost, is_vague, note
+from locant.estimators.rows import Rows
+from locant.motion.model import (
+    Motion,
+    add_noise,
+    axis_noise,
+    in_regime,
+    move,
+    propagate,
+    switch_probability,
+)
+from locant.numerics.algebra import copy_matrix, copy_vector, kalman_update, merge, redraw
+from locant.numerics.compiler import Floats, Records, inline, kernel, record_dtype
+from locant.sensors.observations import (
+    TICK,
+    Observation,
+    Sensors,
+    kinematics_of,
+    linearise,
+    projected,
+)
 
 GATE = 10.0
 """An innovation's variance is widened until it is within this many standard deviations."""
 
 
-class Gaussians(NamedTuple):
-    """One estimate for each regime."""
+class Status(Protocol):
+    time: float
+    size: int  # of the state in use
+    reference: np.int32  # whose noise the state holds, or -1
 
-    means: Floats  # (regimes, state)
-    covariances: Floats  # (regimes, state, state)
-    probabilities: Floats  # (regimes,)
+
+STATUS = record_dtype(Status)
 
 
 class Kalman(NamedTuple):
-    current: Gaussians
-    time: Floats  # (1,)
-    previous: Gaussians  # scratch, as are the next two
-    weights: Floats  # (regimes,)
-    vector: Floats  # (state,)
+    means: Floats  # (2 * regimes, state); the second half is scratch
+    covariances: Floats  # (2 * regimes, state, state)
+    probabilities: Floats  # (3, regimes); all but the first row are scratch
+    cross: Floats  # (state,); scratch
+    status: Records  # (1,)
+    watch: Records  # (1,)
 
 
 @kernel
-def run(kalman: Kalman, model: Model, observations: Records, rows: Rows) -> None:
-    current = kalman.current
+def run(kalman: Kalman, motion: Motion, sensors: Sensors, observations: Records, rows: Rows) -> int:
+    """Return how many observations it took before it needed a fix."""
+    means, covariances, status, watch = *kalman[:2], kalman.status[0], kalman.watch[0]
+    probabilities, dimensions = kalman.probabilities[0], means.shape[1] // 2
     row = 0
     for index in range(len(observations)):
         observation = observations[index]
-        elapsed = observation.time - kalman.time[0]
-        if elapsed > 0:
-            kalman.time[0] = observation.time
-            if model.regimes > 1:
-                _interact(kalman, switch_probability(model, elapsed))
-            for regime in range(model.regimes):
-                _predict(current.means[regime], current.covariances[regime], model, regime, elapsed)
+        if observation.kind != TICK and _needs_fix(kalman, motion, sensors, observation):
+            return index
+        if observation.time > status.time:
+            _predict(kalman, motion, observation.time - status.time)
+            status.time, status.reference = observation.time, np.int32(-1)
         if observation.kind != TICK:
-            rows.rejected[index] = _update(kalman, model, observation)
+            rows.rejected[index] = _update(kalman, sensors, observation)
+            note(watch, observation.time, rows.rejected[index])
         if observation.ends_row:
-            _merge(
-                current, current.probabilities, rows.mean[row], rows.covariance[row], kalman.vector
+            merge(
+                means,
+                covariances,
+                probabilities,
+                rows.mean[row],
+                rows.covariance[row],
+                2 * dimensions,
             )
-            symmetrise(rows.covariance[row])
-            copy_vector(current.probabilities, rows.regimes[row])
+            copy_vector(probabilities, rows.regimes[row])
             row += 1
+    return len(observations)
 
 
-@kernel
-def _predict(mean: Floats, covariance: Floats, model: Model, regime: int, elapsed: float) -> None:
-    turn, noise = turn_of(model, regime, elapsed), axis_noise(model, elapsed)
-    move(mean, turn)
-    for i in range(len(mean)):
-        move(covariance[i], turn)
-    for i in range(len(mean)):
-        move(covariance[:, i], turn)
-    dimensions = len(mean) // 2
-    for p in range(dimensions):
-        v = p + dimensions
-        covariance[p, p] += noise[0]
-        covariance[p, v] += noise[1]
-        covariance[v, p] += noise[1]
-        covariance[v, v] += noise[2]
-    symmetrise(covariance)
+@inline
+def _needs_fix(kalman: Kalman, motion: Motion, sensors: Sensors, observation: Observation) -> bool:
+    watch = kalman.watch[0]
+    if is_lost(watch, observation.time) or not has_paused(watch, observation.time):
+        return bool(watch.is_lost)
+    pause = observation.time - watch.heard
+    belief = kalman.means[0], kalman.covariances[0], kalman.means.shape[1] // 2
+    return is_vague(
+        sensors, observation, observation.std, belief, pause, axis_noise(motion, pause)[0]
+    )
 
 
-@kernel
-def _update(kalman: Kalman, model: Model, observation: Observation) -> float:
+@inline
+def _predict(kalman: Kalman, motion: Motion, elapsed: float) -> None:
+    size, dimensions = kalman.status[0].size, kalman.means.shape[1] // 2
+    if motion.regimes > 1:
+        _interact(kalman, switch_probability(motion, elapsed))
+    noise = axis_noise(motion, elapsed)
+    for regime in range(motion.regimes):
+        step = in_regime(motion, regime, elapsed)
+        move(kalman.means[regime], dimensions, step)
+        propagate(kalman.covariances[regime], size, dimensions, step)
+        for axis in range(dimensions):
+            add_noise(kalman.covariances[regime], dimensions, axis, 1.0, noise)
+
+
+@inline
+def _update(kalman: Kalman, sensors: Sensors, observation: Observation) -> float:
     """Update every regime; return the probability that the measurement was beyond the gate."""
-    means, covariances, probabilities = kalman.current
-    cross, dimensions = kalman.vector, means.shape[1] // 2
-    noise = noise_of(observation, model.range_noise, model.bearing_noise)
-    total, gated = 0.0, 0.0
-    for regime in range(model.regimes):
-        mean, covariance = means[regime], covariances[regime]
-        residual, slope, _ = linearise(observation, position_of(mean, dimensions))
-        for i in range(len(mean)):
-            cross[i] = dot(slope, position_of(covariance[i], dimensions))
-        variance = dot(slope, position_of(cross, dimensions)) + noise**2
-        if residual**2 > GATE**2 * variance:
-            variance = (residual / GATE) ** 2
-            gated += probabilities[regime]
-        for i in range(len(mean)):
-            mean[i] += cross[i] * residual / variance
-        add_outer(covariance, -1 / variance, cross)
-        if model.regimes > 1:
+    probabilities, status = kalman.probabilities[0], kalman.status[0]
+    regimes, dimensions = len(probabilities), kalman.means.shape[1] // 2
+    last, shared = 2 * dimensions, 1.0 * (observation.reference >= 0)
+    noise = observation.std**2 / (1 + shared)
+    if shared and observation.reference != status.reference:
+        status.size, status.reference = last + 1, observation.reference
+        for regime in range(regimes):
+            redraw(kalman.means[regime], kalman.covariances[regime], last + 1, last, 0.0, noise)
+    cross, total, gated = kalman.cross[: status.size], 0.0, 0.0
+    for regime in range(regimes):
+        mean, covariance = kalman.means[regime], kalman.covariances[regime]
+        _, residual, jacobian = linearise(sensors, observation, kinematics_of(mean, dimensions))
+        residual -= shared * mean[last]
+        for i in range(len(cross)):
+            cross[i] = projected(jacobian, covariance[i], dimensions) + shared * covariance[i, last]
+        predicted = projected(jacobian, cross, dimensions) + shared * kalman.cross[last]
+        variance = max(predicted + noise, (residual / GATE) ** 2)
+        gated += probabilities[regime] * (variance > predicted + noise)
+        kalman_update(mean, covariance, cross, predicted, residual / variance, 1 / variance)
+        if regimes > 1:
             likelihood = math.exp(-(residual**2) / (2 * variance)) / math.sqrt(variance)
-            kalman.weights[regime] = probabilities[regime] * likelihood + 1e-300
-            total += kalman.weights[regime]
-    if model.regimes > 1:
-        for regime in range(model.regimes):
-            probabilities[regime] = kalman.weights[regime] / total
+            probabilities[regime] = probabilities[regime] * likelihood + 1e-300
+            total += probabilities[regime]
+    if regimes > 1:
+        for regime in range(regimes):
+            probabilities[regime] /= total
     return gated
 
 
 @kernel
 def _interact(kalman: Kalman, switch: float) -> None:
     """Start each regime from the mixture of the regimes that may have led to it."""
-    current, previous, weights = kalman.current, kalman.previous, kalman.weights
-    copy_matrix(current.means, previous.means)
-    copy_vector(current.probabilities, previous.probabilities)
-    for regime in range(len(weights)):
-        copy_matrix(current.covariances[regime], previous.covariances[regime])
-    for regime in range(len(weights)):
-        reached = switch + (1 - 3 * switch) * previous.probabilities[regime]
-        for source in range(len(weights)):
+    means, covariances, size = kalman.means, kalman.covariances, kalman.status[0].size
+    current, previous, weights = (
+        kalman.probabilities[0],
+        kalman.probabilities[1],
+        kalman.probabilities[2],
+    )
+    regimes = len(current)
+    copy_vector(current, previous)
+    for regime in range(regimes):
+        copy_vector(means[regime], means[regimes + regime])
+        copy_matrix(covariances[regime], covariances[regimes + regime])
+    for regime in range(regimes):
+        current[regime] = switch + (1 - 3 * switch) * previous[regime]
+        for source in range(regimes):
             chance = 1 - 2 * switch if source == regime else switch
-            weights[source] = chance * previous.probabilities[source] / reached
-        _merge(previous, weights, current.means[regime], current.covariances[regime], kalman.vector)
-        current.probabilities[regime] = reached
-
-
-@kernel
-def _merge(
-    parts: Gaussians, weights: Floats, mean: Floats, covariance: Floats, apart: Floats
-) -> None:
-    """The mean and covariance of a mixture."""
-    if len(weights) == 1:
-        copy_vector(parts.means[0], mean)
-        copy_matrix(parts.covariances[0], covariance)
-        return
-    clear(mean, covariance)
-    for part in range(len(weights)):
-        for i in range(len(mean)):
-            mean[i] += weights[part] * parts.means[part, i]
-    for part in range(len(weights)):
-        for i in range(len(mean)):
-            apart[i] = parts.means[part, i] - mean[i]
-            for j in range(len(mean)):
-                covariance[i, j] += weights[part] * parts.covariances[part, i, j]
-        add_outer(covariance, weights[part], apart)
-
-
-@kernel
-def smooth_backwards(
-    means: Floats, covariances: Floats, predicted: Floats, gains: Floats, remainders: Floats
-) -> None:
-    """The Rauch-Tung-Striebel recursion, in place.
-
-    `predicted[k]` is row k carried to row k + 1, `gains[k]` the smoother gain between them, and
-    `remainders[k]` the covariance of row k given the state at row k + 1.
-    """
-    size = means.shape[1]
-    for row in range(len(means) - 2, -1, -1):
-        gain, later = gains[row], covariances[row + 1]
-        for i in range(size):
-            for k in range(size):
-                means[row, i] += gain[i, k] * (means[row + 1, k] - predicted[row, k])
-            for j in range(i + 1):
-                total = remainders[row, i, j]
-                for k in range(size):
-                    for m in range(size):
-                        total += gain[i, k] * later[k, m] * gain[j, m]
-                covariances[row, i, j] = covariances[row, j, i] = total
+            weights[source] = chance * previous[source] / current[regime]
+        merge(
+            means[regimes:],
+            covariances[regimes:],
+            weights,
+            means[regime],
+            covariances[regime],
+            size,
+        )

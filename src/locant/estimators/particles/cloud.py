@@ -23,6 +23,8 @@ class Status(Protocol):
     total_weight: float
     peak: float  # the largest log weight
     summarised: bool  # whether the weights, the moments and the three figures above are current
+    reference: np.int32  # of the latest difference
+    sharing: int  # how many differences of this time have had it
 
 
 STATUS = record_dtype(Status)
@@ -40,6 +42,8 @@ class Cloud(NamedTuple):
     covariance: Floats
     earlier_covariance: Floats  # at the previous time
     status: Records  # (1,)
+    watch: Records  # (1,)
+    shared: Singles  # the sum of the residuals that share a reference
     counter: Counter
     donors: NDArray[np.uint32]  # (particles,); scratch, as is all that follows
     vacancies: NDArray[np.uint32]

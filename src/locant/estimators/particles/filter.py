@@ -4,22 +4,24 @@ import numpy as np
 
 from locant.data.arrays import Floats
 from locant.data.prior import Prior
-from locant.estimators.base import Fix
-from locant.estimators.kalman.filter import StatedModelFilter
+from locant.estimators.fixes import Fix
 from locant.estimators.particles.cloud import BLOCK, STATUS, Cloud
 from locant.estimators.particles.run import run
+from locant.estimators.rows import Rows
 from locant.estimators.settings import Settings
+from locant.estimators.stated import StatedModelFilter
 from locant.numerics.compiler import Records, Singles
 from locant.numerics.random import fill_normal
-from locant.sensors.observations import Rows
+from locant.sensors.frame import Frame
 
 
 class ParticleFilter(StatedModelFilter):
-    def __init__(self, settings: Settings, dimensions: int, seed: np.random.SeedSequence) -> None:
-        super().__init__(settings.model())
-        count, size = settings.particles, 2 * dimensions
+    def __init__(self, settings: Settings, frame: Frame, seed: np.random.SeedSequence) -> None:
+        super().__init__(settings.motion(), frame)
+        count, size = settings.particles, 2 * frame.space.dimensions
+        self._seed = seed.generate_state(1, np.uint64).astype(np.uint64)
         # Without process noise only the move after resampling renews the cloud, so do that often.
-        is_rigid = not (self.model.accel_noise or self.model.accel_density)
+        is_rigid = not (self.motion.accel_noise or self.motion.accel_density)
         self.threshold = float((settings.resample_below or (0.9 if is_rigid else 0.5)) * count)
         self.cloud = Cloud(
             centre=np.zeros(size),
@@ -31,7 +33,9 @@ class ParticleFilter(StatedModelFilter):
             covariance=np.zeros((size, size)),
             earlier_covariance=np.zeros((size, size)),
             status=np.zeros(1, STATUS),
-            counter=seed.generate_state(1, np.uint64).astype(np.uint64),
+            watch=self.watch,
+            shared=np.zeros(count, np.float32),
+            counter=self._seed.copy(),
             donors=np.zeros(count, np.uint32),
             vacancies=np.zeros(count, np.uint32),
             noise=aligned(2, BLOCK),
@@ -41,16 +45,18 @@ class ParticleFilter(StatedModelFilter):
     def start_from_prior(self, prior: Prior, time: float) -> None:
         self.draw(np.ones(1), prior.mean[None], prior.covariance[None], time)
 
-    def start_from_fix(self, fix: Fix) -> None:
-        self.draw(*fix.mixture(), fix.search.time)
+    def start_from_fix(self, fix: Fix, heard: Records) -> None:
+        self.draw(fix.weights, fix.means, fix.covariances, fix.time)
 
-    def run(self, observations: Records, rows: Rows) -> None:
-        run(self.cloud, self.model, self.threshold, observations, rows)
+    def run(self, observations: Records, rows: Rows) -> int:
+        return run(self.cloud, self.motion, self.sensors, self.threshold, observations, rows)
 
     def draw(self, weights: Floats, means: Floats, covariances: Floats, time: float) -> None:
         """Replace the cloud with a sample of a Gaussian mixture."""
         cloud, count = self.cloud, len(self.cloud.weights)
         cloud.centre[:], cloud.earlier_covariance[:] = means[0], covariances[0]
+        # The same draws, however many earlier starts this one replaces.
+        cloud.counter[:] = self._seed + np.array([time]).view(np.uint64)
         fill_normal(cloud.counter, *cloud.offsets.reshape(2, -1))
         edges = np.round(np.cumsum(weights) * count).astype(int)[:-1]
         for part, mean, covariance in zip(
@@ -61,6 +67,7 @@ class ParticleFilter(StatedModelFilter):
         cloud.regimes[:] = np.arange(count, dtype=np.uint32) % self.regimes
         cloud.log_weights[:] = 0
         cloud.status["time"], cloud.status["summarised"] = time, False
+        cloud.status["sharing"] = 0
 
 
 def aligned(*shape: int) -> Singles:

@@ -1,54 +1,72 @@
-"""The log-likelihood of a range or a bearing, added to the particles' log weights."""
-
-import math
+"""A measurement's log-likelihood, added to the particles' log weights."""
 
 import numpy as np
 from numpy import float32 as f32
 
-from locant.estimators.particles.cloud import Cloud
-from locant.motion.turns import Model
-from locant.numerics.compiler import kernel
-from locant.numerics.elementary import ZERO, arctan2
-from locant.sensors.observations import BEARING, Observation, noise_of, position_of
+from locant.estimators.particles.cloud import BLOCK, Cloud
+from locant.numerics.algebra import Vector
+from locant.numerics.compiler import Singles, kernel
+from locant.numerics.pointers import call_with_numbers
+from locant.sensors.observations import Observation, Sensors, kinematics_of
 
 WORST = f32(2000)
 """The most that one measurement costs a particle. A wild value then costs them all the same."""
 
 
 @kernel
-def weigh(cloud: Cloud, model: Model, observation: Observation) -> None:
-    """Eq. 14 of the time-of-flight paper, with the previous weight carried."""
-    cloud.status[0].summarised = False
-    noise = noise_of(observation, model.range_noise, model.bearing_noise)
-    if observation.kind == BEARING:
-        _weigh_bearing(cloud, observation, f32(0.5 / noise**2))
-    else:
-        _weigh_range(cloud, observation, f32(0.5 / noise**2))
+def weigh(cloud: Cloud, sensors: Sensors, observation: Observation) -> None:
+    """Eq. 14 of the time-of-flight paper, with the previous weight carried.
+
+    Differences share their reference's noise. Given the k - 1 earlier ones of its round, the k-th
+    has the mean of their sum over k, and the variance (1 + 1 / k) / 2 times its own.
+    """
+    status, variance = cloud.status[0], observation.std**2
+    status.summarised = False
+    if observation.reference >= 0:
+        status.sharing = 1 + status.sharing * (observation.reference == status.reference)
+        status.reference = observation.reference
+        variance *= (1 + 1 / status.sharing) / 2
+    sharpness = f32(0.5 / variance)
+    for start in range(0, len(cloud.weights), BLOCK):
+        log_weights = cloud.log_weights[start : start + BLOCK]
+        found = cloud.noise[0][: len(log_weights)]
+        residuals(cloud, sensors, observation, start, (0.0, 0.0, 0.0), found)
+        if observation.reference >= 0:
+            _decorrelate(found, cloud.shared[start : start + BLOCK], status.sharing)
+        for i in range(len(found)):
+            cost = sharpness * found[i] * found[i]
+            log_weights[i] -= cost if cost < WORST else WORST  # as is NaN
 
 
 @kernel
-def sensor_offset(cloud: Cloud, observation: Observation) -> tuple[f32, f32, f32]:
-    x, y, z = position_of(cloud.centre, len(cloud.centre) // 2)
-    return f32(observation.x - x), f32(observation.y - y), f32(observation.z - z)
+def residuals(
+    cloud: Cloud,
+    sensors: Sensors,
+    observation: Observation,
+    start: int,
+    shift: Vector,
+    out: Singles,
+) -> None:
+    """Measured minus predicted, for the particles from `start` on, each moved by `shift`."""
+    dimensions, poses, origin = len(cloud.centre) // 2, sensors.poses, sensors.origin
+    x, y, z, vx, vy, vz = kinematics_of(cloud.centre, dimensions)
+    centre = x + shift[0], y + shift[1], z + shift[2], vx, vy, vz
+    place = observation.x, observation.y, observation.z, origin[0], origin[1], origin[2]
+    layout = np.float64(len(out)), np.float64(len(cloud.weights)), np.float64(dimensions)
+    call_with_numbers(
+        sensors.models[observation.kind].block_address,
+        centre + place + (observation.value,) + layout,  # noqa: RUF005 - Numba cannot unpack
+        poses[min(observation.sensor, len(poses) - 1)],
+        poses[observation.reference],
+        cloud.offsets[0][start:],
+        out,
+    )
 
 
 @kernel
-def _weigh_range(cloud: Cloud, observation: Observation, sharpness: f32) -> None:
-    x, y, z, log_weights = cloud.offsets[0], cloud.offsets[1], cloud.offsets[2], cloud.log_weights
-    sensor_x, sensor_y, sensor_z = sensor_offset(cloud, observation)
-    measured, has_z = f32(observation.value), len(cloud.centre) == 6
-    for i in range(len(log_weights)):
-        dx, dy, dz = x[i] - sensor_x, y[i] - sensor_y, (z[i] if has_z else ZERO) - sensor_z
-        residual = measured - np.sqrt(dx * dx + dy * dy + dz * dz)
-        log_weights[i] -= min(sharpness * residual * residual, WORST)
-
-
-@kernel
-def _weigh_bearing(cloud: Cloud, observation: Observation, sharpness: f32) -> None:
-    x, y, log_weights = cloud.offsets[0], cloud.offsets[1], cloud.log_weights
-    sensor_x, sensor_y, _ = sensor_offset(cloud, observation)
-    east, north = f32(math.sin(observation.value)), f32(math.cos(observation.value))
-    for i in range(len(log_weights)):
-        dx, dy = x[i] - sensor_x, y[i] - sensor_y
-        residual = arctan2(dx * north - dy * east, dx * east + dy * north)
-        log_weights[i] -= min(sharpness * residual * residual, WORST)
+def _decorrelate(found: Singles, sums: Singles, count: int) -> None:
+    share = f32(1 / count)
+    for i in range(len(found)):
+        earlier = sums[i] if count > 1 else f32(0)
+        sums[i] = earlier + found[i]
+        found[i] -= share * earlier

@@ -4,16 +4,17 @@ import numpy as np
 
 from locant.data.arrays import Floats
 from locant.data.prior import Prior
-from locant.estimators.base import Fix, Sighted
+from locant.estimators.base import Sighted
+from locant.estimators.fixes import Fix
 from locant.estimators.particles import traits
 from locant.estimators.particles.filter import ParticleFilter, aligned
 from locant.estimators.particles.links import LINK_STATE
 from locant.estimators.particles.roaming import MOMENTUM
 from locant.estimators.particles.run_links import NEWS, LinkNetwork, run_links
+from locant.estimators.rows import Rows
 from locant.estimators.settings import Settings
 from locant.numerics.compiler import Records
 from locant.sensors.frame import Frame
-from locant.sensors.observations import Rows
 
 # The limits of each trait, from radio links to light barriers, from a stroll to a run.
 RANGES = {
@@ -34,11 +35,11 @@ class LinkFilter(ParticleFilter):
 
     def __init__(self, settings: Settings, frame: Frame, seed: np.random.SeedSequence) -> None:
         dimensions, count = frame.space.dimensions, settings.particles
-        super().__init__(settings, dimensions, seed)
+        super().__init__(settings, frame, seed)
         links = np.zeros(len(frame.link_ends), LINK_STATE)
         links["x"], links["y"], links["end_x"], links["end_y"] = frame.link_ends.reshape(-1, 4).T
         ends = np.pad(frame.link_ends.reshape(-1, 2), ((0, 0), (0, 1)))
-        points = np.vstack([frame.places[:-1], ends])
+        points = np.vstack([frame.places, ends])
         scale = min(float(np.linalg.norm(np.ptp(ends, axis=0))) / ROOM, 1.0)
         bounds = np.array([frame.space.low, frame.space.high])
         around = [points.min(axis=0) - scale * MARGIN, points.max(axis=0) + scale * MARGIN]
@@ -59,17 +60,19 @@ class LinkFilter(ParticleFilter):
         velocity[:] = generator.normal(0, network.traits.values[traits.PACE], velocity.shape)
         self.cloud.earlier_covariance[:] = np.cov(self.cloud.offsets)
 
-    def start_from_fix(self, fix: Fix) -> None:
-        super().start_from_fix(fix)
-        self._network.news["has_anchors"], self._network.news["time"] = True, fix.search.time
+    def start_from_fix(self, fix: Fix, heard: Records) -> None:
+        super().start_from_fix(fix, heard)
+        self._network.news["has_anchors"], self._network.news["time"] = True, fix.time
 
     def start_from_prior(self, prior: Prior, time: float) -> None:
         super().start_from_prior(prior, time)
         self._network.news["has_anchors"] |= isinstance(prior, Sighted)
         self._network.news["time"] = time
 
-    def run(self, observations: Records, rows: Rows) -> None:
-        run_links(self.cloud, self._network, self.model, self.threshold, observations, rows)
+    def run(self, observations: Records, rows: Rows) -> int:
+        given = self.cloud, self._network, self.motion, self.sensors, self.threshold
+        run_links(*given, observations, rows)
+        return len(observations)
 
     def steps(self, elapsed: Floats, rows: Rows) -> tuple[Floats, Floats]:
         """The wandering velocity, at the pace that the rows show."""

@@ -6,14 +6,14 @@ import numpy as np
 from numpy import float32 as f32
 
 from locant.estimators.particles.cloud import BLOCK, Cloud
-from locant.motion.turns import Model, axis_noise, switch_probability, turn_of
+from locant.motion.model import Motion, axis_noise, in_regime, switch_probability
 from locant.numerics.compiler import Singles, kernel
 from locant.numerics.elementary import ZERO
 from locant.numerics.random import fill_normal, next_stream, uniform
 
 
 @kernel
-def coast(cloud: Cloud, model: Model, elapsed: float) -> None:
+def coast(cloud: Cloud, motion: Motion, elapsed: float) -> None:
     """Draw each particle's regime and apply its F, after moving the centre to the mean."""
     centre, offsets, mean = cloud.centre, cloud.offsets, cloud.mean_offset
     dimensions = len(centre) // 2
@@ -22,24 +22,25 @@ def coast(cloud: Cloud, model: Model, elapsed: float) -> None:
         _drift(offsets[p], offsets[v], f32(mean[p]), f32(mean[v]), f32(elapsed))
         centre[v] += f32(mean[v])
         centre[p] += f32(mean[p]) + elapsed * centre[v]
+    cloud.status[0].sharing = 0
     log_weights, peak = cloud.log_weights, f32(cloud.status[0].peak)
     for i in range(len(log_weights)):
         log_weights[i] -= peak
-    if model.regimes > 1:
-        _switch_regimes(cloud, f32(switch_probability(model, elapsed)))
-        _turn(cloud, model, elapsed)
+    if motion.regimes > 1:
+        _switch_regimes(cloud, f32(switch_probability(motion, elapsed)))
+        _turn(cloud, motion, elapsed)
 
 
 @kernel
-def disturb(cloud: Cloud, model: Model, elapsed: float) -> None:
+def disturb(cloud: Cloud, motion: Motion, elapsed: float) -> None:
     """Add the process noise."""
-    position_variance, covariance, velocity_variance = axis_noise(model, elapsed)
+    position_variance, covariance, velocity_variance = axis_noise(motion, elapsed)
     if velocity_variance == 0:
         return
     velocity = math.sqrt(velocity_variance)
     shared = covariance / velocity
     _kick(cloud, f32(shared), f32(velocity))
-    if model.accel_density > 0:  # a held acceleration needs only the one draw
+    if motion.accel_density > 0:  # a held acceleration needs only the one draw
         _kick(cloud, f32(math.sqrt(max(position_variance - shared**2, 0.0))), ZERO)
 
 
@@ -79,13 +80,13 @@ def _switch_regimes(cloud: Cloud, switch: f32) -> None:
 
 
 @kernel
-def _turn(cloud: Cloud, model: Model, elapsed: float) -> None:
+def _turn(cloud: Cloud, motion: Motion, elapsed: float) -> None:
     """Add what each particle's turn differs by from going straight."""
     dimensions, regimes = len(cloud.centre) // 2, cloud.regimes
     x, y = cloud.offsets[0], cloud.offsets[1]
     vx, vy = cloud.offsets[dimensions], cloud.offsets[dimensions + 1]
     centre_vx, centre_vy = f32(cloud.centre[dimensions]), f32(cloud.centre[dimensions + 1])
-    left = turn_of(model, 1, elapsed)
+    left = in_regime(motion, 1, elapsed)
     ahead, aside = f32(left.ahead - elapsed), f32(left.aside)
     cosine, sine = f32(left.cosine - 1), f32(left.sine)
     for i in range(len(regimes)):

@@ -6,9 +6,8 @@ import numpy as np
 from numpy import float32 as f32
 
 from locant.estimators.particles.cloud import Cloud
-from locant.estimators.particles.likelihoods import weigh
 from locant.estimators.particles.propagation import coast
-from locant.estimators.particles.run import close_step, end_of_round, report
+from locant.estimators.particles.run import close_step, end_of_round, needs_fix, report, take
 from locant.estimators.particles.unscented import (
     CENTRE,
     WIDTH,
@@ -26,46 +25,60 @@ from locant.estimators.particles.unscented import (
     Z,
     update,
 )
-from locant.motion.turns import Model, axis_noise
+from locant.estimators.rows import Rows
+from locant.motion.model import Motion, axis_noise
 from locant.numerics.compiler import Records, Singles, kernel
 from locant.numerics.elementary import HALF, ONE, log
 from locant.numerics.random import fill_normal
-from locant.sensors.observations import TICK, Rows
+from locant.sensors.observations import TICK, Sensors
 
 
 @kernel
 def run_unscented(
     cloud: Cloud,
     scratch: Singles,
-    model: Model,
+    motion: Motion,
+    sensors: Sensors,
     threshold: float,
     observations: Records,
     rows: Rows,
-) -> None:
-    """Filter whole rounds, resampling when the effective size is under `threshold` particles."""
+) -> int:
+    """As `run`, for whole rounds."""
     status = cloud.status[0]
     row = start = 0
     while start < len(observations):
         stop = end_of_round(observations, start)
         time = observations[start].time
+        if observations[start].kind != TICK and needs_fix(
+            cloud, motion, sensors, observations[start]
+        ):
+            return start
         if time > status.time:
-            close_step(cloud, model, threshold)
-            coast(cloud, model, time - status.time)
-            propose(cloud, model, time - status.time, observations[start:stop], scratch)
+            close_step(cloud, motion, threshold)
+            coast(cloud, motion, time - status.time)
+            propose(cloud, motion, sensors, time - status.time, observations[start:stop], scratch)
             status.time, status.summarised = time, False
         for index in range(start, stop):
             if observations[index].kind != TICK:
-                weigh(cloud, model, observations[index])
+                take(cloud, sensors, observations[index])
         if observations[stop - 1].ends_row:
-            report(cloud, model, rows, row)
+            report(cloud, motion, rows, row)
             row += 1
         start = stop
+    return len(observations)
 
 
 @kernel
-def propose(cloud: Cloud, model: Model, elapsed: float, round_: Records, scratch: Singles) -> None:
+def propose(
+    cloud: Cloud,
+    motion: Motion,
+    sensors: Sensors,
+    elapsed: float,
+    round_: Records,
+    scratch: Singles,
+) -> None:
     """Add process noise that suits the round, and weigh by transition over proposal density."""
-    position_variance, covariance, velocity_variance = axis_noise(model, elapsed)
+    position_variance, covariance, velocity_variance = axis_noise(motion, elapsed)
     if position_variance == 0:
         return
     spread = math.sqrt(position_variance)
@@ -74,7 +87,7 @@ def propose(cloud: Cloud, model: Model, elapsed: float, round_: Records, scratch
     dimensions, count = len(cloud.centre) // 2, len(cloud.weights)
     for start in range(0, count, WIDTH):
         length = min(WIDTH, count - start)
-        update(cloud, start, model, spread, round_, scratch)
+        update(cloud, start, sensors, spread, round_, scratch)
         # The sigma points have served: their columns take each axis's two normal draws.
         for axis in range(dimensions):
             draws = scratch[X_AHEAD + 2 * axis * WIDTH :]

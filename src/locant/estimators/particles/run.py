@@ -1,36 +1,83 @@
 """ROT-PF and ROT-MMPF (time-of-flight paper, Fig. 6)."""
 
+from locant.estimators.losing import has_paused, is_lost, is_vague, note
 from locant.estimators.particles.cloud import Cloud, regime_shares, summarise
 from locant.estimators.particles.likelihoods import weigh
 from locant.estimators.particles.propagation import coast, disturb
 from locant.estimators.particles.resampling import resample
-from locant.motion.turns import Model
+from locant.estimators.rows import Rows
+from locant.motion.model import Motion, axis_noise
 from locant.numerics.algebra import copy_matrix
 from locant.numerics.compiler import Floats, Records, kernel
-from locant.sensors.observations import TICK, Rows
+from locant.sensors.observations import (
+    TICK,
+    Observation,
+    Sensors,
+    derivative,
+    kinematics_of,
+    linearise,
+    projected,
+)
 
 LEAST_VARIANCE = 1e-12
+SURPRISE = 5.0
+"""Standard deviations from the cloud's prediction."""
 
 
 @kernel
-def run(cloud: Cloud, model: Model, threshold: float, observations: Records, rows: Rows) -> None:
-    """Filter, resampling when the effective size is under `threshold` particles."""
+def run(
+    cloud: Cloud,
+    motion: Motion,
+    sensors: Sensors,
+    threshold: float,
+    observations: Records,
+    rows: Rows,
+) -> int:
+    """Resample when the effective size is under `threshold`; stop where a fix is needed."""
     status = cloud.status[0]
     row = 0
     for index in range(len(observations)):
         observation = observations[index]
         elapsed = observation.time - status.time
+        if observation.kind != TICK and needs_fix(cloud, motion, sensors, observation):
+            return index
         if elapsed > 0:
             # Only now is the previous round known to be complete, however the feed was cut.
-            close_step(cloud, model, threshold)
-            coast(cloud, model, elapsed)
-            disturb(cloud, model, elapsed)
+            close_step(cloud, motion, threshold)
+            coast(cloud, motion, elapsed)
+            disturb(cloud, motion, elapsed)
             status.time, status.summarised = observation.time, False
         if observation.kind != TICK:
-            weigh(cloud, model, observation)
+            take(cloud, sensors, observation)
         if observation.ends_row:
-            report(cloud, model, rows, row)
+            report(cloud, motion, rows, row)
             row += 1
+    return len(observations)
+
+
+@kernel
+def needs_fix(cloud: Cloud, motion: Motion, sensors: Sensors, observation: Observation) -> bool:
+    watch = cloud.watch[0]
+    if is_lost(watch, observation.time) or not has_paused(watch, observation.time):
+        return bool(watch.is_lost)
+    pause = observation.time - watch.heard
+    belief = cloud.centre, cloud.earlier_covariance, len(cloud.centre) // 2
+    return is_vague(
+        sensors, observation, observation.std, belief, pause, axis_noise(motion, pause)[0]
+    )
+
+
+@kernel
+def take(cloud: Cloud, sensors: Sensors, observation: Observation) -> None:
+    """Weigh the particles, and note whether the measurement lies far from all of them."""
+    dimensions, spread = len(cloud.centre) // 2, 0.0
+    _, residual, jacobian = linearise(sensors, observation, kinematics_of(cloud.centre, dimensions))
+    for i in range(2 * dimensions):
+        along = projected(jacobian, cloud.earlier_covariance[i], dimensions)
+        spread += derivative(jacobian, i, dimensions) * along
+    is_far = residual**2 > SURPRISE**2 * (observation.std**2 + spread)
+    note(cloud.watch[0], observation.time, 1.0 * is_far)
+    weigh(cloud, sensors, observation)
 
 
 @kernel
@@ -43,10 +90,10 @@ def end_of_round(observations: Records, start: int) -> int:
 
 
 @kernel
-def close_step(cloud: Cloud, model: Model, threshold: float) -> None:
+def close_step(cloud: Cloud, motion: Motion, threshold: float) -> None:
     take_stock(cloud)
     if cloud.status[0].effective_size < threshold:
-        resample(cloud, model.regimes > 1)
+        resample(cloud, motion.regimes > 1)
 
 
 @kernel
@@ -58,12 +105,12 @@ def take_stock(cloud: Cloud) -> None:
 
 
 @kernel
-def report(cloud: Cloud, model: Model, rows: Rows, row: int) -> None:
+def report(cloud: Cloud, motion: Motion, rows: Rows, row: int) -> None:
     summarise(cloud)
     for i in range(len(cloud.centre)):
         rows.mean[row, i] = cloud.centre[i] + cloud.mean_offset[i]
     _widen(cloud, rows.covariance[row])
-    if model.regimes > 1:
+    if motion.regimes > 1:
         regime_shares(cloud, rows.regimes[row])
 
 

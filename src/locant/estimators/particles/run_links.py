@@ -11,9 +11,10 @@ from locant.estimators.particles.resampling import jostle, select
 from locant.estimators.particles.roaming import confine, scout, wander
 from locant.estimators.particles.run import report, take_stock
 from locant.estimators.particles.traits import PACE, Traits, inherit, mutate
-from locant.motion.turns import Model
+from locant.estimators.rows import Rows
+from locant.motion.model import Motion
 from locant.numerics.compiler import Floats, Records, Singles, kernel, record_dtype
-from locant.sensors.observations import LINK, TICK, Observation, Rows
+from locant.sensors.observations import LINK, TICK, Observation, Sensors
 
 STEP = 0.1
 """Seconds. A longer pause is cut into steps, so that no particle skips over a link."""
@@ -47,7 +48,8 @@ class LinkNetwork(NamedTuple):
 def run_links(
     cloud: Cloud,
     network: LinkNetwork,
-    model: Model,
+    motion: Motion,
+    sensors: Sensors,
     threshold: float,
     observations: Records,
     rows: Rows,
@@ -61,33 +63,33 @@ def run_links(
         steps = math.ceil(pause / STEP - 1e-3) if pause > STEP else int(pause > 0)
         for left in range(steps - 1, -1, -1):
             status.time = observation.time - left * pause / steps
-            _step(cloud, network, model, threshold, pause / steps)
+            _step(cloud, network, motion, threshold, pause / steps)
         if observation.kind == LINK:
             _take_link(cloud, network, observation)
         elif observation.kind != TICK:
             news.time, news.has_anchors = observation.time, True
-            weigh(cloud, model, observation)
+            weigh(cloud, sensors, observation)
         if observation.ends_row:
-            report(cloud, model, rows, row)
+            report(cloud, motion, rows, row)
             row += 1
 
 
 @kernel
 def _step(
-    cloud: Cloud, network: LinkNetwork, model: Model, threshold: float, elapsed: float
+    cloud: Cloud, network: LinkNetwork, motion: Motion, threshold: float, elapsed: float
 ) -> None:
     traits, news = network.traits, network.news[0]
     take_stock(cloud)
     if cloud.status[0].effective_size < threshold:
-        inherit(cloud, traits, select(cloud, model.regimes > 1))
+        inherit(cloud, traits, select(cloud, motion.regimes > 1))
         if news.has_anchors:  # among links alone, that would carry particles across them
             jostle(cloud)
     mutate(cloud, traits, elapsed)
-    coast(cloud, model, elapsed)
+    coast(cloud, motion, elapsed)
     if network.wanders:
         wander(cloud, traits.values[PACE], elapsed)
     else:
-        disturb(cloud, model, elapsed)
+        disturb(cloud, motion, elapsed)
     confine(cloud, network.bounds if news.has_anchors else network.surroundings)
     if news.has_links:
         weigh_holding(cloud, traits, network.links, elapsed, network.scratch)

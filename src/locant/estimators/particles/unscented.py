@@ -1,7 +1,7 @@
 """The Rao-Blackwellised unscented update (sensor-scheduling paper, Algorithm 2), for each particle.
 
-A coasted particle is a Gaussian whose covariance is the process noise alone. Measurements depend
-on position only, so only position needs sigma points; velocity follows from it linearly. Lengths
+A coasted particle is a Gaussian whose covariance is the process noise alone. Only position has
+sigma points, and velocity follows from it linearly; the weights make up for what that omits. Lengths
 here are in standard deviations of the position's process noise, which makes that Gaussian standard.
 """
 
@@ -11,11 +11,10 @@ import numpy as np
 from numpy import float32 as f32
 
 from locant.estimators.particles.cloud import Cloud
-from locant.estimators.particles.likelihoods import sensor_offset
-from locant.motion.turns import Model
+from locant.estimators.particles.likelihoods import residuals
 from locant.numerics.compiler import Records, Singles, kernel
-from locant.numerics.elementary import ONE, ZERO, arctan2
-from locant.sensors.observations import BEARING, RANGE, Observation, noise_of
+from locant.numerics.elementary import ONE, ZERO
+from locant.sensors.observations import Sensors
 
 WIDTH = 256
 """Particles updated at a time."""
@@ -39,7 +38,7 @@ SHARPEST = f32(1e-5)
 
 @kernel
 def update(
-    cloud: Cloud, start: int, model: Model, spread: float, round_: Records, scratch: Singles
+    cloud: Cloud, start: int, sensors: Sensors, spread: float, round_: Records, scratch: Singles
 ) -> None:
     """Fill `scratch` for the particles from `start` on; `spread` metres are the unit."""
     length, dimensions = min(WIDTH, len(cloud.weights) - start), len(cloud.centre) // 2
@@ -49,37 +48,14 @@ def update(
         scratch[XX + i] = scratch[YY + i] = scratch[ZZ + i] = ONE
     for index in range(len(round_)):
         observation = round_[index]
-        if observation.kind != RANGE and observation.kind != BEARING:
+        if observation.kind < 0:
             continue
         for point in range(1 + 2 * dimensions):
-            step = f32(REACH * spread if point % 2 else -REACH * spread)
+            step = REACH * spread if point % 2 else -REACH * spread
             axis, first = (point - 1) // 2, CENTRE + point * WIDTH
-            shift = step * f32(axis == 0), step * f32(axis == 1), step * f32(axis == 2)
-            _residuals(cloud, start, observation, shift, scratch[first : first + length])
-        noise = noise_of(observation, model.range_noise, model.bearing_noise)
-        _absorb(scratch, length, f32(noise**2), dimensions == 3)
-
-
-@kernel
-def _residuals(
-    cloud: Cloud, start: int, observation: Observation, shift: tuple[f32, f32, f32], out: Singles
-) -> None:
-    """Measured minus predicted, with each particle moved by `shift`."""
-    x, y, z = cloud.offsets[0][start:], cloud.offsets[1][start:], cloud.offsets[2][start:]
-    place = sensor_offset(cloud, observation)
-    from_x, from_y, from_z = place[0] - shift[0], place[1] - shift[1], place[2] - shift[2]
-    if observation.kind == BEARING:
-        east, north = f32(math.sin(observation.value)), f32(math.cos(observation.value))
-        for i in range(len(out)):
-            dx, dy = x[i] - from_x, y[i] - from_y
-            across = dy * east - dx * north
-            angle = arctan2(across, dx * east + dy * north)
-            out[i] = angle
-    else:
-        measured, has_z = f32(observation.value), len(cloud.centre) == 6
-        for i in range(len(out)):
-            dx, dy, dz = x[i] - from_x, y[i] - from_y, (z[i] if has_z else ZERO) - from_z
-            out[i] = measured - np.sqrt(dx * dx + dy * dy + dz * dz)
+            shift = step * (axis == 0), step * (axis == 1), step * (axis == 2)
+            residuals(cloud, sensors, observation, start, shift, scratch[first : first + length])
+        _absorb(scratch, length, f32(observation.std**2), dimensions == 3)
 
 
 @kernel
@@ -100,6 +76,8 @@ def _absorb(scratch: Singles, length: int, noise_variance: f32, has_z: bool) -> 
         innovation, explained = centre + bend, x * x + y * y + z * z
         variance = max(noise_variance + max(left_over, ZERO), SHARPEST * explained)
         weight = ONE / max(variance, innovation * innovation / (GATE * GATE) - explained)
+        if not abs(explained + innovation) < f32(np.inf):  # the model is undefined there
+            x = y = z = innovation = weight = ZERO
         scratch[XX + i] += weight * x * x
         scratch[XY + i] += weight * x * y
         scratch[XZ + i] += weight * x * z

@@ -10,11 +10,11 @@ import numpy as np
 
 from locant.data.arrays import Floats, Indices, Mask, ends_of_runs
 from locant.data.labels import Labels
+from locant.estimators.rows import Rows
 from locant.numerics.compiler import Records, joined
-from locant.sensors.observations import Rows
 
 
-class Leg(NamedTuple):
+class TagBatch(NamedTuple):
     """One tag's part."""
 
     tag: str
@@ -23,11 +23,11 @@ class Leg(NamedTuple):
     rows: Rows
 
     @classmethod
-    def concatenate(cls, parts: Sequence["Leg"]) -> "Leg":
+    def concatenate(cls, parts: Sequence["TagBatch"]) -> "TagBatch":
         return cls(parts[0].tag, *_concatenated(parts))
 
 
-class Legs(NamedTuple):
+class Batch(NamedTuple):
     tag: Labels
     time: Floats
     """On the log's clock; the observations' own times are on their tag's."""
@@ -35,25 +35,23 @@ class Legs(NamedTuple):
     rows: Rows
 
     @classmethod
-    def of(cls, legs: Sequence[Leg]) -> "Legs":
-        codes = np.repeat(np.arange(len(legs), dtype=np.int32), [len(leg.time) for leg in legs])
-        return cls(Labels(codes, tuple(leg.tag for leg in legs)), *_concatenated(legs))
+    def of(cls, parts: Sequence[TagBatch]) -> "Batch":
+        codes = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part.time) for part in parts])
+        return cls(Labels(codes, tuple(part.tag for part in parts)), *_concatenated(parts))
 
-    def each(self) -> Iterator[Leg]:
+    def each(self) -> Iterator[TagBatch]:
         """Views, through which a filter fills the rows."""
         lasts = np.flatnonzero(ends_of_runs(self.tag.codes))
         row_stops = np.cumsum(self.observations["ends_row"])[lasts].tolist()
-        mean, covariance, regimes, doubt, rejected = self.rows
+        mean, covariance, regimes, rejected = self.rows
         start = row = 0
         for tag, last, row_stop in zip(self.tag[lasts], lasts.tolist(), row_stops, strict=True):
             own, filled = slice(start, last + 1), slice(row, row_stop)
-            rows = Rows(
-                mean[filled], covariance[filled], regimes[filled], doubt[filled], rejected[own]
-            )
-            yield Leg(tag, self.time[own], self.observations[own], rows)
+            rows = Rows(mean[filled], covariance[filled], regimes[filled], rejected[own])
+            yield TagBatch(tag, self.time[own], self.observations[own], rows)
             start, row = last + 1, row_stop
 
-    def found(self, allotted: Mask) -> "Legs":
+    def found(self, allotted: Mask) -> "Batch":
         """Without the rows before a first fix, and without the tags that have none yet.
 
         `allotted` marks the observations that would have ended a row.
@@ -65,7 +63,7 @@ class Legs(NamedTuple):
         kept = np.isin(self.tag.codes, self.tag.codes[ends_row])
         *by_row, rejected = self.rows
         rows = Rows._make([*(array[filled] for array in by_row), rejected[kept]])
-        return Legs(self.tag[kept], self.time[kept], self.observations[kept], rows)
+        return Batch(self.tag[kept], self.time[kept], self.observations[kept], rows)
 
 
 def by_name(tag: Labels) -> tuple[Labels, Indices]:
@@ -78,9 +76,9 @@ def by_name(tag: Labels) -> tuple[Labels, Indices]:
     return Labels(codes[order], tuple(tag.names[code] for code in occurring)), order
 
 
-def _concatenated(legs: Sequence[Leg]) -> tuple[Floats, Records, Rows]:
+def _concatenated(parts: Sequence[TagBatch]) -> tuple[Floats, Records, Rows]:
     return (
-        np.concatenate([leg.time for leg in legs]),
-        joined([leg.observations for leg in legs]),
-        Rows(*map(np.concatenate, zip(*(leg.rows for leg in legs), strict=True))),
+        np.concatenate([part.time for part in parts]),
+        joined([part.observations for part in parts]),
+        Rows(*map(np.concatenate, zip(*(part.rows for part in parts), strict=True))),
     )

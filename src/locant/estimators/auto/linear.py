@@ -1,0 +1,285 @@
+"""A Kalman filter and smoother over steps whose measurements have been made linear.
+
+The smoother is the modified Bryson-Frazier form (Bierman, 1977), which inverts nothing. It carries an
+adjoint r and its variance N backwards. They also give each measurement's residual against all the
+others (de Jong, 1989), and the likelihood's gradient by each variance (Koopman and Shephard, 1992).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from locant.estimators.auto.state import AGILITY, CLIMB, Step
+from locant.motion.model import add_noise, decaying, mirror_columns, move, move_back, propagate
+from locant.numerics.algebra import kalman_update, redraw
+from locant.numerics.compiler import Floats, Records, inline, kernel
+
+OBSERVED, EXPECTED, REMEMBERED = range(3)
+"""The columns of the evidence on a variance. The gradient is half of observed less expected."""
+
+
+class Belief(NamedTuple):
+    """A Gaussian. Entries beyond the mean's length are not in use."""
+
+    mean: Floats
+    covariance: Floats
+    dimensions: int
+
+
+class Pass(NamedTuple):
+    """Room for a run through some steps and back."""
+
+    gains: Floats  # (steps, state)
+    innovations: Floats  # (steps, 2): each with its variance; afterwards, against all other steps
+    adjoint: Floats  # (state,)
+    variance: Floats  # (state, state)
+    cross: Floats  # (state,)
+    means: Floats  # (steps or 0, state): the smoothed states, if they are wanted
+    covariances: Floats  # (steps or 0, position and velocity, state); smoothed in the square part
+
+
+def new_pass(steps: int, rows: int, size: int, moving: int) -> Pass:
+    return Pass(
+        gains=np.zeros((steps, size)),
+        innovations=np.zeros((steps, 4)),
+        adjoint=np.zeros(size),
+        variance=np.zeros((size, size)),
+        cross=np.zeros(size + 36),
+        means=np.zeros((rows, size)),
+        covariances=np.zeros((rows, moving, size)),
+    )
+
+
+@kernel
+def predict(belief: Belief, elapsed: float, lifetime: float, agility: float, climb: float) -> None:
+    mean, covariance, dimensions = belief
+    step, noise = decaying(elapsed, lifetime)
+    move(mean, dimensions, step)
+    propagate(covariance, len(mean), dimensions, step)
+    for axis in range(dimensions):
+        add_noise(covariance, dimensions, axis, climb if axis == 2 else agility, noise)
+
+
+@kernel
+def age(belief: Belief, terms: Records) -> None:
+    for index in range(len(terms)):
+        term = terms[index]
+        if term.kept == 1:
+            belief.covariance[term.entry, term.entry] += term.added
+        else:
+            redraw(
+                belief.mean, belief.covariance, len(belief.mean), term.entry, term.kept, term.added
+            )
+
+
+@kernel
+def shear(belief: Belief, scale: int, moved: Floats) -> None:
+    """Keep a longer scale and a smaller path as alike as they were before the estimate moved.
+
+    Else the filter would find that a smaller path needs less acceleration, and shrink it. This is the
+    invariant filter's correction (Barrau and Bonnabel, 2017): P = T P T', T = I - moved e'.
+    """
+    mean, covariance, _ = belief
+    for i in range(len(moved)):
+        for j in range(len(mean)):
+            covariance[i, j] -= moved[i] * covariance[scale, j]
+    for i in range(len(moved)):
+        for j in range(len(moved)):
+            covariance[i, j] -= moved[j] * covariance[i, scale]
+    for i in range(len(moved)):
+        for j in range(i + 1, len(mean)):
+            covariance[j, i] = covariance[i, j]
+
+
+@kernel
+def project(step: Step, terms: Records, vector: Floats, dimensions: int) -> float:
+    """H times a vector of the state's shape."""
+    total = 0.0
+    for i in range(2 * dimensions):
+        total += step.jacobian[i] * vector[i]
+    for index in range(len(terms)):
+        total += terms[index].weight * vector[terms[index].entry]
+    return total
+
+
+@kernel
+def correlate(belief: Belief, step: Step, terms: Records, cross: Floats) -> float:
+    """Fill `cross` with P H', and return H P H'."""
+    for i in range(len(cross)):
+        cross[i] = 0.0
+    for k in range(2 * belief.dimensions + len(terms)):
+        entry, weight = _coefficient(step, terms, k, belief.dimensions)
+        if weight:
+            _add_scaled(cross, weight, belief.covariance[entry])
+    return max(project(step, terms, cross, belief.dimensions), 1e-300)
+
+
+@kernel
+def solve(
+    belief: Belief,
+    steps: Records,
+    terms: Records,
+    lifetime: float,
+    room: Pass,
+    evidence: Floats,
+    clip: float,
+    scale: int,
+) -> None:
+    """Filter from `belief` through the steps, smooth back, and add to the evidence."""
+    size, dimensions = len(belief.mean), belief.dimensions
+    cross = room.cross[:size]
+    for index in range(len(steps)):
+        step, own = steps[index], terms[index][: steps[index].terms]
+        if step.elapsed > 0:
+            predict(belief, step.elapsed, lifetime, step.agility, step.climb)
+            if scale:
+                for i in range(2 * dimensions):
+                    belief.mean[i] -= step.shift[i] * (belief.mean[scale] - step.scale)
+                shear(belief, scale, step.shift[: 2 * dimensions])
+        age(belief, own)
+        predicted = correlate(belief, step, own, cross)
+        innovation = step.target - project(step, own, belief.mean, dimensions)
+        precision = 1 / (predicted + step.variance)
+        room.innovations[index, 0], room.innovations[index, 1] = innovation, precision
+        for i in range(size):
+            room.gains[index, i] = precision * cross[i]
+        kalman_update(
+            belief.mean, belief.covariance, cross, predicted, innovation * precision, precision
+        )
+        if step.row >= 0:
+            for i in range(size):
+                room.means[step.row, i] = belief.mean[i]
+                for j in range(2 * dimensions):
+                    room.covariances[step.row, j, i] = belief.covariance[j, i]
+
+    adjoint = Belief(room.adjoint[:size], room.variance, dimensions)
+    for i in range(size):
+        adjoint.mean[i] = 0.0
+        for j in range(size):
+            adjoint.covariance[i, j] = 0.0
+    for index in range(len(steps) - 1, -1, -1):
+        step, own = steps[index], terms[index][: steps[index].terms]
+        if step.row >= 0:
+            _smooth(adjoint, room.means[step.row], room.covariances[step.row], room.cross)
+        if step.variance < math.inf:
+            _unmeasure(adjoint, step, own, room.gains[index][:size], room.innovations[index], cross)
+            _weigh_noise(step, room.innovations[index], evidence, clip)
+        _unage(adjoint, own, evidence)
+        if step.elapsed > 0:
+            _unpredict(adjoint, step, lifetime, scale, evidence, room.innovations[index])
+
+
+@inline
+def _coefficient(step: Step, terms: Records, k: int, dimensions: int) -> tuple[int, float]:
+    """The entry and the weight of one of H's few coefficients."""
+    if k < 2 * dimensions:
+        return k, step.jacobian[k]
+    return terms[k - 2 * dimensions].entry, terms[k - 2 * dimensions].weight
+
+
+@inline
+def _add_scaled(target: Floats, factor: float, source: Floats) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@inline
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@inline
+def _smooth(adjoint: Belief, mean: Floats, rows: Floats, product: Floats) -> None:
+    """x += P r and P -= P N P, for position and velocity."""
+    size, moving = len(adjoint.mean), len(rows)
+    for i in range(moving):
+        mean[i] += _dot(adjoint.mean, rows[i])
+        for k in range(size):
+            product[k] = _dot(rows[i][:size], adjoint.covariance[k])
+        for j in range(i, moving):
+            product[size + i * moving + j] = rows[i, j] - _dot(product[:size], rows[j])
+    for i in range(moving):
+        for j in range(i, moving):
+            rows[i, j] = rows[j, i] = product[size + i * moving + j]
+
+
+@inline
+def _unmeasure(
+    adjoint: Belief, step: Step, terms: Records, gain: Floats, innovation: Floats, product: Floats
+) -> None:
+    """Back across an update; `innovation` becomes the residual against all the other steps."""
+    r, variance, dimensions = adjoint
+    for i in range(len(r)):
+        product[i] = _dot(gain, variance[i])
+    score = innovation[0] * innovation[1] - _dot(gain, r)
+    information = innovation[1] + _dot(gain, product)
+    count = 2 * dimensions + len(terms)
+    for k in range(count):
+        entry, weight = _coefficient(step, terms, k, dimensions)
+        product[entry] -= weight * information / 2
+    for k in range(count):
+        entry, weight = _coefficient(step, terms, k, dimensions)
+        if weight:
+            r[entry] += weight * score
+            _add_scaled(variance[entry][: len(r)], -weight, product)
+            for i in range(len(r)):
+                variance[i, entry] -= weight * product[i]
+    innovation[0], innovation[1] = score / information, max(1 / information - step.variance, 0.0)
+
+
+@inline
+def _weigh_noise(step: Step, innovation: Floats, evidence: Floats, clip: float) -> None:
+    """As if its path were clear, so that a noise far too small is not blamed on outliers."""
+    if step.parameter >= 0 and math.isfinite(innovation[0]):
+        variance = innovation[1] + step.white
+        share = (1 - step.blocked) * step.white / variance
+        evidence[step.parameter, OBSERVED] += share * min(innovation[0] ** 2 / variance, clip)
+        evidence[step.parameter, EXPECTED] += share
+
+
+@inline
+def _unage(adjoint: Belief, terms: Records, evidence: Floats) -> None:
+    r, variance, _ = adjoint
+    for index in range(len(terms)):
+        term = terms[index]
+        if term.parameter >= 0:
+            evidence[term.parameter, OBSERVED] += term.added * r[term.entry] ** 2
+            evidence[term.parameter, EXPECTED] += term.added * variance[term.entry, term.entry]
+        if term.kept != 1:
+            redraw(r, variance, len(r), term.entry, term.kept, 0.0)
+
+
+@inline
+def _unpredict(
+    adjoint: Belief, step: Step, lifetime: float, scale: int, evidence: Floats, local: Floats
+) -> None:
+    r, variance, dimensions = adjoint
+    local[2] = local[3] = 0.0
+    transition, (pp, pv, vv) = decaying(step.elapsed, lifetime)
+    for p in range(dimensions):
+        v = p + dimensions
+        parameter, density = (CLIMB, step.climb) if p == 2 else (AGILITY, step.agility)
+        observed = pp * r[p] ** 2 + 2 * pv * r[p] * r[v] + vv * r[v] ** 2
+        expected = pp * variance[p, p] + 2 * pv * variance[p, v] + vv * variance[v, v]
+        evidence[parameter, OBSERVED] += density * observed
+        evidence[parameter, EXPECTED] += density * expected
+        if p < 2:
+            local[2], local[3] = local[2] + density * observed, local[3] + density * expected
+    if scale:
+        for i in range(2 * dimensions):
+            r[scale] -= step.shift[i] * r[i]
+            _add_scaled(variance[scale][: len(r)], -step.shift[i], variance[i])
+        for i in range(2 * dimensions):
+            variance[scale, scale] -= step.shift[i] * variance[scale, i]
+        for i in range(len(r)):
+            variance[i, scale] = variance[scale, i]
+    move_back(r, dimensions, transition)
+    for i in range(len(r)):
+        move_back(variance[i], dimensions, transition)
+    for i in range(2 * dimensions):
+        move_back(variance[:, i], dimensions, transition)
+    mirror_columns(variance, len(r), 2 * dimensions)

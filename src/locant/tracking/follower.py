@@ -1,0 +1,125 @@
+"""One tag's life: found, followed by a filter, lost, and found again."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from locant.data.arrays import Floats
+from locant.estimators.base import Filter
+from locant.estimators.fixes import Fix
+from locant.estimators.rows import Rows, count_rows
+from locant.estimators.settings import Settings
+from locant.numerics.compiler import Records
+from locant.sensors.frame import DECIMALS, Frame
+from locant.sensors.observations import TICK
+from locant.tracking.acquisition import Acquisition, LastSeen
+from locant.tracking.batches import TagBatch
+
+
+class Follower:
+    """Feeds one filter, in the local frame and on the tag's own clock."""
+
+    def __init__(
+        self, estimator: Filter, frame: Frame, settings: Settings, first_time: float
+    ) -> None:
+        prior = settings.prior
+        self.filter = estimator
+        self.time = first_time if prior is None or prior.time is None else prior.time
+        """Of the latest measurement, on the log's clock."""
+        self.epoch = self.time
+        """Where the tag's own clock starts."""
+        self.losses = 0
+        self._frame, self._settings = frame, settings
+        self._latest: tuple[Floats, Floats] | None = None
+        self._latest_time = 0.0
+        self._restarts: list[float] = []
+        self._has_filtered = False
+        self._acquisition: Acquisition | None = None
+        self._started = prior is not None
+        # A stated prior asks for the textbook filter, unless that is left to `auto`.
+        estimator.watch["is_on"] = prior is None or settings.filter == "auto"
+        if prior is None:
+            self._acquisition = Acquisition(frame, settings, estimator, None)
+        else:
+            mean = prior.mean.copy()
+            mean[: len(frame.origin)] = np.round(mean[: len(frame.origin)] - frame.origin, DECIMALS)
+            estimator.start_from_prior(replace(prior, mean=mean), 0.0)
+            self._latest = mean, prior.covariance
+
+    @property
+    def lacks_distance(self) -> bool:
+        """Whether bearings have been heard, but nothing yet that says how far away the tag is."""
+        return self._acquisition is not None and self._acquisition.lacks_distance
+
+    def follow(self, batch: TagBatch) -> None:
+        """Fill the batch's rows. Before the first fix, an observation is unmarked as ending one."""
+        _, time, observations, rows = batch
+        self.time = time[-1]
+        while True:
+            if self._acquisition:
+                done, row = self._acquire(self._acquisition, observations, rows)
+            else:
+                done, self._has_filtered = self.filter.run(observations, rows), True
+                row = (
+                    len(rows.mean) if done == len(observations) else count_rows(observations[:done])
+                )
+            if row and self._started:
+                self._latest = rows.mean[row - 1].copy(), rows.covariance[row - 1].copy()
+                self._latest_time = observations[done - 1]["time"]
+            if done == len(observations):
+                return
+            self._acquisition = None if self._acquisition else self._seek_again()
+            observations, rows = observations[done:], rows.after(row, done)
+
+    def smooth(self, batch: TagBatch) -> bool:
+        """Improve all the rows that `follow` has given, in place; say whether it could."""
+        # A filter that never took over from the opening would only invent the distance.
+        if able := len(batch.rows.mean) > 1 and (self._has_filtered or not self.lacks_distance):
+            self.filter.smooth(batch.observations, batch.rows, self._restarts)
+        return able
+
+    def _seek_again(self) -> Acquisition:
+        watch, last_seen = self.filter.watch[0], None
+        self.losses += int(watch["is_lost"])
+        if self._latest is not None and np.isfinite(self._latest[1]).all():
+            times = float(self._latest_time), float(watch["heard"])
+            last_seen = LastSeen(*self._latest, *times, is_lost=bool(watch["is_lost"]))
+        return Acquisition(self._frame, self._settings, self.filter, last_seen)
+
+    def _acquire(
+        self, acquisition: Acquisition, observations: Records, rows: Rows
+    ) -> tuple[int, int]:
+        """Go on until the filter can take over; count the observations and rows that took."""
+        row = 0
+        for done in range(len(observations)):
+            observation = observations[done]
+            is_measured = observation["kind"] != TICK
+            if is_measured and acquisition.is_complete(observation):
+                self._start(acquisition)
+                self._started = True
+                return done, row
+            if is_measured:
+                acquisition.add(observation)
+            # A fix that the next measurement will replace is worth making only for a row.
+            if observation["ends_row"] or not (is_measured and acquisition.is_pending):
+                self._start(acquisition)
+                if self._started:
+                    tick = observations[done : done + 1].copy()
+                    tick["kind"] = TICK
+                    self.filter.run(tick, rows.after(row, done))
+            row += int(observation["ends_row"])
+            observation["ends_row"] &= self._started
+        return len(observations), row
+
+    def _start(self, acquisition: Acquisition) -> None:
+        if (found := acquisition.conclude()) is None:
+            return
+        if isinstance(found, Fix):
+            self.filter.start_from_fix(found, acquisition.heard)
+        else:
+            self.filter.start_from_prior(found, acquisition.time)
+        watch = self.filter.watch[0]
+        watch["heard"] = watch["calm"] = acquisition.time
+        watch["is_lost"], watch["surprised"], self._started = False, 0.0, True
+        if self._latest and acquisition.is_fresh and acquisition.began not in self._restarts[-1:]:
+            self._restarts.append(acquisition.began)
