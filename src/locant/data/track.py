@@ -48,6 +48,8 @@ class Track:
     """What `track` learned about each sensor; empty from anywhere else."""
     georeference: Georeference | None = None
     """That of its site, if it has one. The track's columns then include `lat` and `lon`."""
+    heading: Floats | None = None
+    """With odometry: where the tag faces, as the site states a bearing. NaN while unknown."""
 
     @classmethod
     def from_arrays(
@@ -98,6 +100,7 @@ class Track:
             _join([part.covariance for part in filled]),
             _join([part.regimes for part in filled]),
             georeference=filled[0].georeference,
+            heading=_headings(filled),
         )
         return joined if last.all() and (np.diff(order) > 0).all() else joined[order[last]]
 
@@ -180,6 +183,8 @@ class Track:
                 columns[name] = self.covariance[:, i, j]
         if self.regimes is not None:
             columns.update(zip((f"p_{name}" for name in REGIMES), self.regimes.T, strict=True))
+        if self.heading is not None:
+            columns["heading"] = self.heading
         if self.georeference is not None:
             places = self.georeference.to_globe(self.position)
             columns.update(zip(("lat", "lon", "alt"), places.T, strict=False))
@@ -194,6 +199,7 @@ class Track:
             mean=self.mean[rows],
             covariance=None if self.covariance is None else self.covariance[rows],
             regimes=None if self.regimes is None else self.regimes[rows],
+            heading=None if self.heading is None else self.heading[rows],
         )
 
     def __len__(self) -> int:
@@ -221,6 +227,15 @@ def covariance_names(dimensions: int) -> dict[str, tuple[int, int]]:
         for j in range(len(names))
         for i in range(j + 1)
     }
+
+
+def _headings(parts: Sequence[Track]) -> Floats | None:
+    """Odometry may begin after the first part."""
+    if all(part.heading is None for part in parts):
+        return None
+    return np.concatenate(
+        [np.full(len(part), np.nan) if part.heading is None else part.heading for part in parts]
+    )
 
 
 def _join(columns: Sequence[Floats | None]) -> Floats | None:

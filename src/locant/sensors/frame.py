@@ -17,6 +17,7 @@ from locant.data.site import MOST_SENSORS, Site
 from locant.errors import InputError, counted, some_of
 from locant.numerics.compiler import Records
 from locant.sensors.catalogue import Catalogue
+from locant.sensors.kinds.bearing import to_compass_degrees
 from locant.sensors.observations import LINK, TICK, Space
 from locant.sensors.rig import Rig
 
@@ -49,6 +50,7 @@ class Frame:
         self.unknown: Counter[str] = Counter()
         self.unusable: Counter[str] = Counter()
         self.heard_kinds: set[int] = set()
+        self.has_odometry = False
         self.widest_angle = 0.0
         """In degrees from zero, as logs state them."""
         self._inline: dict[str, int] = {}
@@ -69,6 +71,8 @@ class Frame:
         self.link_ends = np.stack([starts[:, :2], ends[:, :2]], axis=1)
         self.rig = rig = Rig(site, catalogue, self.places, self._reference)
 
+        # The last two entries serve the negative kinds.
+        self._are_inputs = np.array([model.is_input for model in rig.models] + [False] * 2)
         # The last row serves sensors that the site does not list.
         anchors, others = site.anchors, len(site.links) + 1
         native = [rig.kind(each.kinds[0], f"anchor {each.id} measures") for each in anchors]
@@ -94,6 +98,7 @@ class Frame:
             for axis, column in zip("xyz", self._local(log.sensor_position[moved]).T, strict=True):
                 observations[axis][moved] = column
         known = ~np.isnan(observations["x"]) & ((kind == LINK) == (native == LINK))
+        known |= self._are_inputs[kind]
         _count(self.unknown, log.sensor, ~known)
 
         value, usable = log.value, np.abs(log.value) < LONGEST_RANGE
@@ -110,9 +115,17 @@ class Frame:
             if code != LINK and self.rig.models[code].has_reference:
                 known &= self._refer(code, observations, log, (kind == code) & known)
         self.heard_kinds.update(present)
+        self.has_odometry |= bool(self._are_inputs[present].any())
         observations["kind"] = np.where(usable, kind, TICK)
         _count(self.unusable, log.sensor, known & ~usable)
         return observations, known
+
+    def stated_headings(self, radians: Floats) -> Floats | None:
+        """From anticlockwise of +x to the site's convention; None unless there is odometry."""
+        if not self.has_odometry:
+            return None
+        gain, shift = to_compass_degrees(self.site)
+        return np.asarray((90 - np.degrees(radians) - shift) / gain % (360 / abs(gain)))
 
     def warnings(self) -> list[str]:
         messages = []
@@ -125,6 +138,7 @@ class Frame:
             links = ", or a link's is neither 0 nor 1" if self.site.links else ""
             messages.append(f"left out {_tally(self.unusable)}: {fault}{links}")
         heard = [self.rig.models[kind] for kind in self.heard_kinds - {LINK}]
+        heard = [model for model in heard if not model.is_input]
         if self.space.dimensions == 3 and heard and all(each.line_of_sight for each in heard):
             messages.append(
                 f"{heard[0].plural} say nothing of the height; give the tag's own with --height"

@@ -31,8 +31,15 @@ class Observation(Protocol):
     x: float
     y: float
     z: float
+    reckoned_x: float  # where odometry alone puts the tag, in a frame of its own; see `Reckoning`
+    reckoned_y: float
+    reckoned_yaw: float
+    speed: np.float32
+    yaw_rate: np.float32
+    lift: np.float32  # of this tag above the plane of the track
     sensor: np.int32
     reference: np.int32  # the second sensor, or -1
+    spell: np.int16  # of unbroken odometry, or 0 without
     kind: np.int8  # an index into the models, or one of the codes above
     ends_row: bool  # the last measurement of its time, after which the track gets a row
 
@@ -119,7 +126,8 @@ def steepness(jacobian: Kinematics, dimensions: int) -> float:
 
 @inline
 def distance_to(observation: Observation, tag: Kinematics) -> float:
-    dx, dy, dz = tag[0] - observation.x, tag[1] - observation.y, tag[2] - observation.z
+    dx, dy = tag[0] - observation.x, tag[1] - observation.y
+    dz = tag[2] + np.float64(observation.lift) - observation.z
     return math.sqrt(dx * dx + dy * dy + dz * dz + 1e-12)
 
 
@@ -133,10 +141,11 @@ def probe(sensors: Sensors, observation: Observation, tag: Kinematics) -> Linear
     """Like `linearise`, for a search that may stray to where the model is undefined."""
     model, poses, origin = sensors.models[observation.kind], sensors.poses, sensors.origin
     place = (observation.x, observation.y, observation.z, origin[0], origin[1], origin[2])
+    x, y, z, vx, vy, vz = tag
     found = call_with_numbers(
         model.address,
-        tag + place,
-        poses[min(observation.sensor, len(poses) - 1)],
+        (x, y, z + np.float64(observation.lift), vx, vy, vz) + place,  # noqa: RUF005 - for Numba
+        poses[min(int(observation.sensor), len(poses) - 1)],
         poses[observation.reference],
     )
     jacobian = found[1:]

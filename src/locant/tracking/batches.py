@@ -43,11 +43,10 @@ class Batch(NamedTuple):
         """Views, through which a filter fills the rows."""
         lasts = np.flatnonzero(ends_of_runs(self.tag.codes))
         row_stops = np.cumsum(self.observations["ends_row"])[lasts].tolist()
-        mean, covariance, regimes, rejected = self.rows
         start = row = 0
         for tag, last, row_stop in zip(self.tag[lasts], lasts.tolist(), row_stops, strict=True):
-            own, filled = slice(start, last + 1), slice(row, row_stop)
-            rows = Rows(mean[filled], covariance[filled], regimes[filled], rejected[own])
+            own = slice(start, last + 1)
+            rows = self.rows.part(slice(row, row_stop), own)
             yield TagBatch(tag, self.time[own], self.observations[own], rows)
             start, row = last + 1, row_stop
 
@@ -61,8 +60,7 @@ class Batch(NamedTuple):
         if filled.all():
             return self
         kept = np.isin(self.tag.codes, self.tag.codes[ends_row])
-        *by_row, rejected = self.rows
-        rows = Rows._make([*(array[filled] for array in by_row), rejected[kept]])
+        rows = self.rows.part(filled, kept)
         return Batch(self.tag[kept], self.time[kept], self.observations[kept], rows)
 
 

@@ -14,6 +14,7 @@ from locant.sensors.frame import DECIMALS, Frame
 from locant.sensors.observations import TICK
 from locant.tracking.acquisition import Acquisition, LastSeen
 from locant.tracking.batches import TagBatch
+from locant.tracking.reckoning import Reckoning
 
 
 class Follower:
@@ -35,6 +36,7 @@ class Follower:
         self._restarts: list[float] = []
         self._has_filtered = False
         self._acquisition: Acquisition | None = None
+        self._reckoning: Reckoning | None = None
         self._started = prior is not None
         # A stated prior asks for the textbook filter, unless that is left to `auto`.
         estimator.watch["is_on"] = prior is None or settings.filter == "auto"
@@ -55,6 +57,9 @@ class Follower:
         """Fill the batch's rows. Before the first fix, an observation is unmarked as ending one."""
         _, time, observations, rows = batch
         self.time = time[-1]
+        if self._frame.has_odometry:
+            self._reckoning = self._reckoning or Reckoning(self._frame.rig)
+            self._reckoning.add(observations)
         while True:
             if self._acquisition:
                 done, row = self._acquire(self._acquisition, observations, rows)

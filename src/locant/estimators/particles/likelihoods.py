@@ -50,7 +50,7 @@ def residuals(
     """Measured minus predicted, for the particles from `start` on, each moved by `shift`."""
     dimensions, poses, origin = len(cloud.centre) // 2, sensors.poses, sensors.origin
     x, y, z, vx, vy, vz = kinematics_of(cloud.centre, dimensions)
-    centre = x + shift[0], y + shift[1], z + shift[2], vx, vy, vz
+    centre = x + shift[0], y + shift[1], z + shift[2] + np.float64(observation.lift), vx, vy, vz
     place = observation.x, observation.y, observation.z, origin[0], origin[1], origin[2]
     layout = np.float64(len(out)), np.float64(len(cloud.weights)), np.float64(dimensions)
     call_with_numbers(
