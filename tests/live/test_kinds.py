@@ -39,7 +39,9 @@ def rows_of(log):
 
 
 @pytest.mark.parametrize("form", ["csv", "json"])
-@pytest.mark.parametrize("kind", [*catalogue(), "blocked"])
+@pytest.mark.parametrize(
+    "kind", [*(k for k, m in catalogue().items() if not m.is_input), "blocked"]
+)
 def test_each_kind_reads_as_in_a_table(kind, form):
     sensor = "door" if kind == "blocked" else "B"
     records = [{"time": t, "sensor": sensor, "reference": "A", kind: t % 2} for t in (1, 3, 5)]

@@ -68,6 +68,10 @@ Pattern = Annotated[
         help="A board's own line, such as '{anchor}: {range_cm} cm'; it may be repeated.",
     ),
 ]
+SignalSpeed = Annotated[
+    str | None,
+    Option(metavar="M_S", help="For arrival times: light (default), air, water, or a number."),
+]
 BoundsText = Annotated[
     str | None,
     Option(
@@ -178,6 +182,7 @@ def _of_logs(
             help="Of a bag or an MQTT dump; it may be repeated, and hold *, {tag} and {anchor}.",
         ),
     ] = None,
+    signal_speed: SignalSpeed = None,
 ) -> None:
     """The further fields of `LogOptions`."""
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from locant.data.site import Site
 from locant.devices import dwm1001, linktrack, marvelmind, sketches
+from locant.devices.arrivals import speed_of
 from locant.devices.dwm3001 import Dwm3001Decoder
 from locant.devices.frames import FrameSplitter
 from locant.devices.ftm import FtmDecoder
@@ -30,7 +31,8 @@ _COUNTED = {None: "unreadable_lines", Aside.POSITION: "position_lines"}
 
 
 def conventions_for(wire: Wire, site: Site, models: Catalogue) -> Conventions:
-    return Conventions(site, models, wire.time_unit, wire.length_unit, parse_names(wire.columns)[1])
+    renamed, speed = parse_names(wire.columns)[1], speed_of(wire.signal_speed)
+    return Conventions(site, models, wire.time_unit, wire.length_unit, renamed, speed)
 
 
 class Decoder:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections import Counter, OrderedDict
+from collections import Counter, OrderedDict, deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from locant.data.labels import Labels
 from locant.data.measurements import DEFAULT_TAG, KIND_NAMES, Measurements
-from locant.data.site import Site, plain_id
+from locant.data.site import Site
 from locant.devices.chunks import Chunk
 from locant.devices.clocks import DeviceClock, Metronome, Timed
 from locant.devices.decoding import Decoder, conventions_for
@@ -18,13 +18,15 @@ from locant.devices.rounds import Measurement, Round
 from locant.devices.wire import Wire
 from locant.errors import counted, some_of
 from locant.sensors.catalogue import Catalogue, catalogue
-from locant.tables.meanings import sensor_numbered
+from locant.tables.meanings import ARRIVAL, sensor_numbered, sensor_order
 from locant.tables.stamps import DAY
 
 MOST_STREAMS = 4096
 MOST_CLOCKS = 10_000
 MOST_STATED_ANCHORS = 1000
 """Of those that are not in the site, and whose places come with their ranges."""
+MOST_WAITING = 64
+"""Lines of odometry that are kept until a first tag is heard."""
 LONGEST_NAME = 128
 LONGEST_LENGTH = 1e7
 UNIX_TIMES = 1e9
@@ -39,6 +41,7 @@ DISCARDS = {
     "failed_ranges": ("range", "of zero or absurd length"),
     "misnamed_ranges": ("range", "with an overlong or unprintable name"),
     "unnamed_ranges": ("range", "whose line names no anchor"),
+    "untagged_odometry": ("value", "of odometry that names none of the tags"),
     "unknown_anchor_ranges": ("range", "to anchors that are not in the site"),
     "mistimed_ranges": ("range", "with a garbled time"),
     "late_ranges": ("range", "that came too late"),
@@ -48,6 +51,8 @@ DISCARDS = {
     "retained_messages": ("message", "that the broker had retained"),
 }
 """Why input is left out: the name of each count, its unit and its wording."""
+
+_sort_key = functools.lru_cache(maxsize=4096)(sensor_order)
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -97,9 +102,19 @@ class Feed:
         self._clocks: OrderedDict[str, DeviceClock] = OrderedDict()
         self._metronomes: OrderedDict[str, Metronome] = OrderedDict()
         self._stated: set[str] = set()
+        self._tags: dict[str, None] = {}
+        """Those that sensors have measured."""
+        self._waiting: deque[tuple[Round, str, float | None]] = deque(maxlen=MOST_WAITING)
+        self._inputs = {k for k, model in self._conventions.models.items() if model.is_input}
+        self._of_time = {ARRIVAL, *self._conventions.with_reference}
         self._dimensions = site.dimensions if site.anchors else None
         self._site_id = functools.lru_cache(maxsize=4096)(self._find)
         self._new_decoder("")  # options that cannot work fail now
+
+    @property
+    def has_odometry(self) -> bool:
+        """Whether some has come, or a header has announced it."""
+        return self._conventions.has_odometry
 
     def take(self, chunk: Chunk) -> list[Reading]:
         stream = (chunk.sender, chunk.connection)
@@ -112,21 +127,19 @@ class Feed:
         readings = []
         # Under a topic that names the anchor and no tag, the sender is no tag either.
         sender = "" if decoder.names else chunk.sender
+        arrival = None if self._saved else chunk.arrival
         for report in _joined(decoder.feed(_on_one_line(chunk), chunk.kind == "message")):
             self.device = decoder.device
-            tag = report.tag or sender or DEFAULT_TAG
-            if _is_name(tag):
-                arrival = None if self._saved else chunk.arrival
-                readings += self._readings(tag, self._timed(tag, report, arrival))
-            else:
-                self.counts["misnamed_ranges"] += len(report.measurements)
+            readings += self._tagged(report, sender, arrival)
         self.has_ranges |= bool(readings)
         self.is_garbled = decoder.is_garbled
         return readings
 
     def finish(self) -> list[Reading]:
-        """What was held back because its time was in doubt."""
-        return [
+        """What was held back because its time or its tag was in doubt."""
+        self._tags.setdefault(DEFAULT_TAG)
+        waiting = [each for held in self._waiting for each in self._tagged(*held)]
+        return waiting + [
             reading
             for tag, clock in self._clocks.items()
             for reading in self._readings(tag, clock.finish())
@@ -148,6 +161,33 @@ class Feed:
 
     def _new_decoder(self, sender: str) -> Decoder:
         return Decoder(self._wire, self.counts, self._conventions, sender)
+
+    def _tagged(self, report: Round, sender: str, arrival: float | None) -> list[Reading]:
+        tag, earlier = report.tag or sender or DEFAULT_TAG, []
+        if not _is_name(tag):
+            self.counts["misnamed_ranges"] += len(report.measurements)
+            return []
+        if tag in self._tags or not report.measurements:
+            pass
+        elif report.measurements[-1].kind not in self._inputs:  # odometry is first in a row
+            if len(self._tags) < MOST_CLOCKS:
+                self._tags[tag] = None
+            while self._waiting:
+                earlier += self._tagged(*self._waiting.popleft())
+        elif not report.tag:
+            return self._of_the_only_tag(report, sender, arrival)
+        return earlier + self._readings(tag, self._timed(tag, report, arrival))
+
+    def _of_the_only_tag(self, report: Round, sender: str, arrival: float | None) -> list[Reading]:
+        """Odometry that names no tag, from a sender that is none."""
+        if len(self._tags) == 1:
+            (tag,) = self._tags
+            return self._readings(tag, self._timed(tag, report, arrival))
+        if self._tags:
+            self.counts["untagged_odometry"] += len(report.measurements)
+        else:
+            self._waiting.append((report, sender, arrival))
+        return []
 
     def _timed(self, tag: str, report: Round, arrival: float | None) -> list[Timed]:
         """By the board's clock, else the stated rate, else the stamp, else the arrival."""
@@ -174,6 +214,8 @@ class Feed:
             return False
         if arrival is None:
             return bool(self._saved and self._saved.uses_clock)
+        if report.measurements and report.measurements[-1].kind == ARRIVAL:
+            return True  # sound takes seconds to reach all, and the rows' time ties them
         return not (report.is_clock_rough or clock.is_stuck(report.clock, arrival))
 
     def _readings(self, tag: str, rounds: Iterable[Timed]) -> list[Reading]:
@@ -190,7 +232,11 @@ class Feed:
         sensor = sensor or self._unnamed or ""
         if kind not in self._distances:
             self.noun = "measurement"
-        is_absurd = abs(value) >= LONGEST_LENGTH or (place and math.hypot(*place) > LONGEST_LENGTH)
+        if kind in self._inputs:
+            return measured
+        # Sound that is taken for light gives absurd differences, whose cause the tracker names.
+        is_absurd = abs(value) >= LONGEST_LENGTH and kind not in self._of_time
+        is_absurd |= bool(place and math.hypot(*place) > LONGEST_LENGTH)
         if is_absurd or (not value and kind in self._distances):
             self.counts["failed_ranges"] += 1
         elif not sensor:
@@ -256,11 +302,6 @@ def as_measurements(readings: Sequence[Reading]) -> Measurements:
         _labels(references) if any(references) else None,
         names,
     )
-
-
-@functools.lru_cache(maxsize=4096)
-def _sort_key(anchor: str) -> tuple[str, str]:
-    return plain_id(anchor), anchor
 
 
 def _labels(names: Sequence[str]) -> Labels:

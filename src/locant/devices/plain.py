@@ -13,6 +13,7 @@ from locant.devices.rounds import Aside, Decoded, Measurement, Round
 from locant.devices.rows import Conventions, RowLayout, joined
 from locant.errors import InputError
 from locant.tables.groups import Groups, continued, find_groups, goes_on
+from locant.tables.json_text import with_exact_arrivals
 from locant.tables.meanings import NATIVE
 from locant.tables.patterns import Pattern
 from locant.tables.records import Flattener
@@ -132,7 +133,7 @@ class CsvDecoder:
         header = _Header(cells, self._conventions, False)
         if not (layout := header.layout):
             return None
-        if (layout.is_long and layout.sensor is not None) or layout.is_position:
+        if (layout.is_long and layout.sensor is not None) or layout.is_position or layout.odometry:
             # A header spliced to a row has numbers in it.
             return header if all(number(cell) is None for cell in cells) else None
         is_named = layout.time == 0 or len(layout.known_sensors) == len(layout.sensors)
@@ -145,7 +146,7 @@ class CsvDecoder:
 
 def stated_header(names: Sequence[str], conventions: Conventions) -> _Header:
     header = _Header(names, conventions, True)
-    if not header.layout or not (header.layout.is_long or len(header.layout.sensors) > 1):
+    if not header.layout or not (header.layout.has_kinds or len(header.layout.sensors) > 1):
         raise InputError(
             "--columns must name every column of a line, such as time,tag,anchor,range, not "
             f"{','.join(names)!r}"
@@ -164,7 +165,7 @@ class JsonDecoder:
         start = 0 if line.startswith("[{") else line.find("{")
         text = line[max(start, 0) :].rstrip(",")
         try:
-            value = json.loads(text) if text.endswith(("}", "]")) else None
+            value = json.loads(with_exact_arrivals(text)) if text.endswith(("}", "]")) else None
             records = value if isinstance(value, list) else [value]
             rows = [
                 row for each in records if isinstance(each, dict) for row in self._flatten(each)
@@ -197,7 +198,7 @@ class PatternDecoder:
 
 def decode_record(record: Mapping[str, Any], conventions: Conventions) -> Decoded:
     layout = conventions.layout(tuple(record))
-    if layout and (layout.is_long or layout.is_position or layout.known_sensors):
+    if layout and (layout.has_kinds or layout.is_position or layout.known_sensors):
         return layout.decode(list(record.values()), only_known=True)
     return None
 

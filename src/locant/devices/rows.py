@@ -7,15 +7,16 @@ from functools import lru_cache, partial
 from typing import Any
 
 from locant.data.site import Site
+from locant.devices.arrivals import LIGHT, Stamps
 from locant.devices.objects import number
 from locant.devices.rounds import Aside, Decoded, Measurement, Round
 from locant.errors import InputError
 from locant.sensors.catalogue import Catalogue
 from locant.tables import meanings
 from locant.tables.columns import Headings
-from locant.tables.headers import ANGLE_UNITS, LENGTH_UNITS, PACKED_TIME, TIME_UNITS
+from locant.tables.headers import ANGLE_UNITS, LENGTH_UNITS, PACKED_TIME, TIME_UNITS, rate_factor
 from locant.tables.links import name_link_columns
-from locant.tables.meanings import LINK, NATIVE
+from locant.tables.meanings import ARRIVAL, LINK, NATIVE, ODOMETRY
 from locant.tables.stamps import DAY, HOUR, packed_seconds, unix_unit
 from locant.tables.states import state_named
 
@@ -36,11 +37,14 @@ class Conventions:
         time_unit: str | None = None,
         length_unit: str | None = None,
         renamed: Mapping[str, str] | None = None,
+        signal_speed: float = LIGHT,
     ) -> None:
         """The units hold where a heading states none. `renamed` has headings by their new names."""
         self.site, self.models = site, models
         self.time_unit, self.length_unit = time_unit, length_unit or "m"
-        self.renamed = renamed or {}
+        self.renamed, self.signal_speed = renamed or {}, signal_speed
+        self.has_odometry = False
+        """Whether a header or a record has had its columns."""
         self.with_reference = {kind for kind, model in models.items() if model.has_reference}
         self.layout = lru_cache(maxsize=256)(self._layout)
         self.kind_of = lru_cache(maxsize=4096)(self._kind_of)
@@ -87,17 +91,25 @@ class RowLayout:
             (kind, column, meanings.std_column(table, kind, conventions.models, len(values) == 1))
             for kind, column in values.items()
         ]
+        self.odometry = [
+            (kind, column, rate_factor(table.headings[column], conventions.models[kind].unit))
+            for kind, column in meanings.odometry_columns(table, conventions.models).items()
+        ]
+        conventions.has_odometry |= bool(self.odometry)
         others = set(range(self.width)) - {self.time, self._tag, table.find("link")}
         self._is_trigger = table.find("link") is not None and not others
         """Whether a row only names a link, which was broken then."""
         self.is_long = bool(values) or self._is_trigger
+        self.has_kinds = self.is_long or bool(self.odometry)
+        """Whether its headings name what is measured."""
         self._x = table.find("x")
-        self.is_position = not values and None not in (self._x, table.find("y"))
+        self.is_position = not (values or self.odometry) and None not in (self._x, table.find("y"))
         self.sensors: dict[int, str] = {}
         """The columns of a wide row."""
         self.known_sensors: dict[int, str] = {}
+        taken = (self.time, self._tag, *(column for _, column, _ in self.odometry))
         for column, heading in enumerate(table.headings):
-            if not self.is_long and heading.key and column not in (self.time, self._tag):
+            if not self.is_long and heading.key and column not in taken:
                 self.sensors[column] = heading.name
                 if (index := meanings.sensor_headed(heading, conventions.site)) >= 0:
                     self.sensors[column] = self.known_sensors[column] = conventions.site.ids[index]
@@ -110,7 +122,7 @@ class RowLayout:
         in_order = (self.time, self._tag, self.sensor, self.width) == (0, 1, 2, 4)
         has_units = self._conventions.length_unit != "m" or self._time_unit not in ("", "s")
         if in_order and self._values and not has_units and self._headings[3].unit in (None, "m"):
-            return self._values[0][0]
+            return None if self._values[0][0] == ARRIVAL else self._values[0][0]
         return None
 
     def decode(self, cells: Cells, only_known: bool = False) -> Decoded:
@@ -118,15 +130,24 @@ class RowLayout:
             return None if number(cells[self._x or 0]) is None else Aside.POSITION
         try:
             clock, wraps_at = (None, None) if self.time is None else self._time(cells[self.time])
+            only_known |= bool(self.odometry)
+            measured = self._long(cells) if self.is_long else self._wide(cells, only_known)
             return Round(
-                self._long(cells) if self.is_long else self._wide(cells, only_known),
+                self._on_board(cells) + measured if self.odometry else measured,
                 None if self._tag is None else _name(cells[self._tag]),
                 clock,
                 wraps_at,
-                partial=self.is_long,
+                partial=self.is_long or bool(self.odometry and not measured),
             )
         except ValueError:
             return None
+
+    def _on_board(self, cells: Cells) -> tuple[Measurement, ...]:
+        return tuple(
+            Measurement(ODOMETRY, _scaled(factor, cells[column]), kind=kind)
+            for kind, column, factor in self.odometry
+            if cells[column] not in _FAILED
+        )
 
     def _long(self, cells: Cells) -> tuple[Measurement, ...]:
         if self._is_trigger and self.sensor is not None:
@@ -168,7 +189,12 @@ class RowLayout:
         if kind == LINK:
             return _state
         model = conventions.models.get(kind)
-        if model is None or model.unit == "m":
+        if model is None and kind == ARRIVAL:
+            stamps = Stamps(unit if unit and unit in TIME_UNITS else "s", conventions.signal_speed)
+            return lambda cell: stamps(cell, _scaled(1.0, cell))
+        if model and model.has_reference and model.unit == "m" and unit in TIME_UNITS:
+            factor = TIME_UNITS[unit] * conventions.signal_speed
+        elif model is None or model.unit == "m":
             factor = LENGTH_UNITS.get(unit or "", LENGTH_UNITS[conventions.length_unit])
         elif model.convention and unit in ANGLE_UNITS:
             factor = ANGLE_UNITS[unit] / conventions.site.angles.radians_per_unit

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from locant.devices.arrivals import speed_of
 from locant.errors import InputError
 from locant.tables.columns import parse_names
 from locant.tables.headers import LENGTH_UNITS, PACKED_TIME, TIME_UNITS, unit_named
@@ -43,6 +44,8 @@ class Wire:
     """It overrules the device. Several are parted by line ends."""
     topic: str | None = None
     """Its parts may name the tag and the anchor."""
+    signal_speed: float | str | None = None
+    """Metres a second or a medium, for times of arrival and their differences."""
 
     def __post_init__(self) -> None:
         if self.device is not None:
@@ -60,6 +63,7 @@ class Wire:
                 raise InputError(f"--{option} must be one of {', '.join(known)}, not {value!r}")
         if self.rate is not None and not (math.isfinite(self.rate) and 1e-3 <= self.rate <= 1e5):
             raise InputError(f"--rate must be from 0.001 to 100,000 a second, not {self.rate}")
+        speed_of(self.signal_speed)
         self._tidy_texts()
 
     def _tidy_texts(self) -> None:

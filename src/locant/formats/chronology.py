@@ -104,7 +104,8 @@ def _overlap(before: Measurements, after: Measurements) -> bool:
 
 def _share_a_sensor(before: Measurements, after: Measurements) -> bool:
     same = (before.tag == after.tag[0]) & (before.sensor == after.sensor[0])
-    return bool((same & (before.kind == after.kind[0])).any())
+    kind = after.kind_names[after.kind[0]]
+    return bool((same & (before.kinds_among([kind]) == 0)).any())
 
 
 def warn_of_coarse_times(log: Measurements, name: str, cure: str | None = None) -> None:

@@ -26,6 +26,10 @@ class Dialect(NamedTuple):
     unused: tuple[str, ...] = ()
     mends: tuple[Mend, ...] = ()
 
+    @property
+    def is_odometry(self) -> bool:
+        return "yaw_rate" in self.names
+
     def name_columns(self, table: Table) -> None:
         for name, field in self.names.items():
             column, meant = _column(table, field), parse_heading(name)
@@ -104,7 +108,14 @@ def _a_tag_for_each_antenna(table: Table, _: Site) -> None:
             table.put(tag, names)
 
 
+def _twist(path: str) -> Dialect:
+    """Its velocities are in the vehicle's own axes, of which x points ahead."""
+    names = {"speed": f"{path}linear.x", "yaw_rate": f"{path}angular.z"}
+    return Dialect(tuple(names.values()), names)
+
+
 DIALECTS = (
+    *map(_twist, ("twist.twist.", "twist.", "")),
     Dialect(("role", "nodes.role", "nodes.dis"), unused=("nodes.angle",), mends=(_by_roles,)),
     Dialect(
         ("requester_id", "responder_id", "distance"),

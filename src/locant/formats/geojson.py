@@ -85,9 +85,13 @@ def write_geojson(track: Track, file: BinaryIO, dates: Dates) -> None:
         for start, stop in pairwise([*np.flatnonzero(starts[rows]), len(rows)]):
             line, when = places[rows[start:stop]].tolist(), times.gather(rows[start:stop]).to_list()
             kind, coordinates = ("LineString", line) if len(line) > 1 else ("Point", line[0])
+            properties = {"tag": tag, "start": when[0], "end": when[-1], "times": when}
+            if track.heading is not None:
+                headings = track.heading[rows[start:stop]].tolist()
+                properties["headings"] = [None if np.isnan(each) else each for each in headings]
             feature = {
                 "type": "Feature",
-                "properties": {"tag": tag, "start": when[0], "end": when[-1], "times": when},
+                "properties": properties,
                 "geometry": {"type": kind, "coordinates": coordinates},
             }
             file.write((separator + json.dumps(feature)).encode())

@@ -6,7 +6,9 @@ import os
 from pathlib import Path
 
 from locant.errors import LocantError
-from locant.files import unwritable
+from locant.files import replacing, unwritable
+
+_APPEND = os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)
 
 
 class GrowingFile:
@@ -36,14 +38,25 @@ class GrowingFile:
             ) from None
         self._size += len(lines)
 
+    def add_column(self, heading: str, before_last: int) -> bool:
+        """Rewrite a CSV file with an empty column before so many last ones. A pipe cannot be."""
+        if not self.path.is_file():
+            return False
+        with replacing(self.path) as new, self.path.open("rb") as old:
+            for number, line in enumerate(old):
+                first, *last = line.removesuffix(b"\n").rsplit(b",", before_last)
+                new.write(b",".join([first, b"" if number else heading.encode(), *last]) + b"\n")
+            os.close(self._descriptor)  # Windows replaces no open file
+        self._descriptor, self._size = os.open(self.path, _APPEND), self.path.stat().st_size
+        return True
+
     def close(self) -> None:
         with contextlib.suppress(OSError):  # pipes and devices cannot be synchronised
             os.fsync(self._descriptor)
         os.close(self._descriptor)
 
     def _open(self, replace: bool) -> int:
-        flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0)
-        wanted = self.path
+        flags, wanted = _APPEND, self.path
         if replace or (wanted.exists() and not (wanted.is_file() and wanted.stat().st_size)):
             return os.open(wanted, flags | (os.O_TRUNC if replace else 0), 0o666)
         numbers = itertools.count(1)

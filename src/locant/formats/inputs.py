@@ -53,6 +53,7 @@ class LogOptions(ReadOptions):
     rate: float | None = None
     pattern: str | Sequence[str] | None = None
     topic: str | Sequence[str] | None = None
+    signal_speed: float | str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -66,7 +67,7 @@ class LogOptions(ReadOptions):
     @property
     def of_wire(self) -> dict[str, Any]:
         """Those that are stated, as fields of `Wire`."""
-        names = ("device", "rate", "columns", "time_unit", "length_unit", "pattern")
+        names = ("device", "rate", "columns", "time_unit", "length_unit", "pattern", "signal_speed")
         stated = {name: getattr(self, name) for name in names}
         stated["topic"] = next((each.text for each in self.topics), None)
         return {name: value for name, value in stated.items() if value is not None}
@@ -213,7 +214,7 @@ class Opener:
             name_by_topic(table, topic)
         if capture := self._capture_in(table):
             return capture
-        if self._of_tags and not meanings.value_columns(table, self._models):
+        if self._of_tags and not meanings.has_kinds(table, self._models):
             self._refuse_positions(table)
             doubt_an_array(table, self._site)
         if not table.has_header:
@@ -224,7 +225,7 @@ class Opener:
         return Tabled(table, supply_time(table, options.rate, self._timed))
 
     def _capture_in(self, table: Table) -> Capture | None:
-        if meanings.value_columns(table, self._models) or not (lines := lines_in(table)):
+        if meanings.has_kinds(table, self._models) or not (lines := lines_in(table)):
             return None
         options = replace(self._options, columns=None, time_unit=None, topic=None)
         return self._capture(lines, table.name, options)

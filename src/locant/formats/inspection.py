@@ -10,6 +10,7 @@ import numpy as np
 
 from locant.data.measurements import Measurements
 from locant.data.site import Site
+from locant.devices.arrivals import speed_of
 from locant.errors import InputError, LocantWarning, MissingOptionError, PositionsOnlyError
 from locant.files import FilePath
 from locant.formats.bags import is_bag, topics_of
@@ -19,7 +20,7 @@ from locant.formats.log_tables import log_of_table
 from locant.formats.timings import holds_timings
 from locant.sensors.catalogue import catalogue
 from locant.tables.headers import SYNONYMS
-from locant.tables.meanings import NATIVE, SLOT, sensor_headed, value_columns
+from locant.tables.meanings import NATIVE, SLOT, odometry_columns, sensor_headed, value_columns
 from locant.tables.stamps import likely_unit
 from locant.tables.table import Table
 
@@ -106,13 +107,15 @@ def _with_guesses(
 def _read(found: Inspection, path: FilePath, site: Site, options: Mapping[str, Any]) -> str:
     is_untimed = "rate" in options and options["rate"] is None
     opener = Opener(LogOptions.of(options), site, timed=not is_untimed)
-    logs = []
+    logs, speed = [], speed_of(options.get("signal_speed"))
     for part in opener.parts(path):
         if isinstance(part, Tabled) and (job := _other_job(part.table)):
             found.format = f"{part.table.form} of {_OTHER_JOBS[job]}"
             return job
         logs.append(
-            _of_capture(found, part) if isinstance(part, Capture) else _of_table(found, part, site)
+            _of_capture(found, part)
+            if isinstance(part, Capture)
+            else _of_table(found, part, site, speed)
         )
     _summarise(found, Measurements.concatenate(logs), site)
     if found.clock == "none":
@@ -133,9 +136,9 @@ def _of_capture(found: Inspection, capture: Capture) -> Measurements:
     return capture.log
 
 
-def _of_table(found: Inspection, part: Tabled, site: Site) -> Measurements:
+def _of_table(found: Inspection, part: Tabled, site: Site, speed: float) -> Measurements:
     table = part.table
-    log = log_of_table(table, site, catalogue())
+    log = log_of_table(table, site, catalogue(), speed)
     roles = _roles(table, site, log)
     time = next((column for column, role in roles.items() if role in ("time", "date")), 0)
     found.format = table.form
@@ -156,6 +159,7 @@ def _of_table(found: Inspection, part: Tabled, site: Site) -> Measurements:
 def _roles(table: Table, site: Site, log: Measurements) -> dict[int, str]:
     """What each column was taken for in reading the `log`."""
     roles = {column: role for role in _ROLES if (column := _find(table, role)) is not None}
+    roles |= {column: kind for kind, column in odometry_columns(table, catalogue()).items()}
     if (sensor := table.find("sensor", "link", "id", "sensor_x")) is not None:
         roles.setdefault(sensor, "sensor")
         roles |= {column: kind for kind, column in value_columns(table, catalogue()).items()}

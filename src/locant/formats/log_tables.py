@@ -1,6 +1,8 @@
 """A log as a table: long (a row a measurement) or wide (a column a sensor)."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +10,9 @@ from locant.data.arrays import Floats, Mask
 from locant.data.labels import Labels
 from locant.data.measurements import DEFAULT_TAG, KIND_NAMES, Kind, Measurements
 from locant.data.site import Site
-from locant.errors import InputError, counted, some_of, warn
+from locant.devices.arrivals import LIGHT
+from locant.errors import InputError, blaming, counted, some_of, warn
+from locant.formats.arrival_tables import read_arrivals
 from locant.formats.chronology import (
     seconds_and_fraction,
     unwrapped,
@@ -17,12 +21,24 @@ from locant.formats.chronology import (
 )
 from locant.formats.mixed_tags import warn_of_mixed_tags
 from locant.sensors.catalogue import Catalogue, unknown_kind
-from locant.tables.headers import ANGLE_UNITS, is_row_counter
-from locant.tables.meanings import LINK, NATIVE, sensor_headed, std_column, value_columns
+from locant.tables.headers import ANGLE_UNITS, TIME_UNITS, is_row_counter, rate_factor
+from locant.tables.meanings import (
+    ARRIVAL,
+    LINK,
+    NATIVE,
+    ODOMETRY,
+    odometry_columns,
+    sensor_headed,
+    std_column,
+    value_columns,
+)
 from locant.tables.table import Table
 
 LONE_SENSOR = "sensor"
 """The name of a moving sensor in a log that names none."""
+
+Reader = Callable[[int, str], Floats]
+"""Of a column's values as a kind."""
 
 
 def read_times_and_tags(table: Table) -> tuple[Floats, Labels, dict[int, Mask]]:
@@ -41,24 +57,31 @@ def read_times_and_tags(table: Table) -> tuple[Floats, Labels, dict[int, Mask]]:
     return time, tag, faults
 
 
-def log_of_table(table: Table, site: Site, models: Catalogue) -> Measurements:
+def log_of_table(table: Table, site: Site, models: Catalogue, speed: float = LIGHT) -> Measurements:
+    """`speed` is the signal's. Arrivals stay arrivals, as a pulse may span several files."""
     time, tag, faults = read_times_and_tags(table)
-    values = value_columns(table, models)
-    sensor_column = table.find("sensor", "link", "id")
-    if sensor_column is None and table.find("sensor_x") is None:
-        # One-letter headings such as `D` may as well name an anchor.
-        if any(len(table.headings[column].key) > 1 for column in values.values()):
-            table.require("anchor")
-        log = _wide(table, site, models, time, tag, faults)
+    read = partial(_values, table, site, models, speed)
+    columns, odometry = value_columns(table, models), odometry_columns(table, models)
+    on_board = {kind: read(column, kind) for kind, column in odometry.items()}
+    for kind, column in odometry.items():
+        faults[column] = table.unreadable(column, on_board[kind])
+    rows = Measurements(
+        time, tag, Labels.of(ODOMETRY, len(table)), time, np.broadcast_to(np.int8(0), len(table))
+    )
+    parts: list[Measurements] = []
+    if odometry and not columns and all(sensor_headed(h, site) < 0 for h in table.headings):
+        good = table.keep(faults)
+    elif table.find("sensor", "link", "id", "sensor_x") is not None:
+        has_odometry = np.any([np.isfinite(each) for each in on_board.values()], axis=0)
+        parts, good = _long(table, site, models, read, rows, faults, has_odometry)
     else:
-        if not values:
-            table.require("range" if table.find("link") is None else "blocked")
-        sensor = Labels.of(LONE_SENSOR, len(table))
-        if sensor_column is not None:
-            sensor = table.labels(sensor_column)
-            faults[sensor_column] = sensor == ""
-        rows = Measurements(time, tag, sensor, time, np.broadcast_to(np.int8(0), len(table)))
-        log = _long(table, site, models, rows, values, faults)
+        # One-letter headings such as `D` may as well name an anchor.
+        if any(len(table.headings[column].key) > 1 for column in columns.values()):
+            table.require("anchor")
+        good = table.keep(faults)
+        parts = [_wide(table, site, models, read, rows, faults, good)]
+    parts += (_of_kind(rows, kind, values, good) for kind, values in on_board.items())
+    log = Measurements.concatenate(parts)
     if not len(log):
         raise InputError(f"{table.name} holds no measurement")
     warn_of_restart(log, table.name)
@@ -70,13 +93,21 @@ def _long(
     table: Table,
     site: Site,
     models: Catalogue,
+    read: Reader,
     rows: Measurements,
-    columns: dict[str, int],
     faults: dict[int, Mask],
-) -> Measurements:
-    """`rows` has each row's time, tag and sensor; `columns` says where each kind of value is."""
-    rows = replace(rows, sensor_position=_sensor_places(table, site, rows.sensor, faults))
-    values = {kind: _values(table, site, column, kind, models) for kind, column in columns.items()}
+    has_odometry: Mask,
+) -> tuple[list[Measurements], Mask]:
+    """A log for each kind, and the rows without a fault. `rows` has their times and tags."""
+    if not (columns := value_columns(table, models)):
+        table.require("range" if table.find("link") is None else "blocked")
+    values = {kind: read(column, kind) for kind, column in columns.items()}
+    is_empty = np.all([np.isnan(value) for value in values.values()], axis=0)
+    sensor = Labels.of(LONE_SENSOR, len(table))
+    if (sensor_column := table.find("sensor", "link", "id")) is not None:
+        sensor = table.labels(sensor_column)
+        faults[sensor_column] = (sensor == "") & ~(is_empty & has_odometry)
+    rows = replace(rows, sensor=sensor, sensor_position=_sensor_places(table, site, sensor, faults))
     for kind, column in columns.items():
         # Beside other kinds an empty cell is the rule; alone, it is a failed measurement.
         faults[column] = table.unreadable(column, values[kind])
@@ -84,10 +115,9 @@ def _long(
     for kind, column in columns.items():
         if kind in models and models[kind].line_of_sight:
             _doubt_degrees(table, site, column, values[kind])
-    if len(rows.tag.names) == 1:
+    if len(rows.tag.names) == 1 and ARRIVAL not in values:
         warn_of_mixed_tags(table, faults, rows.time, rows.sensor.codes, next(iter(values.values())))
-    empty = good & np.all([np.isnan(value) for value in values.values()], axis=0)
-    if empty.any():
+    if (empty := good & is_empty & ~has_odometry).any():
         warn(
             f"{table.where(int(np.argmax(empty)))}: no value; left out "
             f"{counted(int(empty.sum()), 'such row')}"
@@ -95,34 +125,44 @@ def _long(
 
     parts = []
     for kind, value in values.items():
-        model = models.get(kind)
+        model, own = models.get(kind), rows
         stated = std_column(table, kind, models, len(values) == 1)
         if model and model.unit == "m":
             table.require_like_units(columns[kind], stated)
-        names = KIND_NAMES if kind in KIND_NAMES else (*KIND_NAMES, kind)
-        part = replace(
-            rows,
-            value=value,
-            kind=np.full(len(value), names.index(kind), np.int8),
-            kind_names=names,
-            std=None if stated is None else _values(table, site, stated, kind, models),
-            reference=table.labels(table.require("reference"))
-            if model and model.has_reference
-            else None,
-        )
-        present = good & ~np.isnan(value)
-        parts.append(part if present.all() else part[present])
-    return Measurements.concatenate(parts)
+        if stated is not None and (model or kind != ARRIVAL):
+            own = replace(own, std=read(stated, kind))
+        if model and model.has_reference:
+            own = replace(own, reference=table.labels(table.require("reference")))
+        parts.append(_of_kind(own, kind, value, good))
+    return parts, good
 
 
-def _values(table: Table, site: Site, column: int, kind: str, models: Catalogue) -> Floats:
+def _of_kind(rows: Measurements, kind: str, values: Floats, good: Mask) -> Measurements:
+    names = KIND_NAMES if kind in KIND_NAMES else (*KIND_NAMES, kind)
+    codes = np.full(len(values), names.index(kind), np.int8)
+    log = replace(rows, value=values, kind=codes, kind_names=names)
+    present = good & ~np.isnan(values)
+    return log if present.all() else log[present]
+
+
+def _values(
+    table: Table, site: Site, models: Catalogue, speed: float, column: int, kind: str
+) -> Floats:
+    heading, model = table.headings[column], models.get(kind)
     if kind == LINK:
         return table.flags(column)
-    if kind == NATIVE or models[kind].unit == "m":
+    if model is None:
+        return read_arrivals(table, column, speed) if kind == ARRIVAL else table.lengths(column)
+    if model.unit == "m" and model.has_reference and heading.unit in TIME_UNITS:
+        table.units[column] = heading.unit
+        return table.numbers(column) * (TIME_UNITS[heading.unit] * speed)
+    if model.unit == "m":
         return table.lengths(column)
-    if models[kind].convention is None:
-        return table.numbers(column)
-    return _angles(table, site, column)
+    if model.convention:
+        return _angles(table, site, column)
+    with blaming(table.name):
+        factor = rate_factor(heading, model.unit)
+    return table.numbers(column) * factor
 
 
 def _angles(table: Table, site: Site, column: int) -> Floats:
@@ -172,9 +212,15 @@ def _sensor_places(
 
 
 def _wide(
-    table: Table, site: Site, models: Catalogue, time: Floats, tag: Labels, faults: dict[int, Mask]
+    table: Table,
+    site: Site,
+    models: Catalogue,
+    read: Reader,
+    rows: Measurements,
+    faults: dict[int, Mask],
+    good: Mask,
 ) -> Measurements:
-    good = table.keep(faults)
+    time, tag = rows.time, rows.tag
     taken = {*faults, table.find("date"), table.find("tag")}
     names, columns, kinds, ignored = [], [], [], []
     for column, heading in enumerate(table.headings):
@@ -192,7 +238,7 @@ def _wide(
             continue
         if is_angle and (kind not in models or models[kind].convention is None):
             kind = KIND_NAMES[Kind.BEARING]
-        values = _values(table, site, column, kind, models)
+        values = read(column, kind)
         if found < 0 and np.isnan(values).all():
             values = table.flags(column)
             if np.isnan(values).all():

@@ -1,6 +1,7 @@
 """Reading and writing logs."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,18 @@ import numpy as np
 from locant.data.arrays import Floats, Indices
 from locant.data.labels import Labels
 from locant.data.measurements import DEFAULT_TAG, Kind, Measurements
-from locant.data.site import Site, plain_id
-from locant.errors import InputError, counted, warn
+from locant.data.site import Site
+from locant.devices.arrivals import speed_of, with_differences
+from locant.errors import InputError, counted, some_of, warn
 from locant.files import FilePath, is_path
+from locant.formats.bags import is_bag
 from locant.formats.captures import Capture
 from locant.formats.chronology import on_one_clock
 from locant.formats.inputs import LogOptions, Opener
 from locant.formats.log_tables import log_of_table
 from locant.sensors.catalogue import Catalogue, catalogue
 from locant.sensors.model import SensorModel
-from locant.tables.meanings import LINK, NATIVE, std_heading
+from locant.tables.meanings import ARRIVAL, LINK, NATIVE, ODOMETRY, sensor_order, std_heading
 from locant.tables.table import Tabular
 from locant.tables.writing import write_table
 
@@ -38,7 +41,8 @@ def read_log(
     The result is in time order, without repeated rows. `site` helps to make sense of the columns.
     `device` is a capture's board, and `rate` the rounds a second of a log without a clock. The
     `options` say what else a file does not: columns, pattern, topic, time_unit, length_unit,
-    encoding, decimal, date_order and sheet.
+    encoding, decimal, date_order and sheet; and signal_speed, in m/s or as "air" or "water", for
+    arrival times and for differences in seconds.
     `models` are your own kinds of measurement, each read from the column of its name.
     """
     if len(sources) == 1 and _is_list_of_paths(sources[0]):
@@ -46,10 +50,12 @@ def read_log(
     if not sources:
         raise InputError("give at least one log")
     site, known = site or Site(), catalogue(models)
-    opener = Opener(LogOptions.of({**options, "device": device, "rate": rate}), site, known)
+    stated = LogOptions.of({**options, "device": device, "rate": rate})
+    are_bags = [is_path(source) and is_bag(source) for source in sources]
     names, parts = [], []
-    for number, source in enumerate(sources, 1):
-        for name, part in _logs_in(source, opener, site, known):
+    for number, (source, has_topics) in enumerate(zip(sources, are_bags, strict=True), 1):
+        own = stated if has_topics or not any(are_bags) else replace(stated, topic=None)
+        for name, part in _logs_in(source, own, site, known):
             names.append(name if is_path(source) else f"log {number}")
             parts.append(part)
     if len(parts) > 1 and all(map(len, parts)):
@@ -57,7 +63,14 @@ def read_log(
         parts = on_one_clock(parts, names)
     log = Measurements.concatenate(parts)
     del parts, part
-    return _in_canonical_order(log)
+    if ARRIVAL not in known:
+        log = with_differences(log, site)
+        if not len(log) and not isinstance(sources[0], Measurements):
+            raise InputError(
+                f"{names[0]}: no two arrivals have the same time; give all rows of a pulse one "
+                "time, and each anchor's own stamp under arrival"
+            )
+    return in_canonical_order(_with_odometry_tagged(log))
 
 
 def write_log(log: Measurements, path: FilePath) -> None:
@@ -92,16 +105,33 @@ def log_columns(log: Measurements) -> dict[str, Floats | Labels]:
 
 
 def _logs_in(
-    source: Tabular, opener: Opener, site: Site, models: Catalogue
+    source: Tabular, options: LogOptions, site: Site, models: Catalogue
 ) -> Iterator[tuple[str, Measurements]]:
     if isinstance(source, Measurements):
         yield "", source
         return
-    for part in opener.parts(source):
+    for part in Opener(options, site, models).parts(source):
         if isinstance(part, Capture):
             yield part.name, part.log
         else:
-            yield part.table.name, log_of_table(part.table, site, models)
+            speed = speed_of(options.signal_speed)
+            yield part.table.name, log_of_table(part.table, site, models, speed)
+
+
+def _with_odometry_tagged(log: Measurements) -> Measurements:
+    """Odometry that names no tag belongs to the only one."""
+    if ODOMETRY not in log.sensor.names or DEFAULT_TAG not in log.tag.names:
+        return log
+    on_board = log.sensor == ODOMETRY
+    untagged, tags = on_board & (log.tag == DEFAULT_TAG), log.tag[~on_board].distinct()
+    if DEFAULT_TAG in tags or not (tags and untagged.any()):
+        return log
+    if len(tags) > 1:
+        raise InputError(
+            f"the odometry names no tag, and there are {some_of(tags)}; give it a column tag"
+        )
+    codes = np.where(untagged, np.int32(log.tag.names.index(tags[0])), log.tag.codes)
+    return replace(log, tag=Labels(codes, log.tag.names))
 
 
 def _warn_of_unlike_units(parts: list[Measurements], names: list[str], models: Catalogue) -> None:
@@ -126,7 +156,7 @@ def _is_list_of_paths(source: Tabular) -> bool:
     return isinstance(source, list | tuple) and all(map(is_path, source))
 
 
-def _in_canonical_order(log: Measurements) -> Measurements:
+def in_canonical_order(log: Measurements) -> Measurements:
     """Sorted by time, tag and sensor, so that the order of the rows cannot matter; repeats go."""
     if (log.time[1:] > log.time[:-1]).all():
         return log
@@ -142,13 +172,12 @@ def _in_canonical_order(log: Measurements) -> Measurements:
         repeats &= column[1:] == column[:-1]
     if not repeats.any():
         return log
-    warn(f"left out {counted(int(repeats.sum()), 'measurement')} that the log repeats exactly")
+    # A table may well have a round's odometry in each of its rows.
+    if count := np.count_nonzero(repeats & (log.sensor[1:] != ODOMETRY)):
+        warn(f"left out {counted(int(count), 'measurement')} that the log repeats exactly")
     return log[np.append(True, ~repeats)]
 
 
 def _ranks(labels: Labels) -> Indices:
-    order = sorted(
-        range(len(labels.names)),
-        key=lambda code: (plain_id(labels.names[code]), labels.names[code]),
-    )
+    order = sorted(range(len(labels.names)), key=lambda code: sensor_order(labels.names[code]))
     return np.argsort(order).astype(np.int32)[labels.codes]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import polars as pl
 from locant.data.arrays import Floats, Mask
 from locant.data.frames import Dates, as_times
 from locant.data.globe import Georeference, fit_georeference
-from locant.data.site import Site
+from locant.data.site import Angles, Site
 from locant.data.track import AXES, REGIMES, Track, covariance_names
 from locant.errors import InputError, MissingExtraError, blaming, require_type, some_of
 from locant.files import MOST_BYTES, FilePath, is_path, read_bytes, replacing
@@ -23,6 +24,7 @@ from locant.formats.log_tables import read_times_and_tags
 from locant.formats.pose_tables import read_position_table
 from locant.formats.recordings import opening_of
 from locant.tables.endings import TABLES, ending_of
+from locant.tables.headers import ANGLE_UNITS
 from locant.tables.table import ReadOptions, Table, Tabular, read_table
 from locant.tables.writing import Columns, write_table
 
@@ -65,16 +67,26 @@ def read_track(source: Tabular, *, site: Site | None = None, **options: Any) -> 
     if table.find(f"p_{REGIMES[0]}") is not None:
         regimes = np.column_stack([_optional(table, f"p_{name}") for name in REGIMES])
     track = Track(time, tag, np.column_stack(state), covariance, regimes, georeference=georeference)
+    track = replace(track, heading=_headings(table, site.angles if site else Angles()))
     kept = table.keep(faults)
     return (track if kept.all() else track[kept]).in_time_order()
 
 
-def write_track(track: Track, path: FilePath, *, dates: Dates = False) -> None:
+def write_track(
+    track: Track, path: FilePath, *, dates: Dates = False, site: Site | None = None
+) -> None:
     """In the format that `path` ends in: a table, `.geojson` or `.tum`.
 
-    With `dates`, True or a time zone, the times are written as dates.
+    With `dates`, True or a time zone, the times are written as dates. TUM needs the `site` of a
+    track with headings, unless its angles are compass degrees.
     """
-    write_pieces([require_type(track, Track, "read_track")], path, dates)
+    write_pieces([require_type(track, Track, "read_track")], path, dates, site)
+
+
+def with_heading(track: Track) -> Track:
+    """For rows before the first odometry, so that all parts of a table have the same columns."""
+    unknown = np.full(len(track), np.nan)
+    return replace(track, heading=unknown) if track.heading is None else track
 
 
 def track_ending(path: FilePath, georeference: Georeference | None, dates: Dates = False) -> str:
@@ -90,7 +102,9 @@ def track_ending(path: FilePath, georeference: Georeference | None, dates: Dates
     return ending
 
 
-def write_pieces(pieces: Iterable[Track], path: FilePath, dates: Dates) -> None:
+def write_pieces(
+    pieces: Iterable[Track], path: FilePath, dates: Dates, site: Site | None = None
+) -> None:
     """`write_track` for a track that comes in pieces. A table never holds them all at once."""
     pieces = iter(pieces)
     first = next(pieces)
@@ -98,7 +112,7 @@ def write_pieces(pieces: Iterable[Track], path: FilePath, dates: Dates) -> None:
     if ending in TABLES:
         write_table(path, track_parts(chain([first], pieces), dates))
     elif ending == ".tum":
-        _write_tum(Track.concatenate([first, *pieces]), path)
+        _write_tum(Track.concatenate([first, *pieces]), path, site.angles if site else Angles())
     else:
         with replacing(path) as file:
             write_geojson(Track.concatenate([first, *pieces]), file, dates)
@@ -112,17 +126,19 @@ def track_parts(pieces: Iterable[Track], dates: Dates = False) -> Iterator[Colum
             yield {**part.columns(), "time": as_times(part.time, dates)}
 
 
-def _write_tum(track: Track, path: FilePath) -> None:
-    """`time x y z qx qy qz qw`. A tag has no orientation, so each is the identity."""
+def _write_tum(track: Track, path: FilePath, angles: Angles) -> None:
+    """`time x y z qx qy qz qw`, turned about z to the heading; the identity where there is none."""
     if len(track.tags) > 1 and "{tag}" not in str(path):
         raise InputError(
             f"{path}: a TUM file holds one tag, and there are {some_of(track.tags)}; put {{tag}} "
             "in its name to get a file for each"
         )
+    headings = np.full(len(track), np.nan) if track.heading is None else track.heading
+    yaw = np.nan_to_num(np.pi / 2 - angles.to_compass_radians(headings))
     for tag, rows in track.tag.groups():
         poses = np.zeros((len(rows), 8))
         poses[:, 0], poses[:, 1 : 1 + track.dimensions] = track.time[rows], track.position[rows]
-        poses[:, 7] = 1
+        poses[:, 6], poses[:, 7] = np.sin(yaw[rows] / 2), np.cos(yaw[rows] / 2)
         with replacing(str(path).replace("{tag}", quote(tag, safe=""))) as file:
             pl.DataFrame(poses).write_csv(file, include_header=False, separator=" ")
 
@@ -138,7 +154,9 @@ def _as_written(path: Path) -> Table | None:
         frame = pl.read_csv(read_bytes(path), schema=schema)
     except pl.exceptions.PolarsError:
         return None
-    is_whole = all(column.null_count() in (0, len(frame)) for column in frame)
+    is_whole = all(
+        column.null_count() in (0, len(frame)) for column in frame.drop("heading", strict=False)
+    )
     is_plain = frame["tag"].equals(frame["tag"].str.strip_chars()) and b"\r" not in opening
     return read_table(frame, name=str(path)) if is_whole and is_plain else None
 
@@ -175,6 +193,20 @@ def _stated_georeference(table: Table, positions: Floats) -> Georeference | None
             if len(rows := rows[:: len(rows) // 1000 + 1]):
                 return fit_georeference(positions[rows], places[rows])
     return None
+
+
+def _headings(table: Table, angles: Angles) -> Floats | None:
+    """From the column `heading`, or else from a quaternion that is not just the identity."""
+    if (column := table.find("heading")) is not None:
+        unit = ANGLE_UNITS.get(table.headings[column].unit or "", angles.radians_per_unit)
+        return table.numbers(column) * (unit / angles.radians_per_unit)
+    if table.find("qw") is None:
+        return None
+    x, y, z, w = (_optional(table, f"q{axis}") for axis in "xyzw")
+    yaw = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    yaw[(x == 0) & (y == 0) & (z == 0)] = np.nan
+    turn = 2 * np.pi / angles.radians_per_unit
+    return None if np.isnan(yaw).all() else angles.from_compass_radians(np.pi / 2 - yaw) % turn
 
 
 def _optional(table: Table, name: str) -> Floats:

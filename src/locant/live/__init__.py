@@ -29,8 +29,8 @@ def follow(
 ) -> Iterator[Track]:
     """The new rows of all tags, as they come. `source` is written as for `locant live`.
 
-    The other options are `device`, `window`, `rate`, `max_tags` and `forget`, as for the command,
-    and those of `Tracker`. Closing the iterator closes the source.
+    The other options are `device`, `window`, `rate`, `signal_speed`, `max_tags` and `forget`, as
+    for the command, and those of `Tracker`. Closing the iterator closes the source.
     """
     known = Site() if site is None else read_site(site)
     with closing(open_source(str(source), known, options, baud=baud, speed=speed)) as opened:

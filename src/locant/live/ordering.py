@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from locant.devices.feed import Reading
+from locant.tables.meanings import ARRIVAL, ODOMETRY
 
 BEAT = 0.03
 """Seconds. Ranges leave on a fixed grid of arrival times, so that batches are the same in a replay
@@ -41,7 +42,8 @@ class Window:
             elif reading.time < tag.released:
                 self._counts["late_ranges"] += 1
             elif reading in tag.held or reading in tag.last_round:
-                self._counts["repeated_ranges"] += 1
+                # A row for each anchor may well repeat the round's odometry.
+                self._counts["repeated_ranges"] += reading.measurement.sensor != ODOMETRY
             else:
                 tag.held[reading] = None
                 if not self._due or self._due[-1][0] != beat:
@@ -76,9 +78,17 @@ def _leaving(tag: _Tag, limit: float) -> list[Reading]:
     if not leaving:
         return leaving
     tag.held = {reading: None for reading in tag.held if reading.time > limit}
+    leaving += _reference_for(leaving, tag.last_round)
     tag.last_round = frozenset(reading for reading in leaving if reading.time == limit)
     tag.released = limit
     # The rest of a round whose row has been written gets a row of its own, just after it.
     earliest = tag.written + max(_NUDGE, 2 * math.ulp(limit))
     tag.written = max(limit, earliest)
     return [r if r.time >= earliest else r._replace(time=earliest) for r in leaving]
+
+
+def _reference_for(leaving: list[Reading], gone: frozenset[Reading]) -> list[Reading]:
+    """The rest of a pulse that has partly left needs one of those arrivals again."""
+    times = {each.time for each in leaving if each.measurement.kind == ARRIVAL}
+    pulse = (each for each in gone if each.time in times and each.measurement.kind == ARRIVAL)
+    return sorted(pulse, key=lambda each: each.measurement.value)[:1] if times else []

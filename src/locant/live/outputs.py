@@ -1,5 +1,6 @@
 """Where rows and events go: files, standard output and MQTT. WebSockets are with the server."""
 
+import dataclasses
 import functools
 import sys
 from collections import deque
@@ -15,7 +16,7 @@ from locant.data.frames import Dates, as_times
 from locant.data.labels import Labels
 from locant.data.measurements import MOST_TAGS
 from locant.data.track import Track
-from locant.errors import InputError
+from locant.errors import InputError, warn
 from locant.formats.growing import GrowingFile
 from locant.formats.recordings import is_recording
 from locant.live.addresses import Address, parse_address
@@ -65,7 +66,8 @@ class NewRows:
     def csv(self, *, header: bool) -> str:
         """As `write_track` would write them, without the fixed cost of Polars's writer."""
         numbers = self._numbers
-        cells = pl.Series(np.column_stack(list(numbers.values())).ravel()).cast(pl.String).to_list()
+        values = pl.Series(np.column_stack(list(numbers.values())).ravel(), nan_to_null=True)
+        cells = values.cast(pl.String).fill_null("").to_list()
         if self._dates:
             cells[:: len(numbers)] = as_times(self.track.time, self._dates).dt.to_string(ISO_8601)
         lines = [",".join(self.track.columns())] if header else []
@@ -73,6 +75,9 @@ class NewRows:
             time, *rest = cells[start : start + len(numbers)]
             lines.append(",".join([time, _as_cell(tag), *rest]))
         return "".join(f"{line}\n" for line in lines)
+
+    def without_heading(self) -> "NewRows":
+        return NewRows(dataclasses.replace(self.track, heading=None), self._dates)
 
     @functools.cached_property
     def _numbers(self) -> dict[str, Floats]:
@@ -98,9 +103,11 @@ class TextOutput:
 
     def __init__(self, file: GrowingFile | None, *, as_json: bool) -> None:
         self._file, self._as_json = file, as_json
-        self._has_header = False
+        self._has_header = self._has_heading = self._has_warned = False
 
     def write(self, lines: Lines) -> None:
+        if isinstance(lines, NewRows) and not self._as_json:
+            lines = self._fitted(lines)
         text = (
             lines.json_lines if self._as_json else lines.csv(header=not self._has_header)
         ).encode()
@@ -114,6 +121,22 @@ class TextOutput:
     def close(self) -> None:
         if self._file:
             self._file.close()
+
+    def _fitted(self, rows: NewRows) -> NewRows:
+        """To the header, which gains `heading` if odometry begins later and the file allows it."""
+        if self._has_heading or rows.track.heading is None:
+            return rows
+        column = list(rows.track.columns())[::-1].index("heading")
+        if not self._has_header or (self._file and self._file.add_column("heading", column)):
+            self._has_heading = True
+            return rows
+        if not self._has_warned:
+            self._has_warned = True
+            warn(
+                "odometry began after the header of the CSV had gone out, so its rows lack the "
+                "heading; write a file with -o, or JSON with --json"
+            )
+        return rows.without_heading()
 
 
 class MqttOutput(Publisher):

@@ -11,16 +11,20 @@ import numpy as np
 from locant.data.measurements import Measurements
 from locant.data.site import Site
 from locant.data.track import Track
+from locant.devices.arrivals import with_differences
 from locant.devices.feed import DISCARDS, Feed, Reading, as_measurements
 from locant.errors import InputError, some_of, warn
 from locant.formats.captures import POSITIONS_ONLY, why_no_ranges
 from locant.formats.growing import GrowingFile
+from locant.formats.logs import in_canonical_order
 from locant.formats.recordings import header_line
+from locant.formats.tracks import with_heading
 from locant.live.inbox import Inbox
 from locant.live.occupancy import Occupancy
 from locant.live.ordering import BEAT, Window
 from locant.live.overview import Overview
 from locant.live.sources.base import Source
+from locant.tables.meanings import ARRIVAL
 from locant.tracking.tracker import Tracker
 
 if TYPE_CHECKING:
@@ -164,7 +168,12 @@ class Session:
             self.crossings.update(batch, now)
         if not self.tracks:
             return
-        rows = self._tracker.update(as_measurements(batch))
+        log = as_measurements(batch)
+        if ARRIVAL in log.kind_names and ARRIVAL not in self.setup.models:
+            log = in_canonical_order(with_differences(log, self.setup.site))
+        rows = self._tracker.update(log)
+        if self._feed.has_odometry or self.source.has_odometry:
+            rows = with_heading(rows)
         self.rows += len(rows)
         if len(rows):
             yield replace(rows, georeference=self.setup.site.georeference)
@@ -237,7 +246,7 @@ class Session:
         if not self.tracks:
             return
         site = Site.from_positions([(0, 0), (8, 0), (8, 6), (0, 6)])
-        options = {**self.setup.tracking, "height": None, "prior": None}
+        options: dict[str, Any] = {**self.setup.tracking, "height": None, "prior": None}
         ranges = 5 + 0.01 * np.sin(np.arange(40)).reshape(-1, 4)
         rows = Tracker(site, **options).update(
             Measurements.from_arrays(np.arange(10) / 10, site.ids, ranges)

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from locant.errors import InputError
+
 LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}
 TIME_UNITS = {
     "s": 1.0,
@@ -19,6 +21,11 @@ TIME_UNITS = {
 PACKED_TIME = "hhmmssmmm"
 """In place of a unit: the digits of a time of day, run together."""
 ANGLE_UNITS = {"deg": math.pi / 180, "rad": 1.0, "mrad": 1e-3, "gon": math.pi / 200}
+RATE_UNITS = {
+    "m/s": {"m/s": 1.0, "cm/s": 0.01, "mm/s": 0.001, "km/h": 1 / 3.6, "ft/s": 0.3048},
+    "rad/s": {"rad/s": 1.0, "deg/s": math.pi / 180, "°/s": math.pi / 180},
+}
+"""For a sensor model's unit, those that a heading may state instead."""
 
 _SPELLINGS = {
     "m": "meter meters metre metres",
@@ -56,6 +63,10 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
         "range": "distance dist rng measuredrange measureddistance estrange distancefromtag dis "
         "r d",
         "bearing": "azimuth aoa angle",
+        "difference": "tdoa timedifference rangedifference",
+        "arrival": "arrivaltime toa timeofarrival",
+        "speed": "forwardspeed linearvelocity",
+        "yaw_rate": "turnrate angularvelocity",
         "blocked": "broken isblocked isbroken interrupted obstructed gatestate beamstate",
         "std": "rangestd distancestd stddev sigma sd stdev",
         "bearing_std": "bearingsigma azimuthstd",
@@ -87,6 +98,16 @@ class Heading(NamedTuple):
 
 def unit_named(text: str) -> str | None:
     return _UNITS.get(unicodedata.normalize("NFKC", text).strip(" []()").casefold())
+
+
+def rate_factor(heading: Heading, unit: str) -> float:
+    """From the heading's unit to a model's."""
+    known = RATE_UNITS.get(unit)
+    if not known or heading.unit is None:
+        return 1.0
+    if heading.unit.casefold() not in known:
+        raise InputError(f"the unit of {heading.text!r} is not one of {', '.join(known)}")
+    return known[heading.unit.casefold()]
 
 
 def parse_heading(text: str) -> Heading:

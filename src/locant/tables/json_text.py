@@ -16,14 +16,24 @@ from locant.tables.sheet import Sheet, SheetBuilder, sheet_of_frame
 _START = re.compile(rb"(\s*(#|//|```).*)*+\s*(\[\s*){0,2}\{")
 _BETWEEN = re.compile(r"(?:[\s,\[\]]++|(?:#|//|```).*+)*+")
 _SAMPLE = 2**16
+_ARRIVAL = re.compile(
+    r'("(?:arrival|toa|time_?of_?arrival)[^"]{0,12}"\s*:\s*)(\d+\.\d+)(?=\s*[,}])', re.I
+)
 
 
 def is_json(data: bytes) -> bool:
     return bool(_START.match(data))
 
 
+def with_exact_arrivals(text: str) -> str:
+    """With its arrival times in quotation marks, as a float would lose their last digits."""
+    return _ARRIVAL.sub(r'\1"\2"', text)
+
+
 def sheet_of_json(data: bytes, name: str, stated: Mapping[str, str], quickly: bool = True) -> Sheet:
     """The quick way numbers the records, and not the lines."""
+    if _ARRIVAL.search(data[:_SAMPLE].decode(errors="replace")):
+        data = with_exact_arrivals(data.decode()).encode()
     frame = _flat_frame(data) if quickly else None
     if frame is not None:
         return sheet_of_frame(frame, "JSON")

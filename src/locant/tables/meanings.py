@@ -4,13 +4,17 @@ import re
 from functools import lru_cache
 
 from locant.data.measurements import KIND_NAMES, Kind
-from locant.data.site import Site
+from locant.data.site import Site, plain_id
 from locant.sensors.catalogue import Catalogue, catalogue
 from locant.sensors.model import BuiltInModel
 from locant.tables.columns import Headings
 from locant.tables.headers import SYNONYMS, Heading, parse_heading
 
 LINK, NATIVE = KIND_NAMES[Kind.LINK], KIND_NAMES[Kind.NATIVE]
+ARRIVAL = "arrival"
+"""A column that is no kind of its own, as it becomes differences."""
+ODOMETRY = "odometry"
+"""In place of a sensor, for what is measured on board."""
 SLOT = "slot"
 """After the path of a list, the heading of its items' indices."""
 
@@ -20,16 +24,38 @@ _VALUE_WORDS = r"range|distance|dist|anchor|link|to"
 
 
 def value_columns(table: Headings, models: Catalogue) -> dict[str, int]:
-    """The column of each kind that the table holds."""
-    found = {kind: table.find(kind) for kind, model in models.items() if not model.is_spare}
+    """The column of each kind that the table holds, but for odometry."""
+    outer = {kind: model for kind, model in models.items() if not model.is_input}
+    found = {kind: table.find(kind) for kind, model in outer.items() if not model.is_spare}
     found[LINK], found[NATIVE] = table.find(LINK), table.find(NATIVE)
     if table.find("link") is not None and found[LINK] is None:
         found[LINK] = table.find("state")
-    alone = all(column is None for column in found.values())
-    for kind, model in models.items():
-        if model.is_spare and (alone or table.was_named(kind)):
+    # Beside ranges, `arrival` is more likely when the line reached the logger.
+    spares = [ARRIVAL] * (ARRIVAL not in models and table.find("sensor", "id") is not None)
+    for kind in (*spares, *(kind for kind, model in outer.items() if model.is_spare)):
+        if table.was_named(kind) or all(column is None for column in found.values()):
             found[kind] = table.find(kind)
     return {kind: column for kind, column in found.items() if column is not None}
+
+
+def odometry_columns(table: Headings, models: Catalogue) -> dict[str, int]:
+    """Boards log a `speed` of their own, so one without the other counts only in a table alone."""
+    inputs = [kind for kind, model in catalogue().items() if model.is_input]
+    present = {heading.key for heading in table.headings}
+    kinds = [kind for kind in inputs if models[kind].is_input and present & {*SYNONYMS[kind]}]
+    own = {"", *(key for role in (*kinds, "time", "date", "tag") for key in SYNONYMS[role])}
+    is_odometry = kinds == inputs or present <= own
+    return {kind: table.require(kind) for kind in kinds if is_odometry}
+
+
+def has_kinds(table: Headings, models: Catalogue) -> bool:
+    """Whether its headings name what is measured."""
+    return bool(value_columns(table, models) or odometry_columns(table, models))
+
+
+def sensor_order(name: str) -> tuple[bool, str, str]:
+    """Within a time. Odometry comes first, as it tells of the step that ends then."""
+    return name != ODOMETRY, plain_id(name), name
 
 
 def std_heading(kind: str, model: BuiltInModel | None) -> str:
@@ -111,6 +137,7 @@ def name_nested_columns(table: Headings, models: Catalogue) -> None:
 def _main_value(table: Headings, paths: list[str], models: Catalogue) -> int | None:
     """The column of the likeliest kind, which gets that name. None if several are as likely."""
     kinds = [*sorted(models, key=lambda kind: models[kind].is_spare), LINK]
+    kinds = [kind for kind in kinds if kind == LINK or not models[kind].is_input]
     if stated := [kind for kind in kinds if table.was_named(kind)]:
         return table.find(stated[0])
     ranked = []

@@ -61,6 +61,7 @@ def decoding(
     length_unit: Annotated[
         str | None, Option(metavar="UNIT", help="Of CSV and JSON: m, cm, mm, ft or in.")
     ] = None,
+    signal_speed: options.SignalSpeed = None,
     max_tags: Annotated[
         int | None, Option(metavar="N", help="Further tags are left out; by default 1000.")
     ] = None,

@@ -43,7 +43,7 @@ def track(
     layers: Group,
     reading: Group,
 ) -> None:
-    """Turn a log of ranges, bearings or beam breaks into tracks.
+    """Turn logs of ranges, time differences, angles, signal strengths or odometry into tracks.
 
     A log is a table, a ROS bag, a saved capture of what a board printed, or a recording of
     `locant live`. `locant inspect` shows what a file is taken for.
@@ -53,7 +53,8 @@ def track(
     from locant.data.metrics import scores_by_tag
     from locant.formats.captures import recorded_setup
     from locant.formats.pose_tables import for_every_tag
-    from locant.formats.tracks import track_ending, track_parts, write_pieces
+    from locant.formats.tracks import track_ending, track_parts, with_heading, write_pieces
+    from locant.tables.meanings import ODOMETRY
 
     options.refuse_overwriting(
         [*logs, site_path, truth_path, *mapping.files_of(layers)], [destination, report]
@@ -71,9 +72,11 @@ def track(
     log = locant.read_log(*logs, site=site, **reading)
     with output.progress_bar("tracking") as progress:
         pieces = track_in_pieces(tracker, log, smooth, progress)
+        if ODOMETRY in log.sensor.names:
+            pieces = map(with_heading, pieces)
         kept = list(pieces) if report or truth else None
         if destination:
-            write_pieces(kept or pieces, destination, dates)
+            write_pieces(kept or pieces, destination, dates, site)
         else:
             output.deliver(track_parts(kept or pieces, dates), None)
     diagnostics = tracker.diagnostics()

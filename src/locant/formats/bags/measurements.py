@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 
@@ -19,7 +20,7 @@ from locant.formats.tidying import drop_needless_places, tidied
 from locant.sensors.catalogue import Catalogue
 from locant.tables.columns import parse_names
 from locant.tables.headers import SYNONYMS, parse_heading
-from locant.tables.meanings import kind_named, leaf_key, sensor_headed, singular, value_columns
+from locant.tables.meanings import has_kinds, kind_named, leaf_key, sensor_headed, singular
 from locant.tables.records import Flattener
 from locant.tables.table import ReadOptions, Table
 from locant.tables.topics import TopicPattern
@@ -44,7 +45,11 @@ def bag_tables(
     patterns = [*patterns, *([TopicPattern(named)] if named else [])]
     names = {t.name: each.names(t.name) or {} for each in patterns for t in bag.matching(each)}
     topics = [topic for topic in bag.topics if topic.name in names]
-    topics = topics or _found_topics(bag, stated, models)
+    if not topics:
+        topics = _found_topics(bag, stated, models)
+    elif all(_is_odometry(topic, stated) for topic in topics):
+        with suppress(InputError):  # the rest may be in another file
+            topics += [each for each in _found_topics(bag, stated, models) if each not in topics]
     if lacking := set(stated.values()).difference(*map(_paths, topics)):
         fields = some_of(_paths(topics[0]), 30)
         raise InputError(f"{path}: {topics[0].name} has no field {min(lacking)}, only {fields}")
@@ -52,7 +57,8 @@ def bag_tables(
 
     def flattener(topic: Topic) -> Flattener:
         x = (position_path(topic) or "").replace("[]", "")
-        return Flattener({"range": x} if topic in lists else _own(stated, topic))
+        needs_no_search = topic in lists or _is_odometry(topic, stated)
+        return Flattener({"range": x} if needs_no_search else _own(stated, topic))
 
     read = bag.read([*topics, *lists], flattener)
     topics = [topic for topic in topics if topic.name in read]
@@ -103,7 +109,7 @@ def _found_topics(bag: Bag, stated: Mapping[str, str], models: Catalogue) -> lis
 
 def _require_values(table: Table, topic: Topic, site: Site, models: Catalogue) -> None:
     is_wide = any(sensor_headed(heading, site) >= 0 for heading in table.headings)
-    if not (value_columns(table, models) or is_wide or _is_wide(topic) or _is_text(topic)):
+    if not (has_kinds(table, models) or is_wide or _is_wide(topic) or _is_text(topic)):
         fields = some_of((each for each in _paths(topic) if not each.startswith("header.")), 30)
         raise InputError(
             f"{table.name} has no field that is known as a measurement; name one with --columns "
@@ -123,14 +129,23 @@ def _is_text(topic: Topic) -> bool:
 
 
 def _kind(key: str, models: Catalogue) -> str | None:
-    return key if key in models else kind_named(key)
+    """Odometry is none, as it is read only from a topic that is named."""
+    kind = key if key in models else kind_named(key)
+    return None if kind in models and models[kind].is_input else kind
+
+
+def _is_odometry(topic: Topic, stated: Mapping[str, str]) -> bool:
+    dialect = dialect_of(topic.type.fields or {})
+    keys = {*map(leaf_key, (*_paths(topic), *_own(stated, topic)))}
+    is_plain = not keys.isdisjoint(SYNONYMS["yaw_rate"]) and keys.isdisjoint(SYNONYMS["range"])
+    return dialect.is_odometry if dialect else is_plain
 
 
 def _measures(topic: Topic, models: Catalogue) -> bool:
     """A distance always counts. Other kinds have everyday names, and need a sensor's id too."""
     fields = topic.type.fields or {}
     numbers = [path for path, kind in fields.items() if kind not in ("string", "time")]
-    if _OF_A_SCAN in fields:
+    if _OF_A_SCAN in fields or _is_odometry(topic, {}):
         return False
     if _is_wide(topic) or (dialect_of(fields) and fields.get("data", "float").startswith("float")):
         return True

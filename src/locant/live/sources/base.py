@@ -22,6 +22,8 @@ class Source(ABC):
     """Of a source that brings its own arrival times."""
     when_silent = "nothing has arrived yet"
     retained_messages = 0
+    has_odometry = False
+    """Whether it is known to bring some."""
 
     def __init__(self, name: str) -> None:
         self.name = name

@@ -21,6 +21,7 @@ from locant.formats.recordings import is_recording, open_recording
 from locant.live.inbox import Inbox
 from locant.live.ordering import BEAT
 from locant.live.sources.base import Source
+from locant.tables.meanings import ODOMETRY
 
 
 class Playback(Source):
@@ -50,13 +51,15 @@ class Playback(Source):
 def play_file(path: Path, site: Site, stated: Mapping[str, Any], speed: float) -> Source:
     if is_recording(path):
         recording = open_recording(path)
-        setup, chunks = recording.setup.overruled(site, stated), iter(recording)
+        setup = recording.setup.overruled(site, stated)
+        source = Playback(str(path), iter(recording), speed)
     else:
         setup = replace(Setup().overruled(site, stated), wire=Wire("json"))
         wire = {name: value for name, value in stated.items() if name in WIRE_OPTIONS}
         wire.pop("ignore_clock", None)  # a file has no arrival times to take its place
-        chunks = _as_chunks(read_log(path, site=site, models=setup.models.values(), **wire))
-    source = Playback(str(path), chunks, speed)
+        log = read_log(path, site=site, models=setup.models.values(), **wire)
+        source = Playback(str(path), _as_chunks(log), speed)
+        source.has_odometry = ODOMETRY in log.sensor.names
     source.setup = setup
     return source
 
@@ -83,8 +86,9 @@ def _as_chunks(log: Measurements) -> Iterator[Chunk]:
         if log.std is not None:
             numbers["std"] = log.std[row]
         known = {name: float(value) for name, value in numbers.items() if np.isfinite(value)}
-        reference = {"reference": log.reference[row]} if log.reference else {}
-        yield _chunk({"tag": tag, "anchor": anchor, **reference, **known})
+        ends = {"anchor": anchor, "reference": log.reference[row] if log.reference else ""}
+        sensors = {role: name for role, name in ends.items() if name and anchor != ODOMETRY}
+        yield _chunk({"tag": tag, **sensors, **known})
 
 
 def _chunk(record: dict[str, Any]) -> Chunk:
