@@ -13,8 +13,6 @@ from locant.data.track import Track
 from locant.errors import InputError, blaming, warn
 from locant.estimators.settings import Options, showing_options
 from locant.files import is_path
-from locant.formats.logs import read_log
-from locant.formats.sites import read_site
 from locant.formats.tracks import read_track
 from locant.tables.table import Tabular
 from locant.tracking.tracker import Tracker
@@ -34,13 +32,8 @@ def track(
     With `smooth`, each row uses the whole log; without, nothing later than itself. `progress` is
     called with the share done. What was left out or is in doubt becomes a `LocantWarning`.
     """
-    tracker = Tracker(None if site is None else read_site(site), **options)
-    log = (
-        log
-        if isinstance(log, Measurements)
-        else read_log(log, site=tracker.site, models=tracker.settings.models)
-    )
-    parts = list(track_in_pieces(tracker, log, smooth, progress))
+    tracker = Tracker(site, **options)
+    parts = list(track_in_pieces(tracker, tracker.read(log), smooth, progress))
     return replace(Track.concatenate(parts), diagnostics=tracker.diagnostics())
 
 

@@ -170,11 +170,15 @@ def test_ranges_in_another_unit_are_refused(factor):
         {"range_interval": (5, 5)},
         {"partikles": 100},
         {"height": np.nan},
+        {"height": {"cart": "low"}},
+        {"bounds": (0, 0, 8)},
+        {"bounds": (8, 6, 0, 0)},
+        {"link_detection": 0.1, "link_false_alarm": 0.2},
         {"accel_noise": 1, "accel_density": 1},
     ],
 )
 def test_bad_options_are_refused_by_name(options):
-    with pytest.raises(InputError, match=next(iter(options)).replace("_", "-")):
+    with pytest.raises(InputError, match=next(iter(options))):
         Tracker(**options)
 
 
@@ -189,11 +193,27 @@ def test_more_particles_than_memory_are_refused_before_any_tag_starts():
         assert not tracker.tags
 
 
-def test_a_tracker_names_the_reader_for_files():
-    with pytest.raises(InputError, match=r"not str; use locant\.read_site"):
-        Tracker("anchors.csv")
-    with pytest.raises(InputError, match=r"not str; use locant\.read_log"):
-        Tracker().update("ranges.csv")
+def test_a_tracker_takes_what_track_takes(tmp_path):
+    run, site, log = walk(seconds=4), tmp_path / "site.csv", tmp_path / "log.csv"
+    anchors = dict(zip(run.site.ids, SQUARE.tolist(), strict=True))
+    locant.write_site(anchors, site)
+    locant.write_log(run.log, log)
+    causal, smoothed = run.track(), run.track(smooth=True)
+    for found, expected in [
+        (Tracker(site).update(log), causal),
+        (Tracker(anchors).update(run.log.to_polars()), causal),
+        (next(Tracker(SQUARE).stream(str(log)))[1], causal),
+        (Tracker(str(site)).smooth(log), smoothed),
+    ]:
+        np.testing.assert_allclose(found.mean, expected.mean, atol=1e-4)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_bounds_as_an_option_choose_between_mirror_images(side):
+    run = walk([[0, 0], [10, 0], [20, 0]], centre=(10, 7 * side), reach=(5, 2), seconds=10)
+    low, high = (0, min(0, 15 * side)), (20, max(0, 15 * side))
+    for bounds in (locant.Bounds(low, high), (low, high), [*low, *high], np.array([low, high])):
+        assert run.score(bounds=bounds).rmse < 0.4
 
 
 def test_bounds_that_exclude_the_tag_get_a_warning():

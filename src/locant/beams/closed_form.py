@@ -12,6 +12,8 @@ from locant.beams.crossing import QUANTITIES, Crossing, Crossings
 from locant.data.arrays import Floats, as_finite
 from locant.data.site import Link, Site
 from locant.errors import GeometryError, InputError
+from locant.formats.sites import read_site
+from locant.tables.table import Tabular
 
 NO_TRIPLE = "no three of the links that were broken form a Z, which the closed form needs"
 
@@ -82,9 +84,11 @@ def usable_triples(links: Sequence[Link]) -> list[tuple[int, int, int]]:
     ]
 
 
-def triple_estimates(crossing: Crossing, found: Crossings, site: Site) -> list[TripleEstimate]:
+def triple_estimates(
+    crossing: Crossing, found: Crossings, site: Site | Tabular
+) -> list[TripleEstimate]:
     """The closed form on each usable triple of a crossing's links, in the order of completion."""
-    breaks = found.breaks
+    breaks, site = found.breaks, read_site(site)
     low = np.searchsorted(breaks.start, crossing.start)
     high = np.searchsorted(breaks.start, crossing.end)
     seen: dict[Link, list[tuple[float, float]]] = {}
@@ -115,9 +119,9 @@ def running_mean(estimates: Sequence[TripleEstimate]) -> list[TripleEstimate]:
     ]
 
 
-def by_closed_form(found: Crossings, site: Site) -> Crossings:
+def by_closed_form(found: Crossings, site: Site | Tabular) -> Crossings:
     """The same crossings with the mean over their triples in place of the fit; it has no `std`."""
-    crossings = []
+    crossings, site = [], read_site(site)
     for crossing in found:
         bare = Crossing(crossing.time, crossing.start, crossing.end, crossing.links)
         bare = replace(bare, flags=crossing.flags, link=crossing.link, direction=crossing.direction)

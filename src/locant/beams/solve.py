@@ -13,12 +13,15 @@ from locant.beams.leftovers import groups, on_lone_links, stuck_breaks
 from locant.data.arrays import Mask
 from locant.data.measurements import Measurements
 from locant.data.site import Site
-from locant.errors import counted, require_type, some_of, warn
+from locant.errors import counted, some_of, warn
+from locant.formats.logs import read_log
+from locant.formats.sites import read_site
+from locant.tables.table import Tabular
 
 
 def find_crossings(
-    log: Measurements,
-    site: Site,
+    log: Measurements | Tabular,
+    site: Site | Tabular,
     *,
     period: float | None = None,
     polarity: Polarity = "auto",
@@ -30,7 +33,8 @@ def find_crossings(
     `period` (0 for exact times) and `debounce` are seconds, by default inferred from the log.
     Faulty links and doubtful crossings each cause a `LocantWarning`.
     """
-    log, site = require_type(log, Measurements, "read_log"), require_type(site, Site, "read_site")
+    site = read_site(site)
+    log = log if isinstance(log, Measurements) else read_log(log, site=site)
     breaks = find_breaks(log, site, period, polarity, debounce)
     if polarity == "auto":
         warn_of_low_polarity(breaks.polarity)

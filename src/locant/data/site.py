@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import Literal, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from locant.data.zone import Zone
 from locant.errors import InputError, counted, some_of
 
 MOST_SENSORS = 100_000
+GREATEST_HEIGHT = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,19 @@ class Bounds:
         object.__setattr__(self, "low", tuple(low.tolist()))
         object.__setattr__(self, "high", tuple(high.tolist()))
 
+    @classmethod
+    def of(cls, box: "Bounds | ArrayLike") -> "Bounds":
+        """From the two corners, or from their coordinates in one row: xmin, ymin, xmax, ymax."""
+        if isinstance(box, Bounds):
+            return box
+        corners = as_floats(box, "bounds")
+        if corners.shape not in ((4,), (6,), (2, 2), (2, 3)):
+            raise InputError(
+                "bounds are (xmin, ymin, xmax, ymax) or two corners, with z after each y in 3D, "
+                f"not {some_of([box])}"
+            )
+        return cls(*map(tuple, corners.reshape(2, -1).tolist()))
+
 
 @dataclass(frozen=True)
 class Angles:
@@ -128,16 +143,19 @@ class Site:
     georeference: Georeference | None = field(default=None, kw_only=True)
     """Where the site is on the globe. Its tracks then have latitude and longitude too."""
     heights: Mapping[str, float] = field(default_factory=dict, hash=False, kw_only=True)
-    """By tag, for those whose height is not `height`."""
+    """By tag, for those whose height is not `height`; `*` stands for that."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "anchors", tuple(self.anchors))
         object.__setattr__(self, "links", tuple(self.links))
         object.__setattr__(self, "zones", tuple(self.zones))
+        if self.bounds is not None:
+            object.__setattr__(self, "bounds", Bounds.of(self.bounds))
         if not all(isinstance(zone, Zone) for zone in self.zones):
             raise InputError("a site's zones are made as locant.Zone(id, polygon)")
-        heights = as_finite(list(self.heights.values()), "the tags' heights").tolist()
-        object.__setattr__(self, "heights", dict(zip(map(str, self.heights), heights, strict=True)))
+        heights = {str(tag): _height(each, f"of {tag} ") for tag, each in self.heights.items()}
+        object.__setattr__(self, "height", heights.pop("*", self.height))
+        object.__setattr__(self, "heights", heights)
         if len(self.ids) > MOST_SENSORS:
             raise InputError(
                 f"a site holds at most {MOST_SENSORS:,} sensors, not {len(self.ids):,}"
@@ -149,8 +167,8 @@ class Site:
         if len({len(anchor.position) for anchor in self.anchors}) > 1:
             flat = some_of(anchor.id for anchor in self.anchors if len(anchor.position) == 2)
             raise InputError(f"give z for all anchors or for none; it is missing for {flat}")
-        if self.height is not None and not math.isfinite(self.height):
-            raise InputError(f"the height must be a finite number, not {self.height}")
+        if self.height is not None:
+            _height(self.height)
 
     @classmethod
     def from_positions(cls, positions: ArrayLike, ids: Sequence[object] | None = None) -> Self:
@@ -199,12 +217,21 @@ class Site:
         """
         return [self._finder(name) for name in names]
 
+    @cached_property
+    def usual_height(self) -> float | None:
+        """Of a tag without its own: `height`, or else the median of those listed."""
+        if self.height is None and self.heights:
+            return statistics.median_low(self.heights.values())
+        return self.height
+
+    def listed_tag(self, tag: str) -> str | None:
+        """Its name in `heights`, which is matched as a sensor's id is."""
+        names, finder = self._tag_finder
+        return names[index] if (index := finder(tag)) >= 0 else None
+
     def height_of(self, tag: str) -> float | None:
-        """The tag's own height; else that of all tags, or else the middle one of those listed."""
-        listed = list(self.heights.values())
-        if (index := self._tag_finder(tag)) >= 0:
-            return listed[index]
-        return statistics.median_low(listed) if listed and self.height is None else self.height
+        listed = self.listed_tag(tag)
+        return self.usual_height if listed is None else self.heights[listed]
 
     def with_height(self, height: float | Mapping[str, float] | None) -> Self:
         """A number holds for all tags. A mapping holds for its tags, and its `*` for the others."""
@@ -212,16 +239,18 @@ class Site:
             return self
         if not isinstance(height, Mapping):
             return replace(self, height=height, heights={})
-        named = {tag: each for tag, each in height.items() if tag != "*"}
-        return replace(self, height=height.get("*", self.height), heights={**self.heights, **named})
+        outdated = {self.listed_tag(str(tag)) for tag in height}
+        kept = {tag: each for tag, each in self.heights.items() if tag not in outdated}
+        return replace(self, heights={**kept, **height})
 
     @cached_property
     def _finder(self) -> "IdFinder":
         return IdFinder(self.ids)
 
     @cached_property
-    def _tag_finder(self) -> "IdFinder":
-        return IdFinder(list(self.heights))
+    def _tag_finder(self) -> tuple[list[str], "IdFinder"]:
+        names = list(self.heights)
+        return names, IdFinder(names)
 
     def __repr__(self) -> str:
         members: dict[str, Sequence[Anchor | Link | Zone]]
@@ -251,6 +280,15 @@ class IdFinder:
 def plain_id(name: str) -> str:
     """An id without what devices and spreadsheets add: case, `0x`, leading zeros and `.0`."""
     return re.sub(r"^(0x)?0*(?=.)|(?<=\d)[.,]0+$", "", name.strip().casefold())
+
+
+def _height(value: object, whose: str = "") -> float:
+    if not (isinstance(value, Real) and abs(float(value)) <= GREATEST_HEIGHT):
+        raise InputError(
+            f"the height {whose}must be a finite number of metres, within {GREATEST_HEIGHT:,} of "
+            f"zero, not {value!r}"
+        )
+    return float(value)
 
 
 def _point(values: Sequence[float], name: str, sizes: tuple[int, ...]) -> tuple[float, ...]:

@@ -3,13 +3,15 @@
 import inspect
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any, Literal, TypedDict, get_args
 
+from numpy.typing import ArrayLike
+
 from locant.data.arrays import as_floats
 from locant.data.prior import Prior
-from locant.data.site import Site
+from locant.data.site import Bounds, Site
 from locant.errors import InputError, some_of
 from locant.motion.model import Motion
 from locant.numerics.compiler import Function
@@ -34,7 +36,7 @@ class Settings:
 
     filter: FilterName = "auto"
     height: float | None = None
-    """Track in the plane at this known height. It overrides the site's."""
+    """Of the plane of the track, if the tags' heights are known. Each tag's own is in the site."""
     range_noise: float | None = None
     """Metres, as a standard deviation."""
     bearing_noise: float | None = None
@@ -82,16 +84,16 @@ class Settings:
             ):
                 what = "a whole number" if kind is Integral else "a number"
                 raise InputError(
-                    f"{name.replace('_', '-')} must be {what} from {least:,} to {most:,}, not "
+                    f"--{name.replace('_', '-')} must be {what} from {least:,} to {most:,}, not "
                     f"{value!r}"
                 )
         self.noises(catalogue(self.models))
         if self.accel_noise is not None and self.accel_density is not None:
-            raise InputError("give accel-noise or accel-density, not both")
+            raise InputError("give --accel-noise or --accel-density, not both")
         if self.range_interval is not None:
             object.__setattr__(self, "range_interval", _interval(self.range_interval))
         if (self.link_false_alarm or 0) >= (self.link_detection or 1):
-            raise InputError("link-detection must be larger than link-false-alarm")
+            raise InputError("--link-detection must be larger than --link-false-alarm")
 
     @property
     def has_particles(self) -> bool:
@@ -126,10 +128,11 @@ class Settings:
 
 
 class Options(TypedDict, total=False):
-    """The fields of `Settings`, as the keywords of `track` and `Tracker`."""
+    """The keywords of `track` and `Tracker`: the fields of `Settings`, and parts of the site."""
 
     filter: FilterName
-    height: float | None
+    height: float | Mapping[str, float] | None
+    bounds: Bounds | ArrayLike | None
     range_noise: float | None
     bearing_noise: float | None
     accel_noise: float | None
@@ -150,10 +153,10 @@ class Options(TypedDict, total=False):
 
 def showing_options(function: Function) -> Function:
     """Put the options, with their defaults, in place of `**options` where `help` looks."""
-    signature, defaults = inspect.signature(function), Settings()
+    signature, defaults = inspect.signature(function), vars(Settings())
     options = [
         inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, default=getattr(defaults, name), annotation=kind
+            name, inspect.Parameter.KEYWORD_ONLY, default=defaults.get(name), annotation=kind
         )
         for name, kind in Options.__annotations__.items()
     ]
@@ -162,17 +165,23 @@ def showing_options(function: Function) -> Function:
     return function
 
 
+def site_with(site: Site, options: Mapping[str, Any]) -> Site:
+    """The `height` and the `bounds` among the options overrule the site's."""
+    if (bounds := options.get("bounds")) is not None:
+        site = replace(site, bounds=Bounds.of(bounds))
+    return site.with_height(options.get("height"))
+
+
 def settings_for(site: Site, options: Mapping[str, Any]) -> Settings:
-    """The `options`, checked, with the defaults that suit this kind of site."""
-    known = [each.name for each in fields(Settings)]
+    """The `options`, checked, with the defaults that suit the site that `site_with` gave."""
+    known = list(Options.__annotations__)
     if unknown := sorted(options.keys() - known):
         raise InputError(
             f"a tracker has no option {some_of(unknown)}, only {', '.join(known)}; options for "
             "reading a file go to read_log"
         )
-    settings = Settings(**options)
-    if settings.height is None:
-        settings = replace(settings, height=site.height)
+    own = {name: value for name, value in options.items() if name not in ("height", "bounds")}
+    settings = Settings(height=site.usual_height, **own)
     if site.links and "particles" not in options:
         settings = replace(settings, particles=LINK_PARTICLES)
     if site.links and settings.filter == "auto":
@@ -183,17 +192,16 @@ def settings_for(site: Site, options: Mapping[str, Any]) -> Settings:
 
 
 def _interval(given: tuple[float, float]) -> tuple[float, float]:
-    ends = as_floats(given, "range-interval")
+    ends = as_floats(given, "--range-interval")
     if ends.shape != (2,) or not (ends[0] >= 0 and ends[0] + 1e-3 <= ends[1] <= 1e7):
         raise InputError(
-            f"range-interval needs two distances in metres, the smaller first, not {given!r}"
+            f"--range-interval must be two distances in metres, the smaller first, not {given!r}"
         )
     # At the sensor itself a bearing means nothing.
     return float(max(ends[0], ends[1] / 1000)), float(ends[1])
 
 
 _LIMITS: dict[str, tuple[float, float]] = {
-    "height": (-1e7, 1e7),
     "range_noise": (1e-4, 1e6),
     "bearing_noise": (1e-4, 180.0),
     "accel_noise": (0.0, 1e4),

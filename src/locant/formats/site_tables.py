@@ -19,7 +19,16 @@ from locant.tables.sheet import Sheet, SheetBuilder
 from locant.tables.table import ReadOptions, Table, Tabular, read_table
 
 _IDS = ("id", "sensor", "link")
-_BEYOND_A_TABLE = {"version", "links", "bounds", "height", "angles", "zones", "georeference"}
+_BEYOND_A_TABLE = {
+    "version",
+    "links",
+    "bounds",
+    "height",
+    "heights",
+    "angles",
+    "zones",
+    "georeference",
+}
 
 
 def read_site_table(source: Tabular, options: ReadOptions) -> Table | dict[str, Any]:

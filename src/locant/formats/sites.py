@@ -85,8 +85,9 @@ def _site_of_table(table: Table) -> Site:
     return site
 
 
-def write_site(site: Site, path: FilePath) -> None:
+def write_site(site: Site | Tabular, path: FilePath) -> None:
     """TOML if `path` ends in `.toml`; else a table, if one can hold the whole site."""
+    site = read_site(site)
     if _is_toml(path):
         from locant.formats.site_toml import SiteDocument
 

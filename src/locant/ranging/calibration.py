@@ -14,7 +14,11 @@ from locant.data.site import Site
 from locant.data.timings import UNNAMED_ANCHOR
 from locant.data.track import Track
 from locant.errors import InputError, counted, some_of, warn
+from locant.formats.logs import read_log
+from locant.formats.sites import read_site
+from locant.formats.tracks import read_track
 from locant.ranging.flight import DECAWAVE_RATE, LIGHT_IN_AIR
+from locant.tables.table import Tabular
 
 MOST_STATIONS = 40
 FOLDS = 5
@@ -89,18 +93,24 @@ def calibrate(ranges: ArrayLike, distances: ArrayLike) -> Calibration:
 
 
 def true_distances(
-    log: Measurements, site: Site, truth: Track, height: float | None = None
+    log: Measurements | Tabular,
+    site: Site | Tabular,
+    truth: Track | Tabular,
+    height: float | Mapping[str, float] | None = None,
 ) -> Floats:
     """For each row of a log, how far its tag truly was from its anchor; NaN where unknown.
 
-    A truth without z lies at `height`, or at the site's.
+    A truth without z lies at `height`, for all tags or by tag, or else at the site's.
     """
-    height = site.height if height is None else height
+    site = read_site(site).with_height(height)
+    log = log if isinstance(log, Measurements) else read_log(log, site=site)
+    truth = read_track(truth, site=site)
     position = truth_at(truth, log.time, log.tag)[:, : truth.dimensions]
     if site.dimensions > truth.dimensions:
-        if height is None:
+        if site.usual_height is None:
             raise InputError("the anchors have z but the truth has none; give the tag's --height")
-        position = np.column_stack([position, np.full(len(log), height)])
+        heights = np.array([site.height_of(tag) for tag in log.tag.names])
+        position = np.column_stack([position, heights[log.tag.codes]])
     index = np.array(site.find(log.sensor.names))[log.sensor.codes]
     ranging = np.array(
         [a.measures == "range" for a in site.anchors] + [False] * (len(site.links) + 1)
@@ -122,8 +132,9 @@ def true_distances(
     return distances
 
 
-def calibrated(site: Site, calibrations: Mapping[str, Calibration]) -> Site:
+def calibrated(site: Site | Tabular, calibrations: Mapping[str, Calibration]) -> Site:
     """The site with these calibrations, by anchor id. Other anchors keep theirs."""
+    site = read_site(site)
     anchors = list(site.anchors)
     if set(calibrations) == {UNNAMED_ANCHOR} and UNNAMED_ANCHOR not in site.ids:
         warn("the log names no anchor, so its calibration goes to all of them")

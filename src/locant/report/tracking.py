@@ -1,11 +1,14 @@
 """The report of `track`, `evaluate` and `demo`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from locant.data.diagnostics import SENSOR_COLUMNS, SensorSummary
+from locant.data.arrays import Floats
+from locant.data.diagnostics import SENSOR_COLUMNS, TAG_COLUMNS, Diagnostics, SensorSummary
 from locant.data.metrics import ELLIPSE_95, Evaluation, scores_by_tag
 from locant.data.site import Site
 from locant.data.track import Track
@@ -31,7 +34,6 @@ def tracking_report(
     plan: FloorPlan | None = None,
 ) -> Page:
     """The map, the visits, the error or the uncertainty over time, and each sensor's residuals."""
-    sensors = track.diagnostics.sensors
     page = Page(title).paragraph(
         f"{counted(len(track), 'row')} for {counted(len(track.tags), 'tag')} over "
         f"{np.ptp(track.time):,.1f} s, in {track.dimensions}D."
@@ -55,15 +57,8 @@ def tracking_report(
         if len(track.tags) > MOST_TAGS:
             page.paragraph(f"This shows the first {MOST_TAGS} tags.")
         page.plot(_over_time(track, evaluation), "Horizontal error and uncertainty over time")
-    if sensors:
-        page.heading("Sensors").paragraph(
-            "A residual is the measured value less the value that the track implies. Bias is their "
-            "median and noise their robust spread; rejected values counted little or nothing."
-        )
-        page.table(SENSOR_COLUMNS, (sensor.described() for sensor in sensors))
-        busiest = sorted(sensors, key=lambda sensor: -sensor.count)[:MOST_PANELS]
-        shown = [sensor for sensor in sensors if sensor in busiest]
-        page.plot(_residuals(shown, float(track.time.min())), "Residuals of each sensor over time")
+    if track.diagnostics.sensors:
+        _add_residuals(page, track)
     return page
 
 
@@ -86,6 +81,37 @@ def _add_visits(page: Page, found: Visits) -> None:
         )
     if max(len(found.distance), len(found.dwell)) > MOST_ROWS:
         page.paragraph(f"A table ends after {MOST_ROWS} rows; locant zones gives them all.")
+
+
+def _add_residuals(page: Page, track: Track) -> None:
+    sensors, tags = track.diagnostics.sensors, track.diagnostics.tags
+    page.heading("Sensors").paragraph(
+        "A residual is the measured value less the value that the track implies. Bias is their "
+        "median and noise their robust spread; rejected values counted little or nothing."
+    )
+    page.table(SENSOR_COLUMNS, (sensor.described() for sensor in sensors))
+    busiest = sorted(sensors, key=lambda sensor: -sensor.count)[:MOST_PANELS]
+    shown = [sensor for sensor in sensors if sensor in busiest]
+    # In the order of the other plots, so that a tag keeps its colour.
+    are_told_apart = 1 < len(tags) <= len(plots.COLOURS)
+    series = {name: tags.get(name, ()) for name, *_ in each_tag(track)} if are_told_apart else {}
+    figure = _residuals(shown, series or {"": sensors}, float(track.time.min()))
+    page.plot(figure, "Residuals of each sensor over time")
+    _add_residuals_by_tag(page, track.diagnostics)
+
+
+def _add_residuals_by_tag(page: Page, diagnostics: Diagnostics) -> None:
+    if not (rows := diagnostics.described_by_tag(MOST_TAGS)):
+        return
+    page.heading("Residuals of each tag").paragraph(
+        "If one tag fits worse than the others, check its height and its calibration."
+    )
+    page.table(TAG_COLUMNS, rows)
+    if len(diagnostics.tags) > MOST_TAGS:
+        page.paragraph(f"This shows the first {MOST_TAGS} tags.")
+    elif sum(map(len, diagnostics.tags.values())) <= MOST_ROWS:
+        pairs = ((tag, *each.described()) for tag, own in diagnostics.tags.items() for each in own)
+        page.table(("tag", *SENSOR_COLUMNS), pairs)
 
 
 def _over_time(track: Track, evaluation: Evaluation | None) -> Figure:
@@ -116,7 +142,10 @@ def _over_time(track: Track, evaluation: Evaluation | None) -> Figure:
     return figure
 
 
-def _residuals(sensors: Sequence[SensorSummary], start: float) -> Figure:
+def _residuals(
+    sensors: Sequence[SensorSummary], series: Mapping[str, Sequence[SensorSummary]], start: float
+) -> Figure:
+    """A panel for each of the `sensors`, and in it a colour for each of the `series`."""
     columns = min(len(sensors), 2 if len(sensors) == 4 else 3)
     rows, labels = -(-len(sensors) // columns), plots.labels(sensor.id for sensor in sensors)
     with plots.new_figure(9, 0.5 + 1.7 * rows) as figure:
@@ -131,16 +160,26 @@ def _residuals(sensors: Sequence[SensorSummary], start: float) -> Figure:
             )
             axes = figure.add_subplot(rows, columns, index + 1)
             axes.axhline(0, color=plots.MUTED, linewidth=0.8)
-            beyond = (sensor.residuals < low) | (sensor.residuals > high)
-            shades = np.where(beyond, plots.colour(1), plots.colour(0))
-            axes.scatter(
-                sensor.times - start,
-                sensor.residuals.clip(low, high),
-                s=4,
-                c=list(shades),
-                linewidths=0,
-                clip_on=False,
-            )
+            for number, summaries in enumerate(series.values()):
+                for own in summaries:
+                    if (own.id, own.measures) == (sensor.id, sensor.measures):
+                        _scatter(axes, own.times - start, own.residuals, (low, high), number)
             axes.set(title=f"{labels[sensor.id]} ({sensor.unit})", ylim=(low, high))
-        figure.supxlabel("seconds from the start; orange points lie beyond the scale", fontsize=9.5)
+        figure.supxlabel("seconds from the start; crosses lie beyond the scale", fontsize=9.5)
+        if len(series) > 1:
+            names = plots.labels(series)
+            dots = [
+                Line2D([], [], color=plots.colour(number), marker="o", ls="", label=names[name])
+                for number, name in enumerate(series)
+            ]
+            figure.legend(handles=dots, loc="outside upper center", ncols=4)
     return figure
+
+
+def _scatter(axes: Axes, x: Floats, y: Floats, limits: tuple[float, float], series: int) -> None:
+    shown, shade = y.clip(*limits), plots.colour(series)
+    beyond = shown != y
+    axes.scatter(x[~beyond], y[~beyond], s=4, color=shade, linewidths=0)
+    axes.scatter(
+        x[beyond], shown[beyond], s=12, color=shade, marker="x", linewidths=0.7, clip_on=False
+    )

@@ -10,18 +10,24 @@ from locant.data.metrics import truth_at
 from locant.data.site import Anchor, Site
 from locant.data.track import Track
 from locant.errors import GeometryError, InputError, counted, some_of, warn
+from locant.formats.logs import read_log
+from locant.formats.tracks import read_track
 from locant.surveying.anchor_fit import fit_anchor
 from locant.surveying.result import Survey, natural_order, require_one_unit
+from locant.tables.table import Tabular
 
 MOST_RANGES = 3000
 FEWEST_RANGES = 8
 
 
-def survey_from_path(log: Measurements, path: Track, *, height: float | None = None) -> Survey:
+def survey_from_path(
+    log: Measurements | Tabular, path: Track | Tabular, *, height: float | None = None
+) -> Survey:
     """Each anchor's place, offset and scale, in the frame of the tag's true `path`.
 
     A path without z gives a survey in 2D, unless the tag's `height` is given.
     """
+    log, path = log if isinstance(log, Measurements) else read_log(log), read_track(path)
     log = log[np.isin(log.kind, (Kind.RANGE, Kind.NATIVE)) & ~are_failed(log.value)].in_time_order()
     points = truth_at(path, log.time, log.tag)[:, : path.dimensions]
     if height is not None:

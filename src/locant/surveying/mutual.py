@@ -12,11 +12,13 @@ from locant.data.arrays import Floats, Indices, as_floats
 from locant.data.labels import Labels
 from locant.data.site import IdFinder, Site
 from locant.errors import GeometryError, InputError, counted, some_of, warn
+from locant.formats.sites import read_site
 from locant.surveying.frames import SurveyFrame, own_frame, pinned_frame
 from locant.surveying.graph import Graph
 from locant.surveying.result import CLEAR_LEAD, Survey, natural_order
 from locant.surveying.rigidity import is_rigid, loose_points
 from locant.surveying.shape import Search, Shape
+from locant.tables.table import Tabular
 
 MOST_ANCHORS = 200
 FEW_SPARE = 3
@@ -31,7 +33,7 @@ def survey(
     *,
     dimensions: int | None = None,
     heights: Mapping[str, float] | None = None,
-    known: Site | None = None,
+    known: Site | Tabular | None = None,
     mirror: bool = False,
     range_noise: float | None = None,
     offset: float | None = None,
@@ -43,6 +45,7 @@ def survey(
     nothing else decides. `range_noise` is that of a pair's median, by default estimated. So is the
     `offset` by which all ranges are too long; give 0 for calibrated boards or a tape.
     """
+    known = None if known is None else read_site(known)
     if dimensions not in (None, 2, 3) or (heights is not None and dimensions is not None):
         raise InputError("a survey has 2 or 3 dimensions, or else known heights")
     if range_noise is not None and not 1e-4 <= range_noise < math.inf:

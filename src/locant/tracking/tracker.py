@@ -4,29 +4,34 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar, Unpack
 
 import numpy as np
 
 from locant.data.arrays import ends_of_runs
-from locant.data.diagnostics import Diagnostics, SensorSummary
+from locant.data.diagnostics import Diagnostics, ResidualsByTag, SensorSummary
 from locant.data.measurements import MOST_TAGS, Measurements
 from locant.data.progress import Progress
 from locant.data.site import Site
 from locant.data.track import Track
-from locant.errors import InputError, counted, require_type, some_of
+from locant.errors import InputError, counted, some_of
 from locant.estimators.base import Filter
 from locant.estimators.rows import Rows, new_rows
-from locant.estimators.settings import Options, settings_for, showing_options
+from locant.estimators.settings import Options, settings_for, showing_options, site_with
 from locant.estimators.snapshots import Snapshots
+from locant.formats.logs import read_log
+from locant.formats.sites import read_site
 from locant.numerics.algebra import make_definite
 from locant.numerics.compiler import Records
 from locant.sensors.catalogue import catalogue
 from locant.sensors.frame import DECIMALS, Frame
+from locant.tables.table import Tabular
 from locant.tracking.batches import Batch, TagBatch, by_name
 from locant.tracking.follower import Follower
 from locant.tracking.health.check import HealthCheck
 from locant.tracking.health.refusals import UnitCheck
+from locant.tracking.heights import Heights
 
 CHUNK = 100_000
 """Measurements that `stream` takes at a time, for a filter without particles."""
@@ -52,15 +57,17 @@ Result = TypeVar("Result")
 
 
 class Tracker:
-    """Follows any number of tags. The options are the fields of `Settings`.
+    """Follows any number of tags. The options are `bounds` and the fields of `Settings`.
 
-    The numbers do not depend on how the feed is cut into updates.
+    `height` is metres, for all tags or by tag; `bounds` is (xmin, ymin, xmax, ymax) or two corners.
+    Sites and logs are given as to `track`. The numbers do not depend on how a feed is cut.
     """
 
     @showing_options
-    def __init__(self, site: Site | None = None, **options: Unpack[Options]) -> None:
-        self.site = Site() if site is None else require_type(site, Site, "read_site")
+    def __init__(self, site: Site | Tabular | None = None, **options: Unpack[Options]) -> None:
+        self.site = site_with(Site() if site is None else read_site(site), options)
         self.settings = settings_for(self.site, options)
+        self._heights = Heights(self.site, options.get("height"))
         self._frame: Frame | None = None
         self._followers: dict[str, Follower] = {}
         self._latest: dict[str, tuple[Track, int]] = {}
@@ -74,7 +81,7 @@ class Tracker:
         """Those heard and not forgotten."""
         return tuple(self._followers)
 
-    def update(self, log: Measurements) -> Track:
+    def update(self, log: Measurements | Tabular) -> Track:
         """Take in measurements; return a row for each tag and distinct time, once it has a fix.
 
         If a later update continues a time, its row supersedes this one, as `Track.concatenate`
@@ -82,21 +89,21 @@ class Tracker:
         """
         if self._smoothing:
             raise InputError("a Tracker that has smoothed a log cannot go on; make a new one")
-        return self._assemble(self._follow(_in_time_order(log)))
+        return self._assemble(self._follow(self.read(log)))
 
-    def stream(self, log: Measurements) -> Iterator[tuple[int, Track]]:
+    def stream(self, log: Measurements | Tabular) -> Iterator[tuple[int, Track]]:
         """`update` in pieces that bound the memory: the measurements done so far, and new rows."""
-        log = _in_time_order(log)
+        log = self.read(log)
         for start, stop in self._pieces(log):
             yield stop, self.update(log[start:stop])
 
-    def smooth(self, log: Measurements, progress: Progress | None = None) -> Track:
+    def smooth(self, log: Measurements | Tabular, progress: Progress | None = None) -> Track:
         """The best estimate from the whole log. It needs a tracker that has seen nothing yet."""
         if self._followers:
             raise InputError(
                 "smoothing needs a new Tracker: this one has already taken measurements"
             )
-        log, self._smoothing = _in_time_order(log), True
+        log, self._smoothing = self.read(log), True
         pieces: dict[str, list[TagBatch]] = {}
         for start, stop in self._pieces(log):
             if followed := self._follow(log[start:stop]):
@@ -109,6 +116,12 @@ class Tracker:
             if progress:
                 progress((1 + 2 * done / len(parts)) / 3)
         return self._assemble(Batch.of(parts) if parts else None)
+
+    def read(self, log: Measurements | Tabular) -> Measurements:
+        """A log in time order, with its columns understood by this site and these models."""
+        if isinstance(log, Measurements):
+            return log.in_time_order()
+        return read_log(log, site=self.site, models=self.settings.models)
 
     def latest(self, tag: str) -> Track | None:
         """A tag's newest row, or None before its first fix."""
@@ -132,7 +145,7 @@ class Tracker:
         warnings = self._frame.warnings()
         if self._late:
             warnings.append(f"left out {counted(self._late, 'measurement')} older than the track")
-        warnings += self._unfound()
+        warnings += self._unfound() + self._heights.warnings()
         if self._frame.widest_angle <= math.tau and any(
             each.lacks_distance for each in self._followers.values()
         ):
@@ -142,7 +155,9 @@ class Tracker:
         ]
         warnings += self._units.warnings()
         warnings += self._health.findings(self._frame, sum(doubts) / max(len(doubts), 1), tag)
-        return Diagnostics(self.residuals(tag), tuple(warnings))
+        tags = sorted(name for name in self._latest if tag in (None, name))
+        by_tag = ResidualsByTag(tags, partial(self._health.summaries, self._frame))
+        return Diagnostics(self.residuals(tag), tuple(warnings), by_tag)
 
     def residuals(self, tag: str | None = None) -> tuple[SensorSummary, ...]:
         """The `sensors` of `diagnostics`, without the time that its warnings take."""
@@ -208,6 +223,8 @@ class Tracker:
         epochs = np.array([follower.epoch for follower in followers])
         observations["time"] = np.round(time - epochs[tag.codes], DECIMALS)
         observations["ends_row"] = ends_of_runs(time) | ends_of_runs(tag.codes)
+        if self.site.heights:
+            observations["lift"] = self._heights.lifts(tag.names, log)[tag.codes]
         rows = new_rows(observations, frame.space.dimensions, followers[0].filter.regimes)
         return Batch(tag, time, observations, rows)
 
@@ -285,10 +302,6 @@ class Tracker:
         from locant.estimators.particles.filter import ParticleFilter
 
         return ParticleFilter(settings, frame, seed)
-
-
-def _in_time_order(log: Measurements) -> Measurements:
-    return require_type(log, Measurements, "read_log").in_time_order()
 
 
 def _side_by_side(
