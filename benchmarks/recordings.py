@@ -8,17 +8,14 @@ import numpy as np
 
 import locant
 from benchmarks.timing import show
-from locant.estimators.auto import tuning
 
 FOLDER = Path(__file__).parents[2] / "shared" / "recordings" / "ranges"
 WARM_UP = 5.0
-VARIANTS = 24
 
 
 class Run:
     def __init__(self, row):
         self.name, height = row.pop("run"), row.pop("height")
-        self.source = self.name.split("-")[0]
         self.height = float(height) if height else None
         self.tuned = min(map(float, row.values()))
         self.site = locant.read_site(FOLDER / self.name / "anchors.csv")
@@ -33,42 +30,8 @@ class Run:
         return score.horizontal_rmse, score.horizontal_rmse / self.tuned, score.inside_95
 
 
-def geometric_mean(values, axis=None):
-    return np.exp(np.mean(np.log(values), axis=axis))
-
-
-def random_figures(shipped, generator):
-    """Every start, memory and caution changed by a factor of about 1.5."""
-
-    def changed(figure):
-        start, memory, caution = np.exp(generator.normal(0, 0.4, 3))
-        return figure._replace(
-            start=figure.start * start,
-            memory=figure.memory * memory,
-            caution=figure.caution * caution,
-        )
-
-    return {index: changed(figure) for index, figure in shipped.items()}
-
-
-def leave_one_source_out(runs):
-    """Choose among random tunings by the other sources, and score the source that was left out."""
-    shipped, generator, ratios = dict(tuning.FIGURES), np.random.default_rng(0), []
-    for _ in range(VARIANTS):
-        tuning.FIGURES.update(random_figures(shipped, generator))
-        ratios.append([run.score()[1] for run in runs])
-    tuning.FIGURES.update(shipped)
-    ratios, sources = np.array(ratios), np.array([run.source for run in runs])
-    held_out = [
-        ratios[geometric_mean(ratios[:, sources != run.source], axis=1).argmin(), index]
-        for index, run in enumerate(runs)
-    ]
-    each = geometric_mean(ratios, axis=1)
-    print(f"\n{VARIANTS} random tunings: geometric mean from {each.min():.2f} to {each.max():.2f}")
-    print(
-        f"each source left out: geometric mean {geometric_mean(held_out):.2f}, worst "
-        f"{max(held_out):.2f}"
-    )
+def geometric_mean(values):
+    return np.exp(np.mean(np.log(values)))
 
 
 def main():
@@ -93,7 +56,6 @@ def main():
             f"{name}: geometric mean {geometric_mean(ratio):.3f}, worst {ratio.max():.2f}, "
             f"median inside {np.median(inside):.2f}"
         )
-    leave_one_source_out(runs)
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -61,3 +62,24 @@ def test_each_tag_has_its_own_scores(cli):
         "0.500",
     ]
     assert "<td>far</td><td>4</td><td>10.000 m</td>" in Path("r.html").read_text()
+
+
+def test_heights_are_scored_apart_from_the_plane(cli):
+    """The track claims 0.5 m on each axis. Its heights err by twice that."""
+    count, generator = 4000, np.random.default_rng(0)
+    states = generator.normal(0, [0.5, 0.5, 1, 1, 1, 1], (count, 6))
+    claimed = np.tile(0.25 * np.eye(6), (count, 1, 1))
+    track = Track(np.arange(float(count)), Labels.of("a", count), states, claimed)
+    truth = Track.from_arrays([0], [[0, 0, 0]])
+    score = locant.evaluate(track, truth)
+    assert score.vertical_rmse == pytest.approx(1, abs=0.03)
+    assert score.inside_95 == pytest.approx(0.95, abs=0.015)
+    assert score.vertical_inside_95 == pytest.approx(0.673, abs=0.02)  # within 0.98 deviations
+    flat = locant.evaluate(track, Track.from_arrays([0], [[0, 0]]))
+    assert (flat.vertical_rmse, flat.vertical_inside_95) == (None, None)
+
+    locant.write_track(track, "track.csv")
+    locant.write_track(truth, "truth.csv")
+    given = "evaluate", "track.csv", "--truth", "truth.csv"
+    assert cli(*given, "--json").json["vertical_inside_95"] == score.vertical_inside_95
+    assert re.search(rf"vertical RMSE +{score.vertical_rmse:.3f} m", cli(*given).out)

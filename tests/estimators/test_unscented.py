@@ -10,30 +10,35 @@ from locant.estimators.particles import unscented
 from locant.estimators.particles.filter import ParticleFilter, aligned
 from locant.estimators.settings import Settings
 from locant.motion.matrices import process_noise, transition
-from locant.sensors.observations import BEARING, OBSERVATION, RANGE
+from locant.sensors.catalogue import catalogue
+from locant.sensors.frame import Frame
 
 
 @pytest.mark.parametrize("dimensions", [2, 3])
-@pytest.mark.parametrize(("kind", "value", "noise"), [(RANGE, 4.0, 0.3), (BEARING, 1.0, 0.05)])
+@pytest.mark.parametrize(("kind", "value", "noise"), [("range", 4.0, 0.3), ("bearing", 57.0, 3.0)])
 def test_the_update_is_filterpys(dimensions, kind, value, noise):
     mean, spread = np.array([2.0, 3.0, 1.0])[:dimensions], 1.2
-    engine = ParticleFilter(Settings(particles=10), dimensions, np.random.SeedSequence(0))
+    log = Measurements.from_arrays(0, "0", value, kind=kind, std=noise)
+    site, settings = locant.Site.from_positions(np.zeros((1, dimensions))), Settings(particles=10)
+    frame = Frame(site, None, log, catalogue(), settings.noises(catalogue()))
+    round_, scratch = frame.observe(log)[0], aligned(unscented.SCRATCH)
+    frame.rig.prepare(frame.heard_kinds, particles=True)
+    engine = ParticleFilter(settings, frame, np.random.SeedSequence(0))
     engine.cloud.centre[:dimensions] = mean
-    round_, scratch = np.zeros(1, OBSERVATION), aligned(unscented.SCRATCH)
-    round_["kind"], round_["value"], round_["std"] = kind, value, noise
-    unscented.update(engine.cloud, 0, engine.model, spread, round_, scratch)
-    xx, xy, xz, yy, yz, zz, *pull = scratch[: unscented.CENTRE : unscented.WIDTH]
+    unscented.update(engine.cloud, 0, engine.sensors, spread, round_, scratch)
+    xx, xy, xz, yy, yz, zz, *weighted = scratch[: unscented.CENTRE : unscented.WIDTH]
     covariance = np.linalg.inv([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
 
     def measure(point):
-        return [np.linalg.norm(point) if kind == RANGE else np.arctan2(*point[:2])]
+        return [np.linalg.norm(point) if kind == "range" else np.degrees(np.arctan2(*point[:2]))]
 
     points = JulierSigmaPoints(dimensions, kappa=3 - dimensions)
     peer = UnscentedKalmanFilter(dimensions, 1, 1, measure, lambda x, _: x, points)
     peer.x, peer.P, peer.Q = mean, spread**2 * peer.P, 0 * peer.Q
     peer.predict()
     peer.update([value], noise**2)
-    np.testing.assert_allclose(mean + spread * (covariance @ pull)[:dimensions], peer.x, atol=1e-4)
+    step = (covariance @ weighted)[:dimensions]
+    np.testing.assert_allclose(mean + spread * step, peer.x, atol=1e-4)
     np.testing.assert_allclose(spread**2 * covariance[:dimensions, :dimensions], peer.P, atol=1e-4)
 
 

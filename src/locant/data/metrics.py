@@ -11,6 +11,8 @@ from locant.errors import InputError, counted, some_of, warn
 
 ELLIPSE_95 = -2 * np.log(0.05)
 """The squared Mahalanobis radius that holds 95% of a Gaussian in the plane."""
+INTERVAL_95 = 1.959964
+"""The standard deviations that hold 95% of a Gaussian on a line."""
 SHORTEST_GAP = 3.0
 """Seconds. A shorter hole in the truth is bridged without a word."""
 
@@ -34,6 +36,10 @@ class Evaluation:
     errors: Floats = field(repr=False)
     """Their positions less the true ones."""
     velocity_errors: Floats | None = field(default=None, repr=False, kw_only=True)
+    vertical_rmse: float | None = field(default=None, kw_only=True)
+    """If both tracks have heights."""
+    vertical_inside_95: float | None = field(default=None, kw_only=True)
+    """The share of true heights within the track's own 95% interval."""
 
     def by_tag(self) -> dict[str, "Evaluation"]:
         """The same for each tag alone."""
@@ -52,18 +58,18 @@ class Evaluation:
 
     def described(self) -> dict[str, str]:
         """The figures with labels and units, for people."""
+        is_flat = self.vertical_rmse is None
         labelled = {
             "position RMSE": (self.rmse, "{:.3f} m"),
-            "horizontal RMSE": (
-                self.horizontal_rmse if self.errors.shape[1] == 3 else None,
-                "{:.3f} m",
-            ),
+            "horizontal RMSE": (None if is_flat else self.horizontal_rmse, "{:.3f} m"),
+            "vertical RMSE": (self.vertical_rmse, "{:.3f} m"),
             "velocity RMSE": (self.velocity_rmse, "{:.3f} m/s"),
             "median error": (self.median, "{:.3f} m"),
             "90th percentile": (self.p90, "{:.3f} m"),
             "95th percentile": (self.p95, "{:.3f} m"),
             "largest error": (self.max, "{:.3f} m"),
             "inside the 95% ellipse": (self.inside_95, "{:.1%}"),
+            "height inside its 95% interval": (self.vertical_inside_95, "{:.1%}"),
         }
         return {
             label: form.format(value)
@@ -133,9 +139,12 @@ def scores_by_tag(evaluation: Evaluation) -> tuple[list[str], list[list[str]]]:
 
 
 def _scored(track: Track, errors: Floats, speed_errors: Floats) -> Evaluation:
-    median, p90, p95, worst = np.percentile(
-        np.linalg.norm(errors, axis=1), [50, 90, 95, 100]
-    ).tolist()
+    distances = np.linalg.norm(errors, axis=1)
+    median, p90, p95, worst = np.percentile(distances, [50, 90, 95, 100]).tolist()
+    has_heights, heights_inside = errors.shape[1] == 3, None
+    if has_heights and track.covariance is not None:
+        limits = INTERVAL_95**2 * track.covariance[:, 2, 2]
+        heights_inside = float(np.mean(errors[:, 2] ** 2 <= limits))
     return Evaluation(
         rows=len(track),
         rmse=_root_mean_square(errors),
@@ -149,6 +158,8 @@ def _scored(track: Track, errors: Floats, speed_errors: Floats) -> Evaluation:
         compared=track,
         errors=errors,
         velocity_errors=speed_errors,
+        vertical_rmse=_root_mean_square(errors[:, 2:]) if has_heights else None,
+        vertical_inside_95=heights_inside,
     )
 
 
@@ -181,9 +192,8 @@ def _root_mean_square(vectors: Floats) -> float:
 def _share_inside(errors: Floats, covariance: Floats) -> float:
     dx, dy = errors[:, 0], errors[:, 1]
     xx, xy, yy = covariance[:, 0, 0], covariance[:, 0, 1], covariance[:, 1, 1]
-    return float(
-        np.mean(yy * dx**2 - 2 * xy * dx * dy + xx * dy**2 <= ELLIPSE_95 * (xx * yy - xy**2))
-    )
+    is_inside = yy * dx**2 - 2 * xy * dx * dy + xx * dy**2 <= ELLIPSE_95 * (xx * yy - xy**2)
+    return float(np.mean(is_inside))
 
 
 def _extent(track: Track) -> str:

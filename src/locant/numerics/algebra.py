@@ -98,8 +98,8 @@ def kalman_update(
 ) -> None:
     """x += score * c and P -= loss * c c', where c = P H' is `cross` and H P H' is `predicted`.
 
-    P stays positive definite if and only if loss * predicted < 1, so that is enforced, with a margin
-    for rounding. The product is split evenly, which keeps P exactly symmetric. `cross` is used up.
+    P stays positive definite if and only if loss * predicted < 1, which is enforced with a margin
+    for rounding. The product is split evenly, to keep P exactly symmetric. `cross` is used up.
     """
     loss = min(loss, LARGEST_LOSS / abs(predicted))
     root, sign = math.sqrt(abs(loss)), math.copysign(1.0, loss)

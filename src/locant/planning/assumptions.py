@@ -25,7 +25,7 @@ FEWEST_TO_JUDGE = 8
 
 
 class Assumptions:
-    """A figure stated to the tracker holds. With `auto` the others start at the defaults of the
+    """A noise stated to the tracker holds. With `auto` the others start at the defaults of the
     other filters, and then follow the track."""
 
     def __init__(self, sensors: tuple[Sensor, ...], tracker: Tracker) -> None:
@@ -33,9 +33,8 @@ class Assumptions:
         self.motion = settings.motion()
         self.rig = Rig.of(tracker.site, catalogue(settings.models), settings.height)
         self._stated = np.array(settings.noises(self.rig.catalogue))
-        self.noises: Floats = np.where(
-            self._stated, self._stated, [m.noise for m in self.rig.models]
-        )
+        usual = [model.noise for model in self.rig.models]
+        self.noises: Floats = np.where(self._stated, self._stated, usual)
         unstated = settings.accel_noise is None and settings.accel_density is None
         self.guesses_motion = settings.filter == "auto" and unstated
         self._indices = {sensor.id: index for index, sensor in enumerate(sensors)}

@@ -186,5 +186,5 @@ def _reflected(sensing: Sensing, points: Floats, ranging: Mask) -> tuple[Floats,
 def _compare(sensing: Sensing, points: Floats, true: Readings) -> tuple[Floats, Floats]:
     """Gradients and misfits at `points`, of the sensors that hear the true position."""
     readings = replace(sensing, reach=math.inf).read(points)
-    misfit = sensing.misfit(readings.values, true.values)
-    return readings.gradients * true.heard[..., None], misfit * true.heard
+    misfit = sensing.misfit(readings.values, np.where(true.heard, true.values, np.nan))
+    return readings.gradients * true.heard[..., None], misfit

@@ -171,9 +171,8 @@ def _greedy(outlook: Outlook, covariance: Floats, step: int, permitted: bool) ->
         if permitted or not outlook.active[sensor]:
             gain = 0.0
             for kind in range(outlook.jacobians.shape[2]):
-                variance = _correlate(
-                    covariance, outlook.jacobians[step, sensor, kind], outlook.cross
-                )
+                jacobian = outlook.jacobians[step, sensor, kind]
+                variance = _correlate(covariance, jacobian, outlook.cross)
                 for axis in range(dimensions):
                     gain += outlook.chances[step, sensor] * outlook.cross[axis] ** 2 / variance
             if gain > most:
@@ -185,9 +184,8 @@ def _greedy(outlook: Outlook, covariance: Floats, step: int, permitted: bool) ->
 def _measure(outlook: Outlook, step: int, sensor: int) -> None:
     """The expected covariance after a measurement that may not come."""
     for kind in range(outlook.jacobians.shape[2]):
-        variance = _correlate(
-            outlook.covariance, outlook.jacobians[step, sensor, kind], outlook.cross
-        )
+        jacobian = outlook.jacobians[step, sensor, kind]
+        variance = _correlate(outlook.covariance, jacobian, outlook.cross)
         add_outer(outlook.covariance, -outlook.chances[step, sensor] / variance, outlook.cross)
 
 

@@ -1,7 +1,7 @@
 """Where more anchors would help most."""
 
-from collections import Counter
-from collections.abc import Sequence
+import statistics
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import count
 
@@ -27,6 +27,8 @@ OVERHEAD = 1.0
 FLAT = 1.0
 """Anchors whose heights differ by less leave a mirror image."""
 MOST_CANDIDATES = 2000
+UNKNOWN = 1e-12
+"""Information that only keeps an inverse finite."""
 
 
 def add_anchors(
@@ -41,43 +43,41 @@ def add_anchors(
 
     The places are those of the anchors of `candidates`, or else on the walls and the ceiling. Each
     new anchor goes to the best; then each is lifted and placed again, given the others. By default
-    they measure what most of the site's anchors do.
+    they measure what most of the site's anchors do. They are level, unless a candidate is turned.
     """
     if not 1 <= number <= MOST_ADDED:
         raise InputError(f"add from 1 to {MOST_ADDED} anchors, not {number}")
-    measures = (
-        measures or Counter(each.measures for each in sensing.site.anchors).most_common(1)[0][0]
-    )
     site, area, level = sensing.site, area_of(sensing.site), level_of(sensing, level)
+    measures = measures or statistics.mode(anchor.measures for anchor in site.anchors)
     points, size = grid(sensing, area, JUDGING_CELLS, level)[2], diagonal(area)
     if candidates is None:
-        places, names = _mounting_places(site, area, level), None
+        places = _mounting_places(site, area, level)
+        offered = [Anchor("", tuple(place), measures=measures) for place in places]
     else:
-        places, names = _listed_places(site, require_type(candidates, Site, "read_site"))
-    if len(places) < number:
-        raise InputError(f"{counted(len(places), 'place')} cannot take {number} more anchors")
-    offered = [Anchor(str(n), tuple(place), measures=measures) for n, place in enumerate(places)]
-    offers = replace(sensing, site=Site(tuple(offered), height=site.height))
-    gradients = offers.read(points).gradients.swapaxes(0, 1)
-    gains = gradients[..., :, None] * gradients[..., None, :]
-    gains = gains.reshape(len(offered), -1, *gains.shape[1:]).sum(axis=1)
-    present = sensing.information(points) + vague(sensing, size)
+        offered = _listed(site, require_type(candidates, Site, "read_site"), measures)
+        places = np.array([anchor.position for anchor in offered])
+    if len(offered) < number:
+        raise InputError(f"{counted(len(offered), 'place')} cannot take {number} more anchors")
 
-    def extended(chosen: Sequence[int]) -> Site:
+    def extended(chosen: Iterable[int]) -> Site:
         unused = (name for n in count(1) if (name := f"new{n}") not in site.ids)
-        added = (replace(offered[i], id=names[i] if names else next(unused)) for i in chosen)
+        added = (replace(offered[i], id=offered[i].id or next(unused)) for i in chosen)
         return replace(site, anchors=(*site.anchors, *added))
 
+    everywhere = replace(sensing, site=extended(range(len(offered))))
+    present, gains = _information(everywhere, len(site.anchors), points, size)
+
     def best_beside(others: list[int]) -> int:
-        variances = np.trace(np.linalg.inv(present + gains[others].sum(axis=0) + gains), 0, -2, -1)
+        bounds = np.linalg.inv(present + gains[others].sum(axis=0) + gains)
+        variances = np.diagonal(bounds, 0, -2, -1)[..., : sensing.dimensions].sum(axis=-1)
         # Capped for each direction, so that a point gains from a first anchor that gives no fix.
         errors = np.sqrt(np.minimum(variances, size**2)) + size * variances / (100 * size) ** 2
         errors[others] = np.inf
         ranked = np.argsort(errors.mean(axis=1), kind="stable")
         ranked = ranked[: len(ranked) - len(others)]
-        if names is None and sensing.dimensions == 3 and is_overhead(site, level):
+        if candidates is None and sensing.dimensions == 3 and is_overhead(site, level):
             return int(ranked[0])  # nothing on a ceiling ends the image above it
-        outside = ranked[_far_off_the_plane(sensing, offers.places, others)[ranked]]
+        outside = ranked[_far_off_the_plane(sensing, places, others)[ranked]]
         shortlist = dict.fromkeys([*ranked[:SHORTLIST].tolist(), *outside[:SHORTLIST].tolist()])
 
         def with_mirrors(index: int) -> float:
@@ -92,6 +92,24 @@ def add_anchors(
     for _ in range(number if number > 1 else 0):
         chosen = [*chosen[1:], best_beside(chosen[1:])]
     return extended(chosen)
+
+
+def _information(
+    sensing: Sensing, standing: int, points: Floats, size: float
+) -> tuple[Floats, Floats]:
+    """At each point: that of the first `standing` anchors together, and that of each other one.
+
+    It is on the position, and then on what the arrivals of a pulse share, so that it adds up.
+    """
+    readings, dimensions = sensing.read(points), sensing.dimensions
+    shared = readings.heard[..., None] * sensing.shared
+    rows: Floats = np.concatenate([readings.gradients, shared], axis=-1).swapaxes(0, 1)
+    firsts = np.searchsorted(sensing.anchor_of, np.arange(standing - 1, len(sensing.places)))
+    firsts[0] = 0
+    information = np.add.reduceat(rows[..., :, None] * rows[..., None, :], firsts)
+    prior = UNKNOWN * np.eye(rows.shape[-1])
+    prior[:dimensions, :dimensions] = vague(sensing, size)
+    return information[0] + prior, information[1:]
 
 
 def _far_off_the_plane(sensing: Sensing, offered: Floats, chosen: list[int]) -> Mask:
@@ -133,16 +151,16 @@ def _mounting_places(site: Site, area: Bounds, level: float | None) -> Floats:
     return np.asarray(places[free].round(3))
 
 
-def _listed_places(site: Site, candidates: Site) -> tuple[Floats, list[str]]:
-    """Those that no anchor takes yet, and their ids."""
+def _listed(site: Site, candidates: Site, measures: str) -> list[Anchor]:
+    """Those whose place no anchor takes yet."""
     if not 0 < len(candidates.anchors) <= MOST_CANDIDATES:
         raise InputError(f"list from 1 to {MOST_CANDIDATES:,} candidates, as a table id,x,y[,z]")
     places = candidates.positions[:, : site.dimensions]
     if places.shape[1] < site.dimensions:
         raise InputError("the anchors have z, so the candidates need it too")
-    free = np.flatnonzero(cdist(places, site.positions).min(axis=1) > 1e-3)
-    ids = [candidates.ids[index] for index in free]
-    taken = site.find(ids)
-    return places[free], [
-        name if at < 0 else f"new-{name}" for name, at in zip(ids, taken, strict=True)
+    is_free = cdist(places, site.positions).min(axis=1) > 1e-3
+    names = [f"new-{name}" if site.find([name])[0] >= 0 else name for name in candidates.ids]
+    return [
+        replace(candidates.anchors[i], id=names[i], position=tuple(places[i]), measures=measures)
+        for i in np.flatnonzero(is_free)
     ]

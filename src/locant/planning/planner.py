@@ -11,7 +11,7 @@ from locant.data.site import Site
 from locant.data.track import Track
 from locant.errors import InputError, some_of, warn
 from locant.motion.matrices import transition
-from locant.numerics.compiler import Integers
+from locant.numerics.compiler import Integers, Records
 from locant.planning import lookahead
 from locant.planning.assumptions import Assumptions
 from locant.planning.budget import Budget
@@ -130,7 +130,8 @@ class _Menu:
         for place, sensor in zip(self._places, sensors, strict=True):
             if not callable(sensor.position):
                 place[: len(sensor.position)] = sensor.position
-        self._sensors, self._channels = sensors, np.zeros(0)
+        self._sensors = sensors
+        self._channels: Records = np.zeros(0)
         self._active = np.array([bool(sensor.active) for sensor in sensors])
         self._reach = np.array([float(sensor.reach) for sensor in sensors])
 
@@ -157,9 +158,8 @@ class _Menu:
         for axis, column in zip("xyz", np.moveaxis(places, 2, 0), strict=True):
             channels[axis] = column[..., None]
         path = transition(belief.age + np.subtract(times, times[0]), size) @ belief.mean
-        jacobians = rig.evaluate(channels, path[:, None, None])[2][
-            ..., [*range(size), *range(3, 3 + size)]
-        ]
+        by_state = [*range(size), *range(3, 3 + size)]
+        jacobians = rig.evaluate(channels, path[:, None, None])[2][..., by_state]
         weights = self._is_measured[indices] / assumptions.noises[self._channels["kind"][indices]]
         places[..., :size] -= path[:, None, :size]
         is_within = np.linalg.norm(places, axis=2) <= self._reach[indices]

@@ -19,10 +19,10 @@ from locant.sensors.rig import Rig
 
 
 class Readings(NamedTuple):
-    """What each sensor would report, without noise: (..., channels), one for each anchor and kind."""
+    """What the sensors would report without noise. A channel is one kind of one anchor."""
 
     values: Floats
-    """In their models' units, but angles in radians."""
+    """(..., channels), in their models' units, but angles in radians."""
     gradients: Floats
     """(..., channels, dimensions), in standard deviations for each metre; zero out of reach."""
     heard: Mask
@@ -40,7 +40,7 @@ class Sensing:
     reach: float = math.inf
     """Metres beyond which a sensor hears nothing."""
     noises: Mapping[str, float] = field(default_factory=dict)
-    """The standard deviation of any other kind, by its name and in its unit."""
+    """The standard deviation of any kind, by its name and in its unit."""
     models: Sequence[SensorModel] = ()
     """Your own kinds of measurement."""
 
@@ -64,33 +64,32 @@ class Sensing:
 
     @cached_property
     def is_bearing(self) -> Mask:
-        """For each channel."""
-        return np.asarray(self._rig.sensors.models["period"][self._channels["kind"]] > 0)
+        """Whether each channel is an angle that wraps round."""
+        return self._periods > 0
 
     @cached_property
     def noise(self) -> Floats:
         """Of each channel. A difference's is that of one arrival, as its reference is a channel."""
-        stated = stated_noises(
-            self._rig.catalogue, self.range_noise, self.bearing_noise, self.noises
-        )
-        by_kind = [
-            given or model.noise for given, model in zip(stated, self._rig.models, strict=True)
-        ]
-        shares = np.sqrt(1 + (self._channels["reference"] >= 0))
-        return np.asarray(self._units * np.take(by_kind, self._channels["kind"]) / shares)
+        deviations = np.take(self._deviations, self._channels["kind"])
+        return np.asarray(self._units * deviations / np.sqrt(1 + self.shared.any(axis=1)))
 
     @property
     def anchor_of(self) -> Indices:
         """For each channel."""
         return np.asarray(self._channels["sensor"])
 
+    @cached_property
+    def shared(self) -> Mask:
+        """(channels, kinds with a reference): the arrivals that share a time of sending."""
+        kinds = self._channels["kind"]
+        return np.asarray(kinds[:, None] == np.unique(kinds[self._channels["reference"] >= 0]))
+
     def described(self) -> list[str]:
-        """The noise of each kind, with its unit."""
-        kinds, first = np.unique(self._channels["kind"], return_index=True)
-        units = [self._rig.models[kind].unit.replace("deg", "degrees") for kind in kinds]
+        """The noise of each kind that is measured."""
         return [
-            f"{size:g} {unit}"
-            for size, unit in zip((self.noise / self._units)[first], units, strict=True)
+            f"{self._deviations[kind]:.3g} {model.unit.replace('deg', 'degrees')} in {model.plural}"
+            for kind, model in enumerate(self._rig.models)
+            if kind in self._channels["kind"]
         ]
 
     def read(self, points: Floats, places: Floats | None = None) -> Readings:
@@ -112,22 +111,28 @@ class Sensing:
             tags = np.zeros((*points.shape[:-1], 1, 3))
             tags[..., 0, :size] = points[..., :size]
             heard &= np.linalg.norm(tags - places_of(channels), axis=-1) <= self.reach
-        gradients = np.where(heard[..., None], gradients * (self._units / self.noise)[:, None], 0.0)
-        gradients = self._centred(gradients.mT, heard[..., None, :]).mT
+        gradients = self._whitened((gradients * self._units[:, None]).mT, heard[..., None, :]).mT
         return Readings(values * self._units, gradients, heard)
 
     def information(self, points: Floats, places: Floats | None = None) -> Floats:
-        """Fisher's information on the position from one round: (..., dimensions, dimensions)."""
+        """Fisher's information from one round, H' R^-1 H: (..., dimensions, dimensions)."""
         gradients = self.read(points, places).gradients
         return np.asarray(gradients.mT @ gradients)
 
     def misfit(self, values: Floats, expected: Floats) -> Floats:
-        """Their difference in standard deviations, with bearings the short way round."""
+        """Their difference in deviations, with angles the short way round; 0 where one is NaN."""
         apart = values - expected
-        if self.is_bearing.any():
-            turn = self._units * self._rig.sensors.models["period"][self._channels["kind"]]
-            apart = apart - turn * np.round(apart / np.where(turn, turn, np.inf))
-        return self._centred(apart / self.noise, np.ones(apart.shape, bool))
+        apart -= self._periods * np.round(apart / np.where(self.is_bearing, self._periods, np.inf))
+        return self._whitened(apart, ~np.isnan(apart))
+
+    def _whitened(self, rows: Floats, heard: Mask) -> Floats:
+        """In deviations, less what a round's arrivals share. Channels are the last axis."""
+        rows = np.where(heard, rows / self.noise, 0.0)
+        for arrivals in self.shared.T:
+            own = heard & arrivals
+            total = np.sum(rows * own, axis=-1, keepdims=True)
+            rows = rows - own * total / own.sum(axis=-1, keepdims=True).clip(1)
+        return rows
 
     @cached_property
     def _rig(self) -> Rig:
@@ -138,14 +143,18 @@ class Sensing:
         return self._rig.channels(self.site)
 
     @cached_property
+    def _deviations(self) -> list[float]:
+        """Of each model, in its unit."""
+        rig = self._rig
+        stated = stated_noises(rig.catalogue, self.range_noise, self.bearing_noise, self.noises)
+        return [given or model.noise for given, model in zip(stated, rig.models, strict=True)]
+
+    @cached_property
     def _units(self) -> Floats:
+        """For each channel, the factor from its model's unit to that of `Readings`."""
         units = [1 / DEGREES if model.convention else 1.0 for model in self._rig.models]
         return np.take(units, self._channels["kind"])
 
-    def _centred(self, rows: Floats, heard: Mask) -> Floats:
-        """Differences say nothing of what all their arrivals share. The channels are the last axis."""
-        for kind in np.unique(self._channels["kind"][self._channels["reference"] >= 0]):
-            own = heard & (self._channels["kind"] == kind)
-            total = np.sum(rows * own, axis=-1, keepdims=True)
-            rows = rows - own * total / own.sum(axis=-1, keepdims=True).clip(1)
-        return rows
+    @cached_property
+    def _periods(self) -> Floats:
+        return np.asarray(self._units * self._rig.sensors.models["period"][self._channels["kind"]])

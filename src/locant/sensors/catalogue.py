@@ -34,7 +34,7 @@ def stated_noises(
 ) -> list[float | None]:
     """For each model, the deviation that these options state.
 
-    That of a range serves each arrival of a difference too, and that of a bearing serves all angles.
+    That of a range serves each arrival of a difference too, and that of a bearing all angles.
     """
     if not isinstance(others, Mapping):
         raise InputError("noise takes a deviation for each kind, as in noise={'rssi': 4}")
@@ -42,13 +42,11 @@ def stated_noises(
         if kind not in models:
             raise unknown_kind("a noise is stated for", kind, models)
         require_positive(deviation, f"the noise of {kind}")
-    found = []
-    for name, model in models.items():
-        shared = (
-            {"m": range_noise, "deg": bearing_noise}.get(model.unit) if model.is_shipped else None
-        )
-        found.append(others.get(name, shared and shared * math.sqrt(1 + model.has_reference)))
-    return found
+    by_unit, stated = {"m": range_noise, "deg": bearing_noise}, dict(others)
+    for name, model in _shipped().items():
+        if (deviation_of_one := by_unit.get(model.unit)) is not None:
+            stated.setdefault(name, deviation_of_one * math.sqrt(1 + model.has_reference))
+    return [stated.get(name) for name in models]
 
 
 def unknown_kind(subject: str, kind: str, models: Catalogue) -> InputError:

@@ -38,7 +38,8 @@ def over_particles(model: BuiltInModel) -> Any:
 def _linearised(
     name: str, function: Function, derivatives: Function | None, period: float, paired: bool
 ) -> Any:
-    predict, jacobian = _jitted(function), _jitted(derivatives or function)
+    predict = _jitted(function)
+    jacobian = _jitted(derivatives) if derivatives else predict
     # A user's model sees the site's own coordinates.
     absolute, is_given = not is_kernel(function), derivatives is not None
 
@@ -49,6 +50,7 @@ def _linearised(
         poses = (sensor, reference) if paired else (sensor,)
         x, y, z = numbers[0] + x, numbers[1] + y, numbers[2] + z
         vx, vy, vz = numbers[3], numbers[4], numbers[5]
+        results[0] = results[6] = np.nan  # what remains if the model raises an exception
         results[0] = predict(Tag(x, y, z, vx, vy, vz), *poses)
         if is_given:
             found = jacobian(Tag(x, y, z, vx, vy, vz), *poses)
@@ -63,7 +65,8 @@ def _linearised(
             for i in range(1, 7):
                 results[i] = wrapped(results[i] - results[0], period) / STEP
 
-    return _compiled(at_one_state, name, not absolute, numba.float64, numba.float64)
+    returns = "one number, and its jacobian six" if is_given else "one number"
+    return _compiled(at_one_state, name, not absolute, returns, numba.float64, numba.float64)
 
 
 @cache
@@ -75,11 +78,9 @@ def _over_particles(name: str, function: Function, period: float, paired: bool) 
 
     def over_block(numbers: Any, _: Any, own: Any, other: Any, offsets: Any, out: Any) -> None:
         vx, vy, vz = real(numbers[3]), real(numbers[4]), real(numbers[5])
-        x, y, z = (
-            (numbers[9], numbers[10], numbers[11])
-            if absolute
-            else (-numbers[0], -numbers[1], -numbers[2])
-        )
+        x, y, z = -numbers[0], -numbers[1], -numbers[2]
+        if absolute:
+            x, y, z = numbers[9], numbers[10], numbers[11]
         sensor = pose(numbers[6] + x, numbers[7] + y, numbers[8] + z, own)
         reference = pose(other[0] + x, other[1] + y, other[2] + z, other)
         poses = (sensor, reference) if paired else (sensor,)
@@ -102,14 +103,13 @@ def _over_particles(name: str, function: Function, period: float, paired: bool) 
             out[i] = residual
 
     arrays = numba.float64, numba.float64, numba.float32, numba.float32
-    return _compiled(over_block, name, not absolute, *arrays)
+    return _compiled(over_block, name, not absolute, "one number", *arrays)
 
 
 @inline
 def _pose(x: float, y: float, z: float, row: Any) -> Pose:
-    return Pose(
-        x, y, z, (row[3], row[4], row[5]), (row[6], row[7], row[8]), (row[9], row[10], row[11])
-    )
+    right, ahead = (row[3], row[4], row[5]), (row[6], row[7], row[8])
+    return Pose(x, y, z, right, ahead, (row[9], row[10], row[11]))
 
 
 @inline
@@ -127,7 +127,7 @@ def _jitted(function: Function) -> Any:
     return numba.njit(**OPTIONS, forceinline=True)(getattr(function, "py_func", function))
 
 
-def _compiled(function: Function, name: str, is_built_in: bool, *arrays: Any) -> Any:
+def _compiled(function: Function, name: str, is_built_in: bool, returns: str, *arrays: Any) -> Any:
     # Cached functions of one name would be taken for each other.
     function.__qualname__ = f"{function.__name__}_{name}"
     try:
@@ -137,7 +137,7 @@ def _compiled(function: Function, name: str, is_built_in: bool, *arrays: Any) ->
             raise
         raise InputError(
             f"the sensor model {name!r} does not compile: {_cause(error)}. It may use arithmetic "
-            "and `math` on tag.x, y, z, vx, vy, vz and sensor.x, y, z, and must return one number"
+            f"and `math` on tag.x, y, z, vx, vy, vz and sensor.x, y, z, and must return {returns}"
         ) from error
 
 

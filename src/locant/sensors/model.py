@@ -9,14 +9,18 @@ or an outlier. The model gives the geometry, `predict`, and the usual sizes of t
 
 import inspect
 import math
+import pkgutil
+import sys
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, NamedTuple, TypedDict, Unpack
+from typing import Any, Literal, NamedTuple, SupportsIndex, TypedDict, Unpack
 
 from locant.data.arrays import Floats, Mask, require_positive
 from locant.data.site import Site
 from locant.errors import InputError
 
+DEGREES = 180 / math.pi
+"""In a radian."""
 _OTHER_COLUMNS = ("time", "tag", "sensor", "anchor", "reference", "std", "value", "blocked")
 
 
@@ -85,6 +89,14 @@ class SensorModel:
                 "(tag, sensor, reference)"
             )
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """Pickled by its name in its module, where it has taken the place of its function."""
+        module = self.predict.__module__
+        for name, value in getattr(sys.modules.get(module), "__dict__", {}).items():
+            if value is self:
+                return pkgutil.resolve_name, (f"{module}:{name}",)
+        return super().__reduce_ex__(protocol)
+
     @property
     def has_reference(self) -> bool:
         """Whether it compares two sensors. Values of one time share their reference's noise."""
@@ -108,7 +120,8 @@ class BuiltInModel(SensorModel):
     """For messages."""
     first_guess: float
     """Of the noise, for `auto`; `noise` errs on the large side, for filters that never learn."""
-    is_shipped: bool = True
+    source: SensorModel | None = None
+    """The user's model that it stands for."""
     scaled_about: float = 0.0
     """The predicted value on which the scale error has no effect."""
     predict_single: Callable[..., Any] | None = None
@@ -125,6 +138,9 @@ class BuiltInModel(SensorModel):
     """Whether it is measured on board, with no sensor in the site, and drives the motion model."""
     is_spare: bool = False
     """Whether boards log it beside better kinds, so that it is read only in their absence."""
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return (built_in, (self.source,)) if self.source else super().__reduce_ex__(protocol)
 
 
 class _Options(TypedDict, total=False):
@@ -155,11 +171,8 @@ def built_in(model: SensorModel) -> BuiltInModel:
     if isinstance(model, BuiltInModel):
         return model
     plural = f"{model.name} values"
-    return BuiltInModel(**vars(model), plural=plural, first_guess=model.noise, is_shipped=False)
+    return BuiltInModel(**vars(model), plural=plural, first_guess=model.noise, source=model)
 
 
 def _arity(function: Callable[..., Any]) -> int:
     return len(inspect.signature(getattr(function, "py_func", function)).parameters)
-
-
-DEGREES = 180 / math.pi

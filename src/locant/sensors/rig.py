@@ -1,5 +1,6 @@
 """A site's sensors and their models, as kernels take them."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
@@ -55,11 +56,16 @@ class Rig:
         return cls(site, catalogue, places, np.array([0.0, 0.0, height or 0.0]))
 
     def channels(self, site: Site) -> Records:
-        """An observation for each anchor and kind. The first anchor is the reference of its kind."""
+        """An observation for each anchor and kind. A kind's first anchor is its reference."""
         firsts: dict[int, int] = {}
         rows = []
         for index, anchor in enumerate(site.anchors):
             for kind in (self.kind(name, f"anchor {anchor.id} measures") for name in anchor.kinds):
+                if self.models[kind].is_input:
+                    raise InputError(
+                        f"anchor {anchor.id} cannot measure {self.models[kind].plural}, which are "
+                        "measured on board"
+                    )
                 is_paired = self.models[kind].has_reference
                 rows.append((kind, index, firsts.setdefault(kind, index) if is_paired else -1))
         return self.observations(*np.transpose(rows))
@@ -67,21 +73,17 @@ class Rig:
     def as_stated(self, site: Site, observations: Records, values: Floats) -> Floats:
         """Values in their models' units, as the site's uncalibrated sensors would state them."""
         kinds, sensors = observations["kind"], observations["sensor"].clip(max=len(site.anchors))
-        gain, shift = np.transpose(
-            [m.convention(site) if m.convention else (1, 0) for m in self.models]
-        )
-        calibration = np.array(
-            [(self.calibrated_kind(a), a.scale, a.offset) for a in site.anchors] + [(-1, 1, 0)]
-        )
-        kind, scale, offset = calibration[sensors].T
+        conventions = [each.convention(site) if each.convention else (1, 0) for each in self.models]
+        gain, shift = np.transpose(conventions)
+        listed = [(self.calibrated_kind(each), each.scale, each.offset) for each in site.anchors]
+        kind, scale, offset = np.array([*listed, (-1, 1, 0)])[sensors].T
         stated = (values - shift[kinds]) / gain[kinds]
         return np.asarray(np.where(kind == kinds, scale * stated + offset, stated))
 
     def calibrated_kind(self, anchor: Anchor) -> int:
         """To which its offset and scale apply. Only a calibration of ranges finds a scale."""
-        return self.kind(
-            anchor.kinds[0] if anchor.scale == 1 else "range", f"anchor {anchor.id} measures"
-        )
+        name = anchor.kinds[0] if anchor.scale == 1 else "range"
+        return self.kind(name, f"anchor {anchor.id} measures")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Addresses mean nothing in another process."""
@@ -135,13 +137,13 @@ class Rig:
         """Predictions, residuals and (..., 6) Jacobians. The states, (..., 4 or 6), broadcast."""
         self.prepare(np.unique(observations["kind"]).tolist())
         shape = np.broadcast_shapes(observations.shape, states.shape[:-1])
-        rows = [
-            np.broadcast_to(np.arange(np.prod(own, dtype=int)).reshape(own), shape).flatten()
+        which, where = (
+            np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape).flatten()
             for own in (observations.shape, states.shape[:-1])
-        ]
-        found = np.empty((len(rows[0]), 8))
+        )
+        found = np.empty((len(which), 8))
         flat = np.array(states.reshape(-1, states.shape[-1]), np.float64, order="C")
-        _evaluate(self.sensors, observations.flatten(), flat, *rows, found)
+        _evaluate(self.sensors, observations.flatten(), flat, which, where, found)
         found = found.reshape(*shape, 8)
         return found[..., 0], found[..., 1], found[..., 2:]
 
@@ -154,9 +156,8 @@ def channels_of(sensors: Sequence[Sensor], rig: Rig, site: Site) -> tuple[Record
         raise InputError(f"{paired[0]} take two sensors, so they cannot be scheduled one at a time")
     listed = np.array(site.find([sensor.id for sensor in sensors]))
     channels = rig.observations(kinds, np.where(listed < 0, len(site.ids), listed)[:, None])
-    return channels, np.array(
-        [[rig.kinds[k] in each.kind_names for k in kinds] for each in sensors]
-    )
+    is_measured = [[rig.kinds[kind] in each.kind_names for kind in kinds] for each in sensors]
+    return channels, np.array(is_measured)
 
 
 @kernel

@@ -15,6 +15,7 @@ from locant.data.progress import Progress
 from locant.data.sensor import Sensor
 from locant.data.study import Comparison
 from locant.errors import counted
+from locant.estimators.settings import FilterName
 from locant.planning.planner import Planner
 from locant.planning.schedulers import CovarianceControl, EvenlySpaced, RoundRobin
 from locant.simulation.batch import map_jobs
@@ -129,7 +130,7 @@ class Experiment:
 
     runs: int = 500
     seed: int = 0
-    filter: str = "ekf"
+    filter: FilterName = "ekf"
     particles: int = PAPERS_PARTICLES
     evasion: Evasion | None = None
 

@@ -15,6 +15,7 @@ from locant.data.site import Bounds, Site
 from locant.data.study import Comparison, Study
 from locant.data.track import Track
 from locant.errors import counted
+from locant.estimators.settings import FilterName, Options
 from locant.planning.planner import Planner
 from locant.planning.schedulers import RoundRobin
 from locant.report import scheduling as plots
@@ -42,7 +43,7 @@ SCHEDULERS = (*STRIDES, "planner")
 class Polling:
     runs: int = 500
     seed: int = 0
-    filter: str = "ekf"
+    filter: FilterName = "ekf"
     particles: int = 1500
 
     def __post_init__(self) -> None:
@@ -101,11 +102,10 @@ class Polling:
         return plots.polls(_site(*ROOMS[room]), loop.truth.position, anchors)
 
     def _tracker(self, site: Site) -> Tracker:
-        stated = {"range_noise": RANGE_NOISE, "accel_density": ACCEL_DENSITY}
-        options = {} if self.filter == "auto" else stated
-        return Tracker(
-            site, filter=self.filter, particles=self.particles, seed=self.seed, **options
-        )
+        options = Options(filter=self.filter, particles=self.particles, seed=self.seed)
+        if self.filter != "auto":
+            options |= {"range_noise": RANGE_NOISE, "accel_density": ACCEL_DENSITY}
+        return Tracker(site, **options)
 
 
 def _site(length: float, width: float, along: int) -> Site:

@@ -15,6 +15,7 @@ from locant.data.prior import Prior
 from locant.data.progress import Progress
 from locant.data.study import Comparison, Study
 from locant.errors import counted
+from locant.estimators.settings import FilterName
 from locant.simulation.batch import monte_carlo
 from locant.simulation.targets import Swarm
 from locant.studies.observer import (
@@ -86,7 +87,7 @@ class Scene(NamedTuple):
 
 
 class Contender(NamedTuple):
-    filter: str
+    filter: FilterName
     particles: int = PAPERS_PARTICLES
 
     def described(self) -> str:

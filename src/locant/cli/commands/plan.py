@@ -36,8 +36,16 @@ def plan(
         Path | None,
         Option("-o", "--output", metavar="MAP", help=".png, .html, or its cells as .csv."),
     ] = None,
-    range_noise: Annotated[float, Option(metavar="M", help="Standard deviation.")] = 0.1,
-    bearing_noise: Annotated[float, Option(metavar="DEG", help="Standard deviation.")] = 2.0,
+    anchors_measure: Annotated[
+        str | None,
+        Option(metavar="KIND", help="For all anchors, such as difference or bearing+elevation."),
+    ] = None,
+    range_noise: Annotated[
+        float, Option(metavar="M", help="Standard deviation of a range, or of one arrival.")
+    ] = 0.1,
+    bearing_noise: Annotated[
+        float, Option(metavar="DEG", help="Standard deviation of an angle.")
+    ] = 2.0,
     noise: options.Noises = None,
     reach: Annotated[
         float | None, Option(metavar="M", help="Beyond this an anchor hears nothing.")
@@ -82,10 +90,12 @@ def plan(
             f"{destination}: a map ends in {', '.join(MAP_SUFFIXES)}; a site goes to --save-site"
         )
     if add is None and (save_site or measures or candidates):
-        raise InputError("--save-site, --measures and --candidates need --add N")
+        hint = "; for the anchors that stand, give --anchors-measure" if measures else ""
+        raise InputError(f"--save-site, --measures and --candidates need --add N{hint}")
     site = read_site(site_path, **reading)
     site = replace(
         site,
+        anchors=tuple(replace(a, measures=anchors_measure or a.measures) for a in site.anchors),
         bounds=options.load_site(None, bounds).bounds or site.bounds,
         height=site.height if height is None else height,
     )
@@ -109,11 +119,8 @@ def plan(
         output.print_json(_figures(layouts))
     else:
         _print(method, layouts)
-        if (
-            now.vertical is not None
-            and now.figures()["mirror_likely"]
-            and is_overhead(sensing.site, now.level)
-        ):
+        has_mirror = now.vertical is not None and now.figures()["mirror_likely"]
+        if has_mirror and is_overhead(sensing.site, now.level):
             output.tell(
                 "A tag's mirror image lies above these anchors. If tags stay below them, rule it "
                 "out with --height, or with --bounds that end at the ceiling."

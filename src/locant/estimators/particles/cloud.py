@@ -22,7 +22,7 @@ class Status(Protocol):
     effective_size: float  # Eq. 13
     total_weight: float
     peak: float  # the largest log weight
-    summarised: bool  # whether the weights, the moments and the three figures above are current
+    summarised: bool  # whether the weights, the moments and the three numbers above are current
     reference: np.int32  # of the latest difference
     sharing: int  # how many differences of this time have had it
 
@@ -127,10 +127,8 @@ def regime_shares(cloud: Cloud, shares: Floats) -> None:
     for regime in range(len(shares)):
         total, wanted = 0.0, np.int8(regime)
         for start in range(0, len(cloud.weights), BLOCK):
-            weights, regimes = (
-                cloud.weights[start : start + BLOCK],
-                cloud.regimes[start : start + BLOCK],
-            )
+            block = slice(start, start + BLOCK)
+            weights, regimes = cloud.weights[block], cloud.regimes[block]
             partial = ZERO
             for i in range(len(weights)):
                 partial += weights[i] if regimes[i] == wanted else ZERO

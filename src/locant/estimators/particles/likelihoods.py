@@ -55,8 +55,8 @@ def residuals(
     layout = np.float64(len(out)), np.float64(len(cloud.weights)), np.float64(dimensions)
     call_with_numbers(
         sensors.models[observation.kind].block_address,
-        centre + place + (observation.value,) + layout,  # noqa: RUF005 - Numba cannot unpack
-        poses[min(observation.sensor, len(poses) - 1)],
+        centre + place + (observation.value,) + layout,
+        poses[min(int(observation.sensor), len(poses) - 1)],
         poses[observation.reference],
         cloud.offsets[0][start:],
         out,

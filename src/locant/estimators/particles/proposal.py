@@ -48,10 +48,8 @@ def run_unscented(
     row = start = 0
     while start < len(observations):
         stop = end_of_round(observations, start)
-        time = observations[start].time
-        if observations[start].kind != TICK and needs_fix(
-            cloud, motion, sensors, observations[start]
-        ):
+        first, time = observations[start], observations[start].time
+        if first.kind != TICK and needs_fix(cloud, motion, sensors, first):
             return start
         if time > status.time:
             close_step(cloud, motion, threshold)
@@ -77,7 +75,11 @@ def propose(
     round_: Records,
     scratch: Singles,
 ) -> None:
-    """Add process noise that suits the round, and weigh by transition over proposal density."""
+    """Add process noise that suits the round, and weigh by transition over proposal density.
+
+    With the proposal N(m, (L L')^-1), a step x = m + L'^-1 a for a standard normal a has the log
+    weight (a'a - x'x) / 2 - log det L, before the likelihood.
+    """
     position_variance, covariance, velocity_variance = axis_noise(motion, elapsed)
     if position_variance == 0:
         return

@@ -62,9 +62,8 @@ def needs_fix(cloud: Cloud, motion: Motion, sensors: Sensors, observation: Obser
         return bool(watch.is_lost)
     pause = observation.time - watch.heard
     belief = cloud.centre, cloud.earlier_covariance, len(cloud.centre) // 2
-    return is_vague(
-        sensors, observation, observation.std, belief, pause, axis_noise(motion, pause)[0]
-    )
+    strayed = axis_noise(motion, pause)[0]
+    return is_vague(sensors, observation, observation.std, belief, pause, strayed)
 
 
 @kernel

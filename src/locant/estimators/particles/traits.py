@@ -25,7 +25,7 @@ class Traits(NamedTuple):
 
     levels: Singles  # (traits, particles)
     values: Singles  # (traits, particles)
-    limits: Floats  # (traits, 2); equal for a figure that the user states
+    limits: Floats  # (traits, 2); equal for a value that the user states
 
 
 @kernel

@@ -1,8 +1,8 @@
 """The Rao-Blackwellised unscented update (sensor-scheduling paper, Algorithm 2), for each particle.
 
 A coasted particle is a Gaussian whose covariance is the process noise alone. Only position has
-sigma points, and velocity follows from it linearly; the weights make up for what that omits. Lengths
-here are in standard deviations of the position's process noise, which makes that Gaussian standard.
+sigma points, and velocity follows from it linearly; the weights make up for what that omits.
+Lengths are in deviations of the position's process noise, which makes that Gaussian standard.
 """
 
 import math

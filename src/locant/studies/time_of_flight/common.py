@@ -37,8 +37,9 @@ def estimate(
     **options: Any,
 ) -> Floats:
     """The states from a filter with the paper's settings, but for those in `options`."""
-    settings = {"range_noise": RANGE_NOISE, "accel_noise": ACCEL_NOISE, "particles": PARTICLES}
-    tracker = Tracker(site, seed=int(generator.integers(2**32)), **settings | options)
+    usual = {"range_noise": RANGE_NOISE, "accel_noise": ACCEL_NOISE, "particles": PARTICLES}
+    options = usual | options
+    tracker = Tracker(site, seed=int(generator.integers(2**32)), **options)
     return (tracker.smooth(log) if smooth else tracker.update(log)).mean
 
 
