@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -82,3 +83,27 @@ def test_calibration_takes_each_tags_height(tmp_path):
     locant.write_track(truth, paths[2])
     np.testing.assert_allclose(ranging.true_distances(*paths), log.value, atol=1e-3)
     np.testing.assert_allclose(ranging.true_distances(log, SITE, truth, HEIGHTS), log.value)
+
+
+def test_the_commands_take_heights_and_give_each_tags_residuals(cli):
+    log, truth = crowd(seconds=10)
+    locant.write_log(log, "log.csv")
+    locant.write_site(SITE, "site.csv")
+    given = "log.csv", "--site", "site.csv", "--height"
+
+    def biases(height, *more):
+        lines = cli("track", *given, height, "-o", "t.csv", *more).err.splitlines()
+        rows = [line.split() for line in lines if line.startswith(("person ", "robot "))]
+        return [float(row[2]) for row in rows]
+
+    assert biases("1.1") == [pytest.approx(0, abs=0.03), pytest.approx(0.4, abs=0.15)]
+    assert biases("1.1,robot=0.1", "--report", "r.html") == pytest.approx([0, 0], abs=0.03)
+    assert "<td>robot</td><td>4</td><td>50</td>" in Path("r.html").read_text()
+    assert locant.evaluate("t.csv", truth).rmse < 0.1
+
+    live = "--no-web", "--speed", 0, "--record", "raw.log", "-o", "live.csv"
+    assert cli("live", *given, "1.1,robot=0.1", *live).code == 0
+    assert cli("track", "raw.log", "-o", "again.csv").code == 0
+    for path in ("live.csv", "again.csv"):
+        found, expected = (locant.read_track(each).position for each in (path, "t.csv"))
+        np.testing.assert_allclose(found, expected, atol=1e-4)

@@ -44,12 +44,14 @@ ZonesPath = Annotated[
     Path | None,
     Option("--zones", metavar="GEOJSON", help="Zones beside the site's, in degrees or metres."),
 ]
-HeightText = Annotated[
-    str | None,
+Height = Annotated[
+    Any,  # what `heights_in` gives
     Option(
         "--height",
         metavar="M",
         help="The tags' known height, or each one's: 1.1,robot=0.1.",
+        parser=str,
+        callback=lambda text: None if text is None else heights_in(text),
     ),
 ]
 DecimalMark = Annotated[
@@ -194,9 +196,7 @@ def reading_logs(command: Command) -> Command:
 
 @option_group
 def tracking(
-    height: Annotated[
-        float | None, Option(metavar="M", help="Track in the plane at this known height.")
-    ] = None,
+    height: Height = None,
     filter: Annotated[
         str | None, Option(metavar="NAME", help="auto (default), ekf, imm, pf, mmpf, upf or fix.")
     ] = None,
@@ -274,8 +274,7 @@ def load_site(path: Path | None, bounds: str | None = None, options: Group | Non
     site = Site() if path is None else read_other(read_site, path, options)
     if bounds is None:
         return site
-    corners = numbers_in(bounds, "--bounds", 4, 6)
-    return replace(site, bounds=Bounds(corners[: len(corners) // 2], corners[len(corners) // 2 :]))
+    return replace(site, bounds=Bounds.of(numbers_in(bounds, "--bounds", 4, 6)))
 
 
 def noises_in(text: str | None) -> dict[str, float]:
@@ -299,10 +298,8 @@ def numbers_in(text: str, option: str, *counts: int) -> tuple[float, ...]:
     return numbers
 
 
-def heights_in(text: str | None) -> float | dict[str, float] | None:
+def heights_in(text: str) -> float | dict[str, float]:
     """`1.1`, or `1.1,robot=0.1` as `Site.with_height` takes it."""
-    if text is None:
-        return None
     parts = [part.rpartition("=") for part in text.split(",")]
     try:
         heights = {tag.strip() or "*": float(height) for tag, _, height in parts}

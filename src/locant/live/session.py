@@ -59,7 +59,7 @@ class Session:
         self._tracker.settings.require_room(setup.max_tags, "lower --max-tags")
         self._feed = Feed(setup.site, setup.wire, setup.window, models=setup.models)
         self._window = Window(setup.window, setup.max_tags, self._feed.counts)
-        site = setup.site.with_height(setup.tracking.get("height"))
+        site = self._tracker.site
         self._overview, self.occupancy = Overview(site), Occupancy(site)
         self._inbox = Inbox(start=source.start_time)
         self._phase = "starting"
@@ -246,7 +246,8 @@ class Session:
         if not self.tracks:
             return
         site = Site.from_positions([(0, 0), (8, 0), (8, 6), (0, 6)])
-        options: dict[str, Any] = {**self.setup.tracking, "height": None, "prior": None}
+        of_the_site = ("height", "bounds", "prior")
+        options = {k: v for k, v in self.setup.tracking.items() if k not in of_the_site}
         ranges = 5 + 0.01 * np.sin(np.arange(40)).reshape(-1, 4)
         rows = Tracker(site, **options).update(
             Measurements.from_arrays(np.arange(10) / 10, site.ids, ranges)

@@ -37,9 +37,7 @@ def calibrate(
     truth_path: Annotated[
         Path | None, Option("--truth", metavar="TRUTH", help="Where the tag was: time,x,y[,z].")
     ] = None,
-    height: Annotated[
-        float | None, Option(metavar="M", help="The tag's, if the truth has no z.")
-    ] = None,
+    height: options.Height = None,
     distance: Annotated[
         float | None, Option(metavar="M", min=0, help="The true distance of every range.")
     ] = None,

@@ -10,11 +10,12 @@ from typer import Argument, Option, Typer
 
 from locant.cli import mapping, options, output
 from locant.cli.options import BoundsText, Group, Report, SitePath
+from locant.errors import counted
 
 if TYPE_CHECKING:
     from locant.data.diagnostics import Diagnostics
 
-MOST_SENSORS_LISTED = 24
+MOST_LISTED = 24
 
 app = Typer()
 
@@ -80,14 +81,14 @@ def track(
         else:
             output.deliver(track_parts(kept or pieces, dates), None)
     diagnostics = tracker.diagnostics()
-    _list_sensors(diagnostics)
+    _list_residuals(diagnostics)
     if kept is None:
         return
     result = replace(locant.Track.concatenate(kept), diagnostics=diagnostics)
     truth = truth and for_every_tag(truth, result.tags)
     evaluation = locant.evaluate(result, truth) if truth else None
     if evaluation:
-        output.print_table((), evaluation.described().items(), sys.stderr)
+        output.print_further_table((), [*evaluation.described().items()], sys.stderr)
         output.print_further_table(*scores_by_tag(evaluation), sys.stderr)
     if report:
         from locant.report.tracking import tracking_report
@@ -97,12 +98,17 @@ def track(
         ).write(report)
 
 
-def _list_sensors(diagnostics: "Diagnostics") -> None:
-    from locant.data.diagnostics import SENSOR_COLUMNS
+def _list_residuals(diagnostics: "Diagnostics") -> None:
+    from locant.data.diagnostics import SENSOR_COLUMNS, TAG_COLUMNS
 
     sensors = diagnostics.sensors
-    if len(sensors) > MOST_SENSORS_LISTED:
+    if len(sensors) > MOST_LISTED:
         output.tell(f"Of {len(sensors):,} sensors, those with the most rejected:")
-        sensors = tuple(sorted(sensors, key=lambda sensor: -sensor.rejected)[:MOST_SENSORS_LISTED])
+        sensors = tuple(sorted(sensors, key=lambda sensor: -sensor.rejected)[:MOST_LISTED])
     if sensors:
         output.print_table(SENSOR_COLUMNS, (sensor.described() for sensor in sensors), sys.stderr)
+        output.print_further_table(
+            TAG_COLUMNS, diagnostics.described_by_tag(MOST_LISTED), sys.stderr
+        )
+        if (more := len(diagnostics.tags) - MOST_LISTED) > 0:
+            output.tell(f"and {counted(more, 'more tag')}")

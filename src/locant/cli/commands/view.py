@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, Typer
 
 from locant.cli import mapping, options, output
-from locant.cli.options import Group, HeightText, SitePath
+from locant.cli.options import Group, Height, SitePath
 
 if TYPE_CHECKING:
     from locant.data.site import Site
@@ -41,7 +41,7 @@ def view(
     truth_path: Annotated[
         Path | None, Option("--truth", metavar="TRUTH", help="Draw this path too.")
     ] = None,
-    height: HeightText = None,
+    height: Height = None,
     *,
     layers: Group,
     web: Group,
@@ -73,16 +73,14 @@ def view(
             time.sleep(1)
 
 
-def _read_run(
-    path: Path, site: "Site", height: str | None, reading: Group
-) -> tuple["Track", "Site"]:
+def _read_run(path: Path, site: "Site", height: Height, reading: Group) -> tuple["Track", "Site"]:
     import locant
     from locant.formats.captures import recorded_setup
     from locant.formats.recordings import is_recording
 
-    stated = {} if height is None else {"height": options.heights_in(height)}
+    stated = {} if height is None else {"height": height}
     if not is_recording(path):
-        return locant.read_track(path, site=site, **reading), site.with_height(stated.get("height"))
+        return locant.read_track(path, site=site, **reading), site.with_height(height)
     setup = recorded_setup(path).overruled(site, stated)
     with output.progress_bar("tracking") as progress:
         track = locant.track(path, setup.site, progress=progress, **setup.tracking)

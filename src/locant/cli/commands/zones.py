@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 from typer import Argument, Option, Typer
 
 from locant.cli import options, output
-from locant.cli.options import Group, HeightText, Json, SitePath, ZonesPath
+from locant.cli.options import Group, Height, Json, SitePath, ZonesPath
 from locant.errors import warn
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def zones(
     visits_path: Annotated[
         Path | None, Option("--visits", metavar="OUT", help="Write a row for each visit too.")
     ] = None,
-    height: HeightText = None,
+    height: Height = None,
     json: Json = False,
     *,
     dating: Group,
@@ -45,7 +45,7 @@ def zones(
     from locant.zones import find_visits
 
     options.refuse_overwriting([track_path, site_path, zones_path], [destination, visits_path])
-    site = options.load_site(site_path, None, reading).with_height(options.heights_in(height))
+    site = options.load_site(site_path, None, reading).with_height(height)
     track = read_track(track_path, site=site, **reading)
     if not (site.zones or zones_path):
         warn(
