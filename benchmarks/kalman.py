@@ -9,8 +9,8 @@ from benchmarks.peers.problem import loop_in_a_field
 from benchmarks.timing import show, side_by_side
 
 
-def main():
-    problem = loop_in_a_field(10_000, step=0.1, noise=0.1, accel_noise=0.2)
+def main(steps=10_000):
+    problem = loop_in_a_field(steps, step=0.1, noise=0.1, accel_noise=0.2)
     contenders = {"FilterPy EKF": with_filterpy(problem)}
     contenders |= {f"locant {name}": problem.locant(name) for name in ("ekf", "imm", "auto")}
     results = side_by_side(contenders)

@@ -9,8 +9,8 @@ from benchmarks.peers.problem import loop_in_a_field
 from benchmarks.timing import show, side_by_side
 
 
-def main():
-    for count, steps in ((1500, 1000), (100_000, 60)):
+def main(sizes=((1500, 1000), (100_000, 60))):
+    for count, steps in sizes:
         problem = loop_in_a_field(steps)
         contenders = {
             "locant pf": problem.locant("pf", particles=count),

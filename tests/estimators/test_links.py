@@ -1,6 +1,7 @@
 """Tracking through links."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -140,24 +141,25 @@ STEPS = st.sampled_from([0.0, 0.0, 1e-7, 1e-3, 0.1, 5.0, 1e6])
 VALUES = st.one_of(st.sampled_from([0.0, 1.0, 0.0, 1.0, 3.0, 9e6]), st.floats())
 
 
-@given(
-    st.lists(st.tuples(STEPS, st.sampled_from("abA"), VALUES), min_size=1, max_size=30),
-    st.booleans(),
-    st.booleans(),
-)
-def test_any_values_give_a_sound_track_or_an_error(rows, in_3d, smooth):
+def test_any_values_give_a_sound_track_or_an_error():
+    rows = st.lists(st.tuples(STEPS, st.sampled_from("abA"), VALUES), min_size=1, max_size=30)
     links = [locant.Link("a", (0, 0), (0, 2)), locant.Link("b", (0, 2), (0, 5))]
-    site = Site([Anchor("A", (1, 1, 2)[: 2 + in_3d])], links)
-    steps, sensors, values = zip(*rows, strict=True)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LocantWarning)
-        try:
+    tracked = []
+
+    @given(rows, st.booleans(), st.booleans())
+    def attempt(rows, in_3d, smooth):
+        site, track = Site([Anchor("A", (1, 1, 2)[: 2 + in_3d])], links), None
+        steps, sensors, values = zip(*rows, strict=True)
+        with suppress(InputError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", LocantWarning)
             log = Measurements.from_arrays(np.cumsum(steps), sensors, values)
             track = locant.track(log, site, particles=40, smooth=smooth)
-        except InputError:
-            return
-    assert np.isfinite(track.mean).all()
-    np.linalg.cholesky(track.covariance)
+            assert np.isfinite(track.mean).all()
+            np.linalg.cholesky(track.covariance)
+        tracked.append(track is not None)
+
+    attempt()
+    assert np.mean(tracked) > 0.6, "refusing is no way to pass"
 
 
 def test_the_command_reads_edges_and_takes_the_links_figures(cli):

@@ -324,6 +324,7 @@ def test_damage_gives_measurements_or_an_error(form, edits):
         try:
             log = read(content)
         except LocantError:
+            assert edits, "it refused a sound log"
             return
     assert np.isfinite(log.time).all()
     assert len(log.sensor) == len(log.value) > 0

@@ -1,6 +1,7 @@
 """What holds for every filter."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -104,23 +105,23 @@ STEPS = st.sampled_from([0.0, 0.0, 1e-7, 1e-3, 0.1, 0.1, 5.0, 1e3, 1e6])
 
 
 @every_filter
-@given(
-    st.lists(st.tuples(STEPS, st.integers(0, 3), HOSTILE), min_size=4, max_size=60),
-    st.booleans(),
-    st.booleans(),
-)
-def test_any_values_give_a_sound_track_or_an_error(name, rows, in_3d, smooth):
-    steps, sensors, values = zip(*rows, strict=True)
-    log = Measurements.from_arrays(np.cumsum(steps), sensors, values)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LocantWarning)
-        try:
-            track = locant.track(
-                log, TETRAHEDRON if in_3d else SQUARE, filter=name, particles=50, smooth=smooth
-            )
-        except InputError:
-            return
-    assert_sound(track)
+def test_any_values_give_a_sound_track_or_an_error(name):
+    rows = st.lists(st.tuples(STEPS, st.integers(0, 3), HOSTILE), min_size=4, max_size=60)
+    tracked = []
+
+    @given(rows, st.booleans(), st.booleans())
+    def attempt(rows, in_3d, smooth):
+        steps, sensors, values = zip(*rows, strict=True)
+        log = Measurements.from_arrays(np.cumsum(steps), sensors, values)
+        site, track = TETRAHEDRON if in_3d else SQUARE, None
+        with suppress(InputError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", LocantWarning)
+            track = locant.track(log, site, filter=name, particles=50, smooth=smooth)
+            assert_sound(track)
+        tracked.append(track is not None)
+
+    attempt()
+    assert np.mean(tracked) > 0.6, "refusing is no way to pass"
 
 
 def test_what_is_left_out_is_counted_and_named():

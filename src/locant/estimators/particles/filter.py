@@ -1,4 +1,4 @@
-"""`pf` and `mmpf`."""
+"""`pf` and `mmpf`: bootstrap particle filters (time-of-flight paper, Fig. 6)."""
 
 import numpy as np
 

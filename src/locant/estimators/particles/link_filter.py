@@ -13,6 +13,7 @@ from locant.estimators.particles.roaming import MOMENTUM
 from locant.estimators.particles.run_links import NEWS, LinkNetwork, run_links
 from locant.estimators.rows import Rows
 from locant.estimators.settings import Settings
+from locant.motion.model import decaying
 from locant.numerics.compiler import Records
 from locant.sensors.frame import Frame
 
@@ -81,19 +82,14 @@ class LinkFilter(ParticleFilter):
         dimensions = rows.mean.shape[1] // 2
         variances = np.diagonal(rows.covariance, axis1=1, axis2=2)
         squared_pace = np.mean((rows.mean**2 + variances)[:-1, dimensions:], axis=1)
-        ratio = elapsed / MOMENTUM
-        lost = -np.expm1(-ratio)
-        forward = np.array([[np.ones_like(lost), MOMENTUM * lost], [0 * lost, 1 - lost]])
-        # The closed form cancels for short steps.
-        strayed = np.where(ratio < 1e-3, ratio**3 / 3, ratio - lost - lost**2 / 2)
-        shared = MOMENTUM * lost**2
-        noise = squared_pace * [[2 * MOMENTUM**2 * strayed, shared], [shared, lost * (2 - lost)]]
-        return _on_each_axis(forward, dimensions), _on_each_axis(noise, dimensions)
-
-
-def _on_each_axis(blocks: Floats, dimensions: int) -> Floats:
-    """From (2, 2, n) for one axis to (n, state, state)."""
-    return np.asarray(np.kron(np.moveaxis(blocks, 2, 0), np.eye(dimensions)), np.float64)
+        distinct, which = np.unique(elapsed, return_inverse=True)
+        forward, noise = np.zeros((2, len(distinct), 2, 2))
+        for index, seconds in enumerate(distinct.tolist()):
+            step, (position, shared, velocity) = decaying(seconds, MOMENTUM)
+            forward[index] = (1, step.ahead), (0, step.cosine)
+            noise[index] = (position, shared), (shared, velocity)
+        density, axes = 2 * squared_pace[:, None, None] / MOMENTUM, np.eye(dimensions)
+        return np.kron(forward[which], axes), np.kron(density * noise[which], axes)
 
 
 def _new_traits(settings: Settings, scale: float, generator: np.random.Generator) -> traits.Traits:

@@ -20,7 +20,8 @@ Places = NDArray[np.uint32]
 def resample(cloud: Cloud, with_regimes: bool) -> None:
     """Equal weights, then a shrinkage-kernel move that keeps the mean and the covariance.
 
-    Without the move, a cloud with little process noise collapses onto a few particles.
+    The move is Liu and West's (2001). Without it, a cloud with little process noise collapses
+    onto a few particles.
     """
     select(cloud, with_regimes)
     jostle(cloud)

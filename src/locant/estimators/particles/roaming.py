@@ -30,11 +30,8 @@ def wander(cloud: Cloud, pace: Singles, elapsed: float) -> None:
             if p % 2 == 0:
                 fill_normal(cloud.counter, cloud.noise[0][:length], cloud.noise[1][:length])
             position, velocity = cloud.offsets[p][start:], cloud.offsets[p + dimensions][start:]
-            draws, paces, common = (
-                cloud.noise[p % 2],
-                pace[start:],
-                f32(cloud.centre[p + dimensions]),
-            )
+            draws, paces = cloud.noise[p % 2], pace[start:]
+            common = f32(cloud.centre[p + dimensions])
             for i in range(length):
                 change = kick * paces[i] * draws[i] - lost * (velocity[i] + common)
                 position[i] += half_step * change
