@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from locant.motion.odometry import Reckoned
 from locant.numerics.algebra import Vector
 from locant.numerics.compiler import Floats, Records, inline, record_dtype
 from locant.numerics.pointers import call_with_numbers
@@ -129,6 +130,13 @@ def distance_to(observation: Observation, tag: Kinematics) -> float:
     dx, dy = tag[0] - observation.x, tag[1] - observation.y
     dz = tag[2] + np.float64(observation.lift) - observation.z
     return math.sqrt(dx * dx + dy * dy + dz * dz + 1e-12)
+
+
+@inline
+def reckoned_at(observation: Observation) -> Reckoned:
+    speed, yaw_rate = np.float64(observation.speed), np.float64(observation.yaw_rate)
+    x, y, yaw = observation.reckoned_x, observation.reckoned_y, observation.reckoned_yaw
+    return Reckoned(x, y, yaw, speed, yaw_rate, np.float64(observation.spell))
 
 
 @inline

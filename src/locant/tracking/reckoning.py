@@ -15,7 +15,7 @@ from locant.sensors.rig import Rig
 
 PATIENCE = 3.0
 """Usual intervals after which odometry has stopped."""
-SHORTEST_WAIT, LONGEST_WAIT = 0.5, 5.0
+SHORTEST_WAIT, LONGEST_WAIT = 1.5, 5.0
 """Seconds."""
 
 

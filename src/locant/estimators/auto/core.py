@@ -107,7 +107,7 @@ class Core:
             ) + about
         return heard
 
-    def place(self, start: Gaussian, time: float) -> None:
+    def place(self, start: Gaussian, time: float, *, keeps_heading: bool = False) -> None:
         """Forget position and velocity, and keep the rest."""
         memory, status, size = self.memory, self.status, len(start.mean)
         memory.covariances[:, :size], memory.covariances[:, :, :size] = 0.0, 0.0
@@ -120,6 +120,7 @@ class Core:
             status[name] = time
         status["steps"], memory.modes[:], memory.watch["heard"] = 0, (0.8, 0.2), time
         memory.slots["blocked"] = 0.0
+        status["pose"], status["stepped_pose"], status["has_wheels"] = 0.0, 0.0, status["has_wheels"] and keeps_heading
 
     def reflect(self, plane: Plane) -> None:
         memory, size = self.memory, self.frame.space.dimensions
@@ -235,7 +236,7 @@ class Core:
             + T["PAUSE_FLOOR"]
             + self.status["held_acceleration"] ** 2 * (time - self.status["time"])
         )
-        belief = Belief(mean, covariance, self.frame.space.dimensions)
+        belief = Belief(mean, covariance, self.frame.space.dimensions, 0)
         predict(
             belief,
             float(time - self.status["time"]),

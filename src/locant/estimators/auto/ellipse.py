@@ -18,6 +18,8 @@ def widen(memory: Memory, sensors: Sensors, mean: Floats, covariance: Floats) ->
         speed += mean[axis + dimensions] ** 2 + covariance[axis + dimensions, axis + dimensions]
     speed = max(speed, status.speed)
     nearest, strayed = math.inf, 0.0
+    if not status.slots:
+        return
     for index in range(status.slots):
         slot = memory.slots[index]
         nearest = min(nearest, slot.distance)
@@ -28,8 +30,11 @@ def widen(memory: Memory, sensors: Sensors, mean: Floats, covariance: Floats) ->
                 (T.X4 * slot.distance) ** 2,
             ),
         )
+    cap = T.CAP
+    if status.pose[5]:
+        nearest, strayed, cap = 0.0, 0.0, T.Y21
     spread, added = 0.0, diagonal(0.0, 0.0, 0.0)
-    floor = 1 / (T.CAP * own + (T.X3 * nearest) ** 2 + strayed)
+    floor = 1 / (cap * own + (T.X3 * nearest) ** 2 + strayed)
     for _ in range(2):
         information = diagonal(floor, floor, floor)
         for index in range(status.slots):
@@ -52,7 +57,7 @@ def widen(memory: Memory, sensors: Sensors, mean: Floats, covariance: Floats) ->
     across = -status.level
     for axis in range(dimensions):
         across += status.normal[axis] * mean[axis]
-    rival = min(3 * status.doubt, 0.5) * 4 * across**2 * (status.doubt > 0.02)
+    rival = min(3 * status.doubt, 0.5) * (4 * across**2 if status.is_mirrored else status.level**2) * (status.doubt > 0.02)
     for i in range(dimensions):
         for j in range(dimensions):
             covariance[i, j] += (

@@ -85,7 +85,7 @@ class AutoFilter:
             self._checkpoint, core.status["due"] = core.copy(), 2 * FIRST_REVIEW
         if fix.is_fresh:
             odds = np.exp(T["TEMPER"] * (fix.costs[0] - fix.costs))
-            note_rival(core, *((fix.means[1], odds[1]) if len(odds) > 1 else (None,)))
+            note_rival(core, *((fix.means[1], odds[1], mirror_plane(core.frame, heard)) if len(odds) > 1 else (None,)))
 
     def run(self, observations: Records, rows: Rows) -> int:
         core, done = self.core, 0
@@ -132,12 +132,12 @@ class AutoFilter:
             for index in np.argsort(scores):
                 if index != best and is_elsewhere(core, found[index].core):
                     odds = np.exp(min(found[index].score - found[best].score, 0.0))
-                    note_rival(core, found[index].core.estimate.mean, odds)
+                    note_rival(core, found[index].core.estimate.mean, odds, mirror_plane(core.frame, history))
         self._plane = exact_plane(core, history)
         floor = floor_of(core.frame, history) - 0.5 if self._plane else -np.inf
         status["lowest"] = floor if core.estimate.mean[2] > floor else -np.inf
         self._reviewed += len(history)
-        self._doubted += len(history) * (status["doubt"] > 0.1)
+        self._doubted += len(history) * (status["doubt"] > 0.1 and status["is_mirrored"])
         status["rejected"] = status["measured"] = 0
         if self._is_opening and len(history) < HISTORY:
             status["due"] = min(max(int(T["GROWTH"] * len(history)), len(history) + 1), HISTORY)

@@ -14,6 +14,7 @@ from locant.estimators.auto.state import (
     CLIMB,
     DRIFT,
     MODES,
+    TURNING,
     WHITE,
     Memory,
 )
@@ -32,7 +33,7 @@ def revise_variances(memory: Memory, sensors: Sensors, seconds: float) -> None:
     )
     kept = math.exp(-seconds / T.MEMORY)
     if not status.is_agility_stated:
-        usual = T.AGILITY * status.pace
+        usual = T.SLIP if status.pose[5] else T.AGILITY * status.pace
         variances[AGILITY] *= _factor(
             evidence[AGILITY], T.XQ, variances[AGILITY] / usual, T.AGILITY_SPREAD
         )
@@ -40,11 +41,16 @@ def revise_variances(memory: Memory, sensors: Sensors, seconds: float) -> None:
         variances[CLIMB] *= _factor(
             evidence[CLIMB], 1.0, variances[CLIMB] / usual, T.AGILITY_SPREAD
         )
-        variances[AGILITY] = min(max(variances[AGILITY], 1e-5), 1e4)
+        variances[AGILITY] = min(max(variances[AGILITY], 1e-7 if status.pose[5] else 1e-5), 1e4)
         status.lifetime = min(
             max(T.LIFE_GAIN * status.speed / (T.CALM * variances[AGILITY]), T.LEAST_LIFE), 1000.0
         )
+        if status.pose[5]:
+            status.lifetime = T.Y10 or 1.0
         variances[CLIMB] = min(max(variances[CLIMB], 1e-6), 1e4)
+    if status.wheels:
+        variances[TURNING] *= _factor(evidence[TURNING], 1.0, variances[TURNING] / T.TURNING, T.TURN_SPREAD)
+        variances[TURNING] = min(max(variances[TURNING], 1e-9), 1.0)
     for kind in range(len(memory.kinds)):
         if memory.kinds[kind].entry:
             guess = sensors.models[kind].first_guess ** 2

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locant.estimators.auto.state import AGILITY, CLIMB, Step
+from locant.estimators.auto.state import AGILITY, CLIMB, TURNING, Step
 from locant.motion.model import add_noise, decaying, mirror_columns, move, move_back, propagate
+from locant.motion.odometry import Drive, drive_between, is_driven, steer, steer_back, stored_pose
 from locant.numerics.algebra import kalman_update, redraw
 from locant.numerics.compiler import Floats, Records, inline, kernel
 
@@ -25,6 +26,7 @@ class Belief(NamedTuple):
     mean: Floats
     covariance: Floats
     dimensions: int
+    wheels: int = 0  # the first of odometry's entries, if any
 
 
 class Pass(NamedTuple):
@@ -53,7 +55,7 @@ def new_pass(steps: int, rows: int, size: int, moving: int) -> Pass:
 
 @kernel
 def predict(belief: Belief, elapsed: float, lifetime: float, agility: float, climb: float) -> None:
-    mean, covariance, dimensions = belief
+    mean, covariance, dimensions, _ = belief
     step, noise = decaying(elapsed, lifetime)
     move(mean, dimensions, step)
     propagate(covariance, len(mean), dimensions, step)
@@ -74,21 +76,19 @@ def age(belief: Belief, terms: Records) -> None:
 
 
 @kernel
-def shear(belief: Belief, scale: int, moved: Floats) -> None:
+def shear(belief: Belief, scale: int, first: int, moved: Floats) -> None:
     """Keep a longer scale and a smaller path as alike as they were before the estimate moved.
 
     Else the filter would find that a smaller path needs less acceleration, and shrink it. This is the
     invariant filter's correction (Barrau and Bonnabel, 2017): P = T P T', T = I - moved e'.
     """
-    mean, covariance, _ = belief
+    size, covariance = len(belief.mean), belief.covariance
     for i in range(len(moved)):
-        for j in range(len(mean)):
-            covariance[i, j] -= moved[i] * covariance[scale, j]
-    for i in range(len(moved)):
-        for j in range(len(moved)):
-            covariance[i, j] -= moved[j] * covariance[i, scale]
-    for i in range(len(moved)):
-        for j in range(i + 1, len(mean)):
+        _add_scaled(covariance[first + i][:size], -moved[i], covariance[scale])
+    for i in range(first, first + len(moved)):
+        _add_scaled(covariance[i][first : first + len(moved)], -covariance[i, scale], moved)
+    for i in range(first, first + len(moved)):
+        for j in range(size):
             covariance[j, i] = covariance[i, j]
 
 
@@ -136,7 +136,10 @@ def solve(
             if scale:
                 for i in range(2 * dimensions):
                     belief.mean[i] -= step.shift[i] * (belief.mean[scale] - step.scale)
-                shear(belief, scale, step.shift[: 2 * dimensions])
+                shear(belief, scale, 0, step.shift[: 2 * dimensions])
+        if is_driven(stored_pose(step.start), stored_pose(step.end)):
+            drive = _drive(step, lifetime)
+            steer(belief.mean, belief.covariance, dimensions, belief.wheels, drive, step.about, step.turning)
         age(belief, own)
         predicted = correlate(belief, step, own, cross)
         innovation = step.target - project(step, own, belief.mean, dimensions)
@@ -153,7 +156,7 @@ def solve(
                 for j in range(2 * dimensions):
                     room.covariances[step.row, j, i] = belief.covariance[j, i]
 
-    adjoint = Belief(room.adjoint[:size], room.variance, dimensions)
+    adjoint = Belief(room.adjoint[:size], room.variance, dimensions, belief.wheels)
     for i in range(size):
         adjoint.mean[i] = 0.0
         for j in range(size):
@@ -166,8 +169,19 @@ def solve(
             _unmeasure(adjoint, step, own, room.gains[index][:size], room.innovations[index], cross)
             _weigh_noise(step, room.innovations[index], evidence, clip)
         _unage(adjoint, own, evidence)
+        if is_driven(stored_pose(step.start), stored_pose(step.end)):
+            drive = _drive(step, lifetime)
+            observed, expected = steer_back(adjoint.mean, adjoint.covariance, dimensions, belief.wheels, drive, step.about)
+            evidence[TURNING, OBSERVED] += step.turning * observed
+            evidence[TURNING, EXPECTED] += step.turning * expected
         if step.elapsed > 0:
             _unpredict(adjoint, step, lifetime, scale, evidence, room.innovations[index])
+
+
+@inline
+def _drive(step: Step, lifetime: float) -> Drive:
+    transition = decaying(step.elapsed, lifetime)[0]
+    return drive_between(stored_pose(step.start), stored_pose(step.end), step.elapsed, transition)
 
 
 @inline
@@ -212,7 +226,7 @@ def _unmeasure(
     adjoint: Belief, step: Step, terms: Records, gain: Floats, innovation: Floats, product: Floats
 ) -> None:
     """Back across an update; `innovation` becomes the residual against all the other steps."""
-    r, variance, dimensions = adjoint
+    r, variance, dimensions, _ = adjoint
     for i in range(len(r)):
         product[i] = _dot(gain, variance[i])
     score = innovation[0] * innovation[1] - _dot(gain, r)
@@ -243,7 +257,7 @@ def _weigh_noise(step: Step, innovation: Floats, evidence: Floats, clip: float) 
 
 @inline
 def _unage(adjoint: Belief, terms: Records, evidence: Floats) -> None:
-    r, variance, _ = adjoint
+    r, variance = adjoint.mean, adjoint.covariance
     for index in range(len(terms)):
         term = terms[index]
         if term.parameter >= 0:
@@ -257,7 +271,7 @@ def _unage(adjoint: Belief, terms: Records, evidence: Floats) -> None:
 def _unpredict(
     adjoint: Belief, step: Step, lifetime: float, scale: int, evidence: Floats, local: Floats
 ) -> None:
-    r, variance, dimensions = adjoint
+    r, variance, dimensions, _ = adjoint
     local[2] = local[3] = 0.0
     transition, (pp, pv, vv) = decaying(step.elapsed, lifetime)
     for p in range(dimensions):

@@ -10,12 +10,15 @@ from locant.estimators.auto.state import (
     OFFSET,
     SCALE,
     SHARED,
+    TURNING,
     UNLEARNED,
     WHITE,
     Memory,
     Slot,
     Step,
 )
+from locant.motion.odometry import ENTRIES, Reckoned, store_pose, stored_pose
+from locant.numerics.algebra import copy_vector
 from locant.numerics.compiler import Floats, Records, inline, kernel
 from locant.sensors.observations import (
     Linearised,
@@ -183,6 +186,23 @@ def describe(
         step.white += drift * (slot.repeats >= T.REPEATS)
     residual = make_linear(local, model.scaled_about, state, dimensions, step, terms)
     return residual, local.residual, math.sqrt(step.white + drift)
+
+
+@inline
+def turning(memory: Memory, start: Reckoned, end: Reckoned, elapsed: float) -> float:
+    """The variance that odometry's heading gains."""
+    return float(memory.variances[TURNING] * (elapsed + memory.tuning[0].TURN_TIME * abs(end.yaw - start.yaw)))
+
+
+@kernel
+def note_drive(memory: Memory, step: Step, pose: Reckoned, state: Floats) -> None:
+    status = memory.status[0]
+    copy_vector(status.stepped_pose, step.start)
+    store_pose(pose, step.end)
+    store_pose(pose, status.stepped_pose)
+    if pose.spell:
+        step.turning = turning(memory, stored_pose(step.start), pose, step.elapsed)
+        copy_vector(state[status.wheels : status.wheels + ENTRIES], step.about)
 
 
 @kernel

@@ -145,7 +145,7 @@ def is_elsewhere(one: Core, other: Core) -> bool:
     return not apart @ np.linalg.solve(covariance, apart) < ELSEWHERE**2
 
 
-def note_rival(core: Core, rival: Floats | None, odds: float = 0.0) -> None:
+def note_rival(core: Core, rival: Floats | None, odds: float = 0.0, plane: Plane | None = None) -> None:
     """Until the next review, the rival is taken to move as the tag's mirror image does."""
     status, size = core.status, core.frame.space.dimensions
     status["doubt"] = 0.0
@@ -155,6 +155,9 @@ def note_rival(core: Core, rival: Floats | None, odds: float = 0.0) -> None:
         status["doubt"] = odds / (1 + odds)
         status["normal"][:size] = apart / length
         status["level"] = apart / length @ (core.estimate.mean[:size] + apart / 2)
+        status["is_mirrored"] = plane is not None and abs(plane.normal @ apart) > 0.7 * length and (plane.normal @ rival[:size] > plane.level) != (plane.normal @ core.estimate.mean[:size] > plane.level)
+        if not status["is_mirrored"]:
+            status["level"] = length
 
 
 def _with_image(core: Core, heard: Records, fix: Fix, count: int) -> list[Start]:

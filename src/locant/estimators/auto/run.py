@@ -20,6 +20,8 @@ from locant.estimators.auto.measuring import (
     find_slot,
     is_stale,
     list_terms,
+    note_drive,
+    turning,
     note_misfit,
     note_value,
     parameter_of,
@@ -33,19 +35,23 @@ from locant.estimators.auto.state import (
     CLIMB,
     DRIFT,
     MODES,
+    TURNING,
     WHITE,
     Memory,
+    Slot,
 )
 from locant.estimators.losing import has_paused, is_lost, is_vague, note
 from locant.estimators.rows import Rows
 from locant.motion.model import decaying
-from locant.numerics.algebra import kalman_update, merge
+from locant.motion.odometry import ENTRIES, Reckoned, drive_between, driven_velocity, forget_heading, heading_of, is_driven, steer, tether, store_pose, stored_pose
+from locant.numerics.algebra import copy_vector, kalman_update, merge
 from locant.numerics.compiler import Floats, Records, inline, kernel
 from locant.sensors.observations import (
     TICK,
     Observation,
     Sensors,
     kinematics_of,
+    reckoned_at,
 )
 
 BLOCK = 96
@@ -96,8 +102,11 @@ def run(
                 )
             ):
                 return index
-        if observation.time > status.time:
+        elapsed = max(observation.time - status.time, 0.0)
+        if elapsed:
             _advance(memory, observation.time)
+        if observation.spell or status.pose[5]:
+            _steer(memory, reckoned_at(observation), elapsed)
         if observation.kind != TICK:
             note_value(
                 memory, find_slot(memory, sensors, observation, observation.sensor, -1), observation
@@ -123,6 +132,8 @@ def run(
             mean, covariance = rows.mean[row], rows.covariance[row]
             merge(memory.means, memory.covariances, memory.modes, mean, covariance, 2 * dimensions)
             widen(memory, sensors, mean, covariance)
+            if observation.spell:
+                rows.heading[row] = heading_of(memory.means[CALM], memory.covariances[CALM], status.wheels, reckoned_at(observation))
             row += 1
     return len(observations)
 
@@ -130,7 +141,7 @@ def run(
 @inline
 def _belief(memory: Memory, member: int) -> Belief:
     size = memory.status[0].size
-    return Belief(memory.means[member][:size], memory.covariances[member], memory.space.dimensions)
+    return Belief(memory.means[member][:size], memory.covariances[member], memory.space.dimensions, memory.status[0].wheels)
 
 
 @inline
@@ -154,7 +165,8 @@ def _agility(memory: Memory, parameter: int, brisk: float, elapsed: float) -> fl
     calm = T.CALM * learned
     if brisk == 0:
         return float(calm)
-    return float(calm * ((T.BRISK * learned + T.BRISK_FLOOR) / calm) ** brisk)
+    floor = (T.BRISK_FLOOR * (T.Y20 if status.pose[5] else 1.0)) + T.Y18 * (status.alarm > T.Y19)
+    return float(calm * ((T.BRISK * learned + floor) / calm) ** brisk)
 
 
 @inline
@@ -166,8 +178,9 @@ def _advance(memory: Memory, time: float) -> None:
         status.mixed = time
     _, _, _, vx, vy, vz = kinematics_of(memory.means[CALM], dimensions)
     share = -math.expm1(-elapsed / T.SPEED_TIME)
-    status.course_x += share * (vx - status.course_x)
-    status.course_y += share * (vy - status.course_y)
+    driven = driven_velocity(memory.means[CALM], status.wheels, stored_pose(status.pose)) if status.pose[5] else 0j
+    status.course_x += share * (vx - driven.real - status.course_x)
+    status.course_y += share * (vy - driven.imag - status.course_y)
     status.speed += -math.expm1(-min(elapsed, 1.0) / min(T.MEMORY, 1 + status.time / 2)) * (
         status.course_x**2 + status.course_y**2 - status.speed
     )
@@ -180,12 +193,42 @@ def _advance(memory: Memory, time: float) -> None:
         predict(_belief(memory, mode), elapsed, status.lifetime, agility, climb)
 
 
+@kernel
+def _steer(memory: Memory, pose: Reckoned, elapsed: float) -> None:
+    status, T = memory.status[0], memory.tuning[0]
+    before = stored_pose(status.pose)
+    store_pose(pose, status.pose)
+    if pose.spell and not status.wheels:
+        status.wheels, status.size = status.size, status.size + ENTRIES
+        memory.variances[TURNING] = T.TURNING
+        if not status.is_agility_stated:
+            status.lifetime = T.Y10 or 1.0
+            memory.variances[AGILITY] = T.Y11 or 0.01
+    if pose.spell and not (status.has_wheels and before.spell == pose.spell) and (not status.has_wheels or status.wheels_spell != pose.spell):
+        status.has_wheels, status.wheels_spell = True, pose.spell
+        for member in range(MODES + 1):
+            forget_heading(memory.means[member][: status.size], memory.covariances[member], status.wheels)
+    if before.spell and not pose.spell and not status.is_agility_stated:
+        memory.variances[AGILITY] = max(memory.variances[AGILITY], T.START_AGILITY)
+        memory.evidence[AGILITY, 2] = 0.0
+    if is_driven(before, pose):
+        drive = drive_between(before, pose, elapsed, decaying(elapsed, status.lifetime)[0])
+        about = memory.means[MODES + 2][:ENTRIES]
+        for mode in range(MODES):
+            mean, covariance, dimensions, entry = _belief(memory, mode)
+            if T.Y9 and elapsed:
+                tether(mean, covariance, entry, T.Y9 / elapsed, memory.means[MODES + 1][: status.size])
+            copy_vector(mean[entry : entry + ENTRIES], about)
+            steer(mean, covariance, dimensions, entry, drive, about, turning(memory, before, pose, elapsed) * (1 + mode * T.TURN_BRISK))
+
+
 @inline
 def _interact(memory: Memory, elapsed: float) -> None:
     """Start each mode from the mixture of the modes that may have led to it."""
     status, T = memory.status[0], memory.tuning[0]
     usual = T.BRISK * memory.variances[AGILITY]
     stirring = (usual / (usual + T.BRISK_FLOOR)) ** T.RARE / T.CALM_TIME
+    stirring += (status.alarm > T.Y19) * (T.Y18 > 0) / T.BRISK_TIME
     rate = stirring + 1 / T.BRISK_TIME
     forgotten = -math.expm1(-rate * elapsed) / rate
     stirred, calmed = (
@@ -242,8 +285,12 @@ def _measure(
         for i in range(dimensions):
             state[i + dimensions] = fix[i + dimensions]
             state[i] = fix[i] - fix[i + dimensions] * (fix[2 * dimensions] - observation.time)
+    note_drive(memory, step, reckoned_at(observation), state)
+    step.turning *= (1 + T.TURN_BRISK) ** weights[BRISK]
     residual, raw, noise = describe(memory, sensors, observation, own, state, silence, step, terms)
 
+    if T.Y2 and not len(fix):
+        _doubt_blocking(memory, slot, residual)
     moved = memory.means[MODES + 2][: 2 * dimensions]
     clear = blocked = wild = spread = 0.0
     for mode in range(MODES):
@@ -278,10 +325,15 @@ def _measure(
         loss = max(loss, -T.GROW / variance)
         for i in range(2 * dimensions):
             moved[i] = score * cross[i] / (1 + state[terms[1].entry] * model.is_distance)
+        wheels = memory.means[MODES + 2][6:10]
+        for i in range(4 * status.has_wheels):
+            wheels[i] = score * cross[status.wheels + i] / (1 + state[terms[1].entry] * model.is_distance)
         kalman_update(belief.mean, belief.covariance, cross, predicted, score, loss)
         for kind in range(len(memory.kinds)):
             if memory.kinds[kind].entry and sensors.models[kind].is_distance:
-                shear(belief, memory.kinds[kind].entry + 1, moved)
+                shear(belief, memory.kinds[kind].entry + 1, 0, moved)
+                if status.has_wheels and T.WHEEL_SHEAR:
+                    shear(belief, memory.kinds[kind].entry + 1, status.wheels, wheels)
         _confine(belief, memory, cross)
         clear += weights[mode] * found.clear
         blocked += weights[mode] * found.blocked
@@ -297,11 +349,12 @@ def _measure(
         stand_in(white, spread, slot.rejected),
         slot.blocked * abs(model.side),
     )
-    if not model.side:
+    if not model.side or (T.Y1 and residual * model.side < 0):
         step.variance = min(step.variance, white + residual**2 / T.HUBER)
     step.agility = _agility(memory, AGILITY, memory.modes[BRISK], step.elapsed)
     step.climb = _agility(memory, CLIMB, memory.modes[BRISK], step.elapsed)
 
+    status.alarm += (slot.rejected - 0.5 * slot.blocked * abs(model.side) - status.alarm) / (T.Y17 or 3.0)
     if not len(fix):
         note_misfit(
             slot,
@@ -312,6 +365,19 @@ def _measure(
             model.side,
             T,
         )
+
+
+@kernel
+def _doubt_blocking(memory: Memory, slot: Slot, residual: float) -> None:
+    """If the clear paths cannot place the tag, a long blocking may as well be a move."""
+    status, dimensions, T = memory.status[0], memory.space.dimensions, memory.tuning[0]
+    if slot.blocked > 0.1:
+        heard = 0
+        for index in range(status.slots):
+            heard += status.time - memory.slots[index].time < T.Y3
+        if heard <= dimensions:
+            slot.blocked *= T.Y2
+            slot.blocking = T.LEAST_BLOCKING
 
 
 @kernel
@@ -352,3 +418,4 @@ def _learn(memory: Memory, sensors: Sensors, room: Pass) -> None:
         status.size,
     )
     status.steps, status.learned, status.stepped = 0, status.time, status.time
+    copy_vector(status.pose, status.stepped_pose)

@@ -84,7 +84,7 @@ def smooth(
         )
         for name in ("agility", "climb"):
             steps[name][is_break] = 1e4 / np.maximum(steps["elapsed"][is_break], 1e-3) ** 3 + 1e2
-        belief = Belief(np.zeros(used), np.zeros((used, used)), dimensions)
+        belief = Belief(np.zeros(used), np.zeros((used, used)), dimensions, int(status["wheels"]))
         belief.mean[:moving], belief.covariance[:moving, :moving] = start
         _set_shifts(
             steps, room.means[:, :moving][row_of], room.means[row_of, scale] * (scale > 0), lifetime

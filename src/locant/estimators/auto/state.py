@@ -17,7 +17,7 @@ CALM, BRISK, CHECKPOINT = range(3)
 MODES = 2
 
 # The variances that are learned. Each slot's white noise and drift follow.
-AGILITY, CLIMB, FIRST_NOISE = range(3)
+AGILITY, CLIMB, TURNING, FIRST_NOISE = range(4)
 UNLEARNED = -1
 
 # Entries after a kind's first, and after a slot's first; and a slot's variances.
@@ -53,6 +53,7 @@ class Slot(Protocol):
     trust: float
     blocked: float  # the probability that its path was blocked
     blocking: float  # the share of the time for which it is
+    cleared: float  # the latest time at which it was not
     excess: float  # what the blocking added
     rejected: float  # the probability that its latest value was blocked or wild
     misfit: float  # the usual size of its residuals
@@ -76,6 +77,7 @@ class Status(Protocol):
     speed: float
     typical: float
     course_x: float
+    alarm: float
     course_y: float
     rejected: float
     measured: float
@@ -85,6 +87,12 @@ class Status(Protocol):
     lowest: float
     pace: float  # the factor on speeds, for a tag that is far away
     is_agility_stated: bool
+    pose: np.dtype((float, 6))  # type: ignore[valid-type]
+    stepped_pose: np.dtype((float, 6))  # type: ignore[valid-type]
+    wheels: int  # the first of odometry's entries in the state, or 0
+    wheels_spell: float
+    is_mirrored: bool
+    has_wheels: bool  # whether those are in use
     size: int  # of the state in use
     slots: int  # in use
     steps: int  # on record
@@ -98,6 +106,10 @@ class Step(Protocol):
     elapsed: float
     agility: float
     climb: float
+    turning: float  # the variance that the heading gains
+    start: np.dtype((float, 6))  # type: ignore[valid-type]
+    end: np.dtype((float, 6))  # type: ignore[valid-type]
+    about: np.dtype((float, 6))  # type: ignore[valid-type]
     jacobian: np.dtype((float, 6))  # type: ignore[valid-type]
     target: float
     variance: float  # of the noise that stands in for its error; infinite if there is none
@@ -147,7 +159,7 @@ def new_memory(
     from locant.estimators.auto.constants import TUNING
     from locant.estimators.losing import WATCH
 
-    size = 2 * space.dimensions + 3 * kinds + 2 * slots
+    size = 2 * space.dimensions + 3 * kinds + 2 * slots + 6
     return Memory(
         means=np.zeros((MODES + 3, size)),
         covariances=np.zeros((MODES + 1, size, size)),
