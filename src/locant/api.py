@@ -25,15 +25,18 @@ def track(
     *,
     smooth: bool = False,
     progress: Progress | None = None,
+    signal_speed: float | str | None = None,
     **options: Unpack[Options],
 ) -> Track:
     """Track every tag of a log. The options are those of `Tracker`.
 
     With `smooth`, each row uses the whole log; without, nothing later than itself. `progress` is
     called with the share done. What was left out or is in doubt becomes a `LocantWarning`.
+    `signal_speed` is that of `read_log`, for a table of arrival times.
     """
     tracker = Tracker(site, **options)
-    parts = list(track_in_pieces(tracker, tracker.read(log), smooth, progress))
+    log = tracker.read(log, signal_speed=signal_speed)
+    parts = list(track_in_pieces(tracker, log, smooth, progress))
     return replace(Track.concatenate(parts), diagnostics=tracker.diagnostics())
 
 

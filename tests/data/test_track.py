@@ -59,6 +59,10 @@ def test_at_takes_dates_and_serves_each_tag():
     track = locant.Track.from_arrays(time, [[0, 0], [9, 9], [2, 4], [5, 9]], tag=list("abab"))
     found = track.at([datetime(2026, 3, 4, 10, 0, 1, tzinfo=UTC)])
     assert (list(found.tag), found.position.tolist()) == (["a", "b"], [[1, 2], [8, 9]])
+    for text in ("2026-03-04T11:00:01+01:00", ["2026-03-04 10:00:01"]):
+        np.testing.assert_array_equal(track.at(text).position, found.position)
+    with pytest.raises(locant.InputError, match="dates throughout"):
+        track.at(["2026-03-04", "noon"])
     assert len(track.at(pd.date_range("2026-03-04 11:00", periods=3, freq="s", tz="CET"))) == 6
     with pytest.raises(locant.InputError, match="accel_density"):
         track.at(0, accel_density=-1)
@@ -87,6 +91,7 @@ def test_reprs_are_short_and_say_what_is_there():
     track = run.track(filter="ekf")
     assert repr(track) == "<Track: 50 rows in 2D of tag, 0.0 to 9.8 s, with covariance>"
     assert repr(run.site) == "<Site: 4 anchors (0, 1, 2, 3), 2D>"
+    assert repr(locant.Tracker(run.site)) == "<Tracker: auto, 4 sensors, 0 tags>"
     many = locant.Track.from_arrays(np.full(900, START), np.zeros((900, 3)), tag=np.arange(900))
     assert "2026-03-04 10:00:00 UTC" in repr(many)
     assert repr(run.log) == "<Measurements: 200 rows of tag from 4 sensors, 0.0 to 9.8 s>"

@@ -1,6 +1,7 @@
 """Array types, the checked conversion of what users pass in, and small statistics."""
 
 import math
+import re
 from datetime import UTC, datetime
 from numbers import Real
 from typing import Any
@@ -34,14 +35,23 @@ def as_finite(values: ArrayLike, name: str) -> Floats:
 
 
 def as_seconds(values: ArrayLike, name: str = "time") -> Floats:
-    """From numbers, durations or dates. A date without a zone is taken as UTC."""
+    """From numbers, durations or dates, also as ISO 8601. A date without a zone is taken as UTC."""
     array = np.asarray(values)
+    if array.dtype.kind in "UO" and array.size and _is_iso_date(array.flat[0]):
+        try:
+            array = np.vectorize(datetime.fromisoformat, [object])(array)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{name} must be dates throughout: {error}") from None
     if array.dtype == object and all(isinstance(each, datetime) for each in array.flat):
         seconds = [each.replace(tzinfo=each.tzinfo or UTC).timestamp() for each in array.flat]
         array = np.reshape(seconds, array.shape)
     if array.dtype.kind == "M":
         array = array - np.datetime64(0, "s")
     return as_finite(array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array, name)
+
+
+def _is_iso_date(value: object) -> bool:
+    return isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value) is not None
 
 
 def as_rows(rows: Selection | int) -> Selection:

@@ -45,8 +45,8 @@ class Setup:
     def overruled(self, site: Site, options: Mapping[str, Any]) -> Self:
         """With what the user states: fields of `Wire` or of this, and options of `Tracker`."""
         if not site.ids:
-            parts = ("bounds", "zones", "georeference", "heights")
-            given = {part: getattr(site, part) for part in parts if getattr(site, part)}
+            blank, parts = Site(), {each.name: getattr(site, each.name) for each in fields(Site)}
+            given = {name: part for name, part in parts.items() if part != getattr(blank, name)}
             site = replace(self.site, **given)
         wire = replace(self.wire, **{k: v for k, v in options.items() if k in WIRE_OPTIONS})
         tracking = {k: v for k, v in options.items() if k not in (*WIRE_OPTIONS, *_LIMITS)}

@@ -18,6 +18,7 @@ from locant.formats.captures import Capture
 from locant.formats.chronology import on_one_clock
 from locant.formats.inputs import LogOptions, Opener
 from locant.formats.log_tables import log_of_table
+from locant.formats.sites import read_site
 from locant.sensors.catalogue import Catalogue, catalogue
 from locant.sensors.model import SensorModel
 from locant.tables.meanings import ARRIVAL, LINK, NATIVE, ODOMETRY, sensor_order, std_heading
@@ -30,7 +31,7 @@ OTHER_UNIT = 40.0
 
 def read_log(
     *sources: Tabular,
-    site: Site | None = None,
+    site: Site | Tabular | None = None,
     device: str | None = None,
     rate: float | None = None,
     models: Iterable[SensorModel] = (),
@@ -49,7 +50,7 @@ def read_log(
         sources = tuple(sources[0])
     if not sources:
         raise InputError("give at least one log")
-    site, known = site or Site(), catalogue(models)
+    site, known = Site() if site is None else read_site(site), catalogue(models)
     stated = LogOptions.of({**options, "device": device, "rate": rate})
     are_bags = [is_path(source) and is_bag(source) for source in sources]
     names, parts = [], []

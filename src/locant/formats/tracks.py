@@ -23,6 +23,7 @@ from locant.formats.geojson import write_geojson
 from locant.formats.log_tables import read_times_and_tags
 from locant.formats.pose_tables import read_position_table
 from locant.formats.recordings import opening_of
+from locant.formats.sites import read_site
 from locant.tables.endings import TABLES, ending_of
 from locant.tables.headers import ANGLE_UNITS
 from locant.tables.table import ReadOptions, Table, Tabular, read_table
@@ -33,7 +34,7 @@ LARGE = 2**23
 """Bytes."""
 
 
-def read_track(source: Tabular, *, site: Site | None = None, **options: Any) -> Track:
+def read_track(source: Tabular, *, site: Site | Tabular | None = None, **options: Any) -> Track:
     """From a table with at least `time,x,y`, or `time,lat,lon` if the `site` is on the globe.
 
     TUM files and ROS poses do too, in a table or a bag. The options are those of `read_log`.
@@ -49,7 +50,8 @@ def read_track(source: Tabular, *, site: Site | None = None, **options: Any) -> 
     ):
         table.name_columns(["time", *AXES][: len(table.headings)])
     time, tag, faults = read_times_and_tags(table)
-    georeference = None if site is None else site.georeference
+    site = Site() if site is None else read_site(site)
+    georeference = site.georeference
     if table.find("x") is None and place_columns(table):
         positions = _projected(table, georeference, faults)
     else:
@@ -67,19 +69,20 @@ def read_track(source: Tabular, *, site: Site | None = None, **options: Any) -> 
     if table.find(f"p_{REGIMES[0]}") is not None:
         regimes = np.column_stack([_optional(table, f"p_{name}") for name in REGIMES])
     track = Track(time, tag, np.column_stack(state), covariance, regimes, georeference=georeference)
-    track = replace(track, heading=_headings(table, site.angles if site else Angles()))
+    track = replace(track, heading=_headings(table, site.angles))
     kept = table.keep(faults)
     return (track if kept.all() else track[kept]).in_time_order()
 
 
 def write_track(
-    track: Track, path: FilePath, *, dates: Dates = False, site: Site | None = None
+    track: Track, path: FilePath, *, dates: Dates = False, site: Site | Tabular | None = None
 ) -> None:
     """In the format that `path` ends in: a table, `.geojson` or `.tum`.
 
     With `dates`, True or a time zone, the times are written as dates. TUM needs the `site` of a
     track with headings, unless its angles are compass degrees.
     """
+    site = None if site is None else read_site(site)
     write_pieces([require_type(track, Track, "read_track")], path, dates, site)
 
 

@@ -85,7 +85,9 @@ def map_coverage(
     if not 2 <= cells <= 1000:
         raise InputError(f"cells must be from 2 to 1,000, not {cells}")
     if rate is not None and not (1e-3 <= rate <= 1e4 and 1e-6 <= accel_density <= 1e4):
-        raise InputError("the rate must be from 0.001 to 10,000, and accel-density 1e-6 to 10,000")
+        raise InputError(
+            "--rate must be from 0.001 to 10,000, and --accel-density must be from 1e-6 to 10,000"
+        )
     area = area_of(replace(sensing.site, bounds=area) if area else sensing.site)
     level = level_of(sensing, level)
     x, y, points = grid(sensing, area, cells, level)

@@ -11,9 +11,11 @@ from scipy.spatial.distance import cdist
 from locant.data.area import area_of
 from locant.data.arrays import Floats, Mask
 from locant.data.site import Anchor, Bounds, Site
-from locant.errors import InputError, counted, require_type
+from locant.errors import InputError, counted
+from locant.formats.sites import read_site
 from locant.planning.coverage import diagonal, grid, level_of, rivals, vague
 from locant.planning.sensing import Sensing
+from locant.tables.table import Tabular
 
 MOST_ADDED = 50
 JUDGING_CELLS = 20
@@ -37,7 +39,7 @@ def add_anchors(
     *,
     measures: str | None = None,
     level: float | None = None,
-    candidates: Site | None = None,
+    candidates: Site | Tabular | None = None,
 ) -> Site:
     """The site with `number` more anchors, placed to lower the mean error over its area.
 
@@ -54,7 +56,7 @@ def add_anchors(
         places = _mounting_places(site, area, level)
         offered = [Anchor("", tuple(place), measures=measures) for place in places]
     else:
-        offered = _listed(site, require_type(candidates, Site, "read_site"), measures)
+        offered = _listed(site, read_site(candidates), measures)
         places = np.array([anchor.position for anchor in offered])
     if len(offered) < number:
         raise InputError(f"{counted(len(offered), 'place')} cannot take {number} more anchors")

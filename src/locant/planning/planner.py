@@ -1,13 +1,10 @@
 """The scheduler that looks ahead."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from locant.data.arrays import Floats, Indices, as_finite, require_positive
 from locant.data.measurements import DEFAULT_TAG
-from locant.data.sensor import Sensor, sensors_of
-from locant.data.site import Site
+from locant.data.sensor import Sensor
 from locant.data.track import Track
 from locant.errors import InputError, some_of, warn
 from locant.motion.matrices import transition
@@ -16,7 +13,7 @@ from locant.planning import lookahead
 from locant.planning.assumptions import Assumptions
 from locant.planning.budget import Budget
 from locant.planning.lookahead import Belief, Options
-from locant.planning.schedulers import Turns
+from locant.planning.schedulers import Choices, Turns, read_sensors
 from locant.sensors.rig import channels_of
 from locant.tracking.tracker import Tracker
 
@@ -44,7 +41,7 @@ class Planner:
 
     def __init__(
         self,
-        sensors: Site | Iterable[Sensor],
+        sensors: Choices,
         *,
         period: float,
         accuracy: float | None = None,
@@ -57,7 +54,7 @@ class Planner:
         if duration is not None and budget is None:
             raise InputError("a duration needs the budget of active uses that has to last so long")
         self.tag = str(tag)
-        self._sensors = sensors_of(sensors)
+        self._sensors = read_sensors(sensors)
         self._period = require_positive(period, "the period")
         self._accuracy = None if accuracy is None else require_positive(accuracy, "the accuracy")
         self._budget = None if budget is None else Budget(budget, duration, period)
@@ -95,7 +92,7 @@ class Planner:
     ) -> Sensor | None:
         steps = self._draft(self._budget, assumptions) if self._budget else HORIZON
         times = [time + step * self._period for step in range(steps)]
-        indices, options = self._menu.options(tracker, times, belief, assumptions)
+        indices, options = self._menu.options(tracker, self.tag, times, belief, assumptions)
         given = belief, assumptions.motion, options, self._period
         if self._budget:
             choice = lookahead.choose_within_budget(*given, self._plan)
@@ -136,7 +133,12 @@ class _Menu:
         self._reach = np.array([float(sensor.reach) for sensor in sensors])
 
     def options(
-        self, tracker: Tracker, times: list[float], belief: Belief, assumptions: Assumptions
+        self,
+        tracker: Tracker,
+        tag: str,
+        times: list[float],
+        belief: Belief,
+        assumptions: Assumptions,
     ) -> tuple[Indices, Options]:
         """The sensors worth weighing: their indices, and their arrays over the coming times."""
         reliability = assumptions.reliability
@@ -146,7 +148,7 @@ class _Menu:
             if index in self._moving:
                 path = self._moving[index].places(times)
                 places[:, column, : path.shape[1]] = path
-        height, heights = tracker.settings.height, places[..., 2]
+        height, heights = tracker.site.height_of(tag), places[..., 2]
         if len(belief.mean) == 4:
             heights[:] = 0.0 if height is None else np.where(np.isnan(heights), 0, heights - height)
         elif np.isnan(heights).any():

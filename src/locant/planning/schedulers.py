@@ -1,7 +1,8 @@
 """The schedulers that do not look ahead."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import cycle
+from os import PathLike
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +12,25 @@ from locant.data.measurements import DEFAULT_TAG
 from locant.data.sensor import Sensor, sensors_of
 from locant.data.site import Site
 from locant.errors import InputError
+from locant.files import FilePath
+from locant.formats.sites import read_site
 from locant.planning.budget import Budget
 from locant.tracking.tracker import Tracker
+
+Choices = Site | FilePath | Mapping[str, ArrayLike] | Iterable[Sensor]
+
+
+def read_sensors(source: Choices) -> tuple[Sensor, ...]:
+    """From a list of them, or from the anchors of a site, which may be a file or a dict."""
+    return sensors_of(read_site(source) if isinstance(source, str | PathLike | Mapping) else source)
 
 
 class RoundRobin:
     """Every sensor in turn."""
 
-    def __init__(self, sensors: Site | Iterable[Sensor], *, tag: str = DEFAULT_TAG) -> None:
+    def __init__(self, sensors: Choices, *, tag: str = DEFAULT_TAG) -> None:
         self.tag = str(tag)
-        self._turns = cycle(sensors_of(sensors))
+        self._turns = cycle(read_sensors(sensors))
 
     def choose(self, tracker: Tracker, time: float) -> Sensor:
         return next(self._turns)
@@ -34,7 +44,7 @@ class EvenlySpaced:
 
     def __init__(
         self,
-        sensors: Site | Iterable[Sensor],
+        sensors: Choices,
         *,
         period: float,
         budget: int,
@@ -42,7 +52,7 @@ class EvenlySpaced:
         tag: str = DEFAULT_TAG,
     ) -> None:
         self.tag = str(tag)
-        self._turns = Turns(sensors_of(sensors))
+        self._turns = Turns(read_sensors(sensors))
         self._budget = Budget(budget, duration, period)
 
     def choose(self, tracker: Tracker, time: float) -> Sensor | None:
@@ -63,14 +73,14 @@ class CovarianceControl:
 
     def __init__(
         self,
-        sensors: Site | Iterable[Sensor],
+        sensors: Choices,
         *,
         desired: ArrayLike,
         delta: float,
         tag: str = DEFAULT_TAG,
     ) -> None:
         self.tag = str(tag)
-        self._turns = Turns(sensors_of(sensors))
+        self._turns = Turns(read_sensors(sensors))
         self._delta = require_positive(delta, "delta", or_zero=True)
         matrix = as_finite(desired, "the desired covariance")
         self._desired = np.diag(matrix) if matrix.ndim == 1 else matrix

@@ -10,8 +10,9 @@ import numpy as np
 
 from locant.data.arrays import Floats, Indices, Mask
 from locant.data.site import Site
-from locant.errors import InputError, require_type
+from locant.errors import InputError
 from locant.estimators.fixes import places_of
+from locant.formats.sites import read_site
 from locant.numerics.compiler import Records
 from locant.sensors.catalogue import catalogue, stated_noises
 from locant.sensors.model import DEGREES, SensorModel
@@ -33,6 +34,7 @@ class Sensing:
     """A site's anchors and how well they measure. With the site's `height`, tags move in 2D."""
 
     site: Site
+    """Or whatever `read_site` takes."""
     range_noise: float = 0.1
     """Metres, as a standard deviation."""
     bearing_noise: float = 2.0
@@ -45,11 +47,12 @@ class Sensing:
     """Your own kinds of measurement."""
 
     def __post_init__(self) -> None:
-        if not require_type(self.site, Site, "read_site").anchors:
+        object.__setattr__(self, "site", read_site(self.site))
+        if not self.site.anchors:
             raise InputError("a bound needs a site with anchors")
         for name in ("range_noise", "bearing_noise"):
             if not 1e-6 <= getattr(self, name) <= 1e6:
-                raise InputError(f"{name.replace('_', '-')} must be a number from 1e-6 to 1e6")
+                raise InputError(f"--{name.replace('_', '-')} must be a number from 1e-6 to 1e6")
         if not self.reach > 0:
             raise InputError(f"the reach must be positive, not {self.reach}")
 

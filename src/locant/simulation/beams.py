@@ -12,6 +12,8 @@ from locant.data.labels import Labels
 from locant.data.measurements import Kind, Measurements
 from locant.data.site import Site
 from locant.errors import InputError
+from locant.formats.sites import read_site
+from locant.tables.table import Tabular
 
 MOST_STATES = 50_000_000
 SHORTEST_PERIOD = 1e-12
@@ -40,12 +42,13 @@ class Mover:
 
 
 def simulate_edges(
-    site: Site, movers: Sequence[Mover], *, period: float = 0.0, phase: float = 0.0
+    site: Site | Tabular, movers: Sequence[Mover], *, period: float = 0.0, phase: float = 0.0
 ) -> Measurements:
     """A row for each change of a link.
 
     With a `period`, a change is stamped with the next of the times `phase + k * period`.
     """
+    site = read_site(site)
     link, times = _intervals(site, movers)
     if period:
         _check_sampling(period, phase)
@@ -65,7 +68,7 @@ def simulate_edges(
 
 
 def simulate_states(
-    site: Site,
+    site: Site | Tabular,
     movers: Sequence[Mover],
     period: float,
     *,
@@ -76,6 +79,7 @@ def simulate_states(
 
     With `pixel`, discs and links are drawn on a grid of that many metres, as in the thesis.
     """
+    site = read_site(site)
     _check_sampling(period, phase)
     if pixel is not None and not 0 < pixel < math.inf:
         raise InputError(f"the pixel size must be positive, not {pixel}")

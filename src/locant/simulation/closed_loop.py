@@ -12,6 +12,8 @@ from locant.data.measurements import Measurements
 from locant.data.sensor import Sensor
 from locant.data.track import Track
 from locant.errors import InputError
+from locant.files import FilePath, is_path
+from locant.formats.tracks import read_track
 from locant.sensors.catalogue import catalogue, stated_noises
 from locant.sensors.rig import Rig, channels_of
 from locant.simulation.targets import Procession, Swarm, Target
@@ -37,7 +39,7 @@ class ClosedLoop:
 def simulate_closed_loop(
     tracker: Tracker,
     schedulers: Scheduler | Sequence[Scheduler],
-    target: Target | Track,
+    target: Target | Track | FilePath,
     times: ArrayLike,
     *,
     range_noise: float = 0.0,
@@ -48,7 +50,8 @@ def simulate_closed_loop(
     """At each time: choose a sensor, measure the target with it, and update the tracker.
 
     Each scheduler's tag gets a `Target` of its own, or follows the given path. The noises are the
-    true ones, in metres and degrees, and in `noise` by kind. With one seed, every scheduler meets the same luck.
+    true ones, in metres and degrees, and in `noise` by kind. With one seed, every scheduler meets
+    the same luck.
     """
     schedulers = schedulers if isinstance(schedulers, Sequence) else [schedulers]
     tags = Labels.of([scheduler.tag for scheduler in schedulers])
@@ -57,6 +60,8 @@ def simulate_closed_loop(
         raise InputError("give one or more schedulers, each with a tag of its own")
     if steps.ndim != 1 or not len(steps) or (np.diff(steps) <= 0).any():
         raise InputError("times must be a list of one or more times that increase")
+    if is_path(target):
+        target = read_track(target, site=tracker.site)
     if not isinstance(target, Target | Track):
         raise InputError(f"the target must be a Target or a Track, not a {type(target).__name__}")
     require_positive(range_noise, "range_noise", or_zero=True)
@@ -110,7 +115,7 @@ def _sense(
     """What each tag's sensor measures, and the vector from it to the tag."""
     site, time, size = tracker.site, float(truth.time[0]), truth.dimensions
     states = np.zeros((len(sensors), 6))
-    states[:, 2] = tracker.settings.height or 0.0
+    states[:, 2] = [site.height_of(tag) or 0.0 for tag in truth.tag]
     states[:, :size], states[:, 3 : 3 + size] = truth.position, np.nan_to_num(truth.velocity)
     used = [sensor for sensor in dict.fromkeys(sensors) if sensor is not None]
     if not used:

@@ -49,7 +49,7 @@ def survey(
     if dimensions not in (None, 2, 3) or (heights is not None and dimensions is not None):
         raise InputError("a survey has 2 or 3 dimensions, or else known heights")
     if range_noise is not None and not 1e-4 <= range_noise < math.inf:
-        raise InputError(f"range-noise must be at least 0.0001 m, not {range_noise}")
+        raise InputError(f"--range-noise must be at least 0.0001 m, not {range_noise}")
     names, pairs, distances = _pair_medians(Labels.of(first), Labels.of(second), ranges)
     if offset is not None and not -math.inf < offset < distances.max():
         raise InputError(f"the offset must be a number of metres below the ranges, not {offset}")

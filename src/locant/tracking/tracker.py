@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import TypeVar, Unpack
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
@@ -117,11 +117,11 @@ class Tracker:
                 progress((1 + 2 * done / len(parts)) / 3)
         return self._assemble(Batch.of(parts) if parts else None)
 
-    def read(self, log: Measurements | Tabular) -> Measurements:
+    def read(self, log: Measurements | Tabular, **reading: Any) -> Measurements:
         """A log in time order, with its columns understood by this site and these models."""
         if isinstance(log, Measurements):
             return log.in_time_order()
-        return read_log(log, site=self.site, models=self.settings.models)
+        return read_log(log, site=self.site, models=self.settings.models, **reading)
 
     def latest(self, tag: str) -> Track | None:
         """A tag's newest row, or None before its first fix."""
@@ -162,6 +162,10 @@ class Tracker:
     def residuals(self, tag: str | None = None) -> tuple[SensorSummary, ...]:
         """The `sensors` of `diagnostics`, without the time that its warnings take."""
         return () if self._frame is None else self._health.summaries(self._frame, tag)
+
+    def __repr__(self) -> str:
+        sensors, tags = counted(len(self.site.ids), "sensor"), counted(len(self._followers), "tag")
+        return f"<Tracker: {self.settings.filter}, {sensors}, {tags}>"
 
     def _unfound(self) -> list[str]:
         troubled: dict[str, list[str]] = {}

@@ -1,7 +1,7 @@
 // Which part of the site the canvas shows: metres to pixels, panning and zooming.
 
 const MARGIN = 44;
-const LEGEND = 30;
+const CONTROLS = 56; // pixels that buttons take at the top and at the bottom
 const SCALES = [1e-4, 5000]; // pixels a metre
 
 export class View {
@@ -46,10 +46,10 @@ export class View {
   show([left, bottom, right, top]) {
     const margin = Math.min(MARGIN, this.width / 16);
     const across = (this.width - 2 * margin) / Math.max(right - left, 1);
-    const up = (this.height - 2 * margin - LEGEND) / Math.max(top - bottom, 1);
+    const up = (this.height - 2 * Math.max(margin, CONTROLS)) / Math.max(top - bottom, 1);
     this.scale = clamp(Math.min(across, up));
     this.x = (left + right) / 2;
-    this.y = (bottom + top) / 2 - LEGEND / 2 / this.scale;
+    this.y = (bottom + top) / 2;
   }
 
   fit() {
