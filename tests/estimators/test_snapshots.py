@@ -56,3 +56,13 @@ def test_anchors_that_report_in_turn_help_each_other_out():
     track = fixed(SQUARE, ranges, step=0.02)
     assert len(track) == 38
     assert np.abs(track.position - SPOTS[0]).max() < 0.15
+
+
+def test_ranges_of_different_ages_give_a_moving_tags_place_and_velocity():
+    time = 0.02 * np.arange(12)
+    path = [5, 5] + time[:, None] * [3, -1]
+    distances = np.linalg.norm(path[:, None] - SIX, axis=2)
+    ranges = np.where(np.arange(12)[:, None] % 6 == np.arange(6), distances, np.nan)
+    track = fixed(SIX, ranges, step=0.02, range_noise=0.002)
+    np.testing.assert_allclose(track.position[-1], path[-1], atol=0.005)
+    np.testing.assert_allclose(track.velocity[-1], [3, -1], atol=0.1)

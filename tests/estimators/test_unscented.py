@@ -88,6 +88,19 @@ def test_the_weights_correct_a_proposal_that_is_wrong():
     )
 
 
+def test_the_weights_allow_for_proposals_of_unequal_width():
+    """A bearing narrows a particle's proposal the more, the nearer that is to the sensor."""
+    x, y = np.meshgrid(*2 * [np.linspace(-8, 16, 1201)])
+    cost = ((x - 4) ** 2 + (y - 4) ** 2) / (2.25 + 1) + ((np.arctan2(x, y) - np.pi / 4) / 0.05) ** 2
+    expected = np.average([x.ravel(), y.ravel()], 1, np.exp(-cost.ravel() / 2))
+
+    log = Measurements.from_arrays(1, "s", 45, kind=Kind.BEARING, sensor_position=[0, 0])
+    prior = Prior([4, 4, 0, 0], [2.25, 2.25, 1e-8, 1e-8], time=0)
+    options = {"accel_density": 3, "bearing_noise": np.degrees(0.05), "particles": 200_000}
+    track = locant.Tracker(filter="upf", prior=prior, **options).update(log)
+    np.testing.assert_allclose(track.position[0], expected, atol=0.04)
+
+
 def test_times_under_a_microsecond_apart_each_get_a_row():
     times = np.array([0, 1, 1 + 1e-7, 1 + 2e-7, 2])
     log = Measurements.from_arrays(times, "s", [5, 5.1, 5.2, 5, 5.3], sensor_position=[0, 0])

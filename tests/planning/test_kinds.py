@@ -75,6 +75,14 @@ def test_which_kinds_have_a_mirror_image_behind_a_wall(measures, mirrored):
     np.testing.assert_allclose(found.mirror, 0.5 * mirrored, atol=0.01)
 
 
+@pytest.mark.parametrize("measures", ["range", "difference"])
+def test_an_anchor_out_of_reach_ends_no_mirror_image(measures):
+    site = site_of(measures, [(5, 40), (0, 0), (3, 0), (7, 0), (10, 0)])
+    for reach, chance in ((np.inf, 0), (20, 0.5)):
+        found = map_coverage(Sensing(site, reach=reach), area=Bounds((2, 2), (8, 6)), cells=6)
+        np.testing.assert_allclose(found.mirror, chance, atol=0.01)
+
+
 @pytest.mark.parametrize(
     ("standing", "added"),
     [("difference", None), ("rssi", None), ("bearing", "bearing+rssi"), ("difference", "range")],

@@ -13,6 +13,7 @@ from walks import SIX, walk
 
 import locant
 from locant import InputError, Measurements
+from locant.planning import Sensing
 
 FILTERS = ["auto", "ekf", "imm", "pf", "mmpf", "upf", "fix"]
 every_filter = pytest.mark.parametrize("name", FILTERS)
@@ -93,6 +94,21 @@ def test_an_angle_of_ones_own_wraps_round():
     log = Measurements.from_arrays(run.time, run.site.ids, values, kind="turns")
     for name in ("auto", "ekf", "pf"):
         assert rmse(locant.track(log, run.site, models=[turns], filter=name), run) < 0.08
+    # Just short of the jump from -1/2 to 1/2, the differences that find the Jacobian span it.
+    sensing = Sensing(locant.Site([locant.Anchor("a", (0, 0), measures="turns")]), models=[turns])
+    information = sensing.information(np.array([-10, -1e-5]))
+    assert information[1, 1] == pytest.approx((10 * math.tau * 0.002) ** -2, rel=1e-3)
+
+
+def test_a_model_sees_the_sites_own_coordinates():
+    tilted = locant.sensor_model("tilted", noise=0.5)(lambda tag, _: tag.x + tag.y + tag.z)
+    site = locant.Site.from_positions([[*FAR, 4]])
+    prior = locant.Prior([*FAR, 0, 0], [0.125, 0.125, 1, 1])
+    log = Measurements.from_arrays(0, "0", FAR.sum() + 1.5 + 1, kind="tilted")
+    for name in ("ekf", "pf", "upf"):
+        options = {"filter": name, "prior": prior, "height": 1.5, "particles": 20_000}
+        track = locant.track(log, site, models=[tilted], **options)
+        np.testing.assert_allclose(track.position[0] - FAR, 0.25, atol=0.02)
 
 
 @every_filter

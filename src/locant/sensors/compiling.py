@@ -143,6 +143,6 @@ def _compiled(function: Function, name: str, is_built_in: bool, returns: str, *a
 
 def _cause(error: Exception) -> str:
     """The first line that is not about Numba's own stages."""
-    lines = re.sub(r"\x1b\[[\d;]*m", "", str(error)).splitlines()
+    lines = re.sub(r"\x1b\[[\d;]*m|: %.*", "", str(error)).splitlines()  # colours, LLVM's code
     telling = [line.strip(" :.") for line in lines if line.strip() and "pipeline" not in line]
     return " ".join(telling[: 2 if telling and "No implementation" in telling[0] else 1])[:200]

@@ -39,7 +39,7 @@ ESTIMATORS: dict[str, dict[str, Any]] = {
     "mmpf": {"filter": "mmpf"},
     "pf": {"filter": "pf"},
     "mmpf, smoothed": {"filter": "mmpf", "smooth": True},
-    "auto": {"filter": "auto"},
+    "auto": {"filter": "auto", "accel_noise": None},
     "auto, told no noise": {"filter": "auto", "range_noise": None, "accel_noise": None},
 }
 
@@ -91,7 +91,7 @@ def field_study(
         },
         (
             "The paper's paths are only in its pictures; these are of the kinds that it names. "
-            "mmpf is its own filter, and auto is Locant's default, given the same noise figures.",
+            "mmpf is its own filter, and auto is Locant's default, told only the range noise.",
             "The network rows repeat each walk message by message, beside the paper's outdoor "
             "trials. Its packet loss is not published, and was set to give rounds like its own.",
         ),
