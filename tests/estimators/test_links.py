@@ -174,7 +174,7 @@ def test_the_command_reads_edges_and_takes_the_links_figures(cli):
     refusals = {
         ("--filter", "ekf"): "links need the filter pf or mmpf",
         ("--link-detection", 30): "link-detection must be a number",
-        ("--link-detection", 0.1, "--link-false-alarm", 0.2): "larger than link-false-alarm",
+        ("--link-detection", 0.1, "--link-false-alarm", 0.2): "larger than --link-false-alarm",
     }
     for options, message in refusals.items():
         outcome = cli(*command, *options)

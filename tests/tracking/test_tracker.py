@@ -104,7 +104,7 @@ HOSTILE = st.one_of(st.floats(0, 30), st.floats(), st.sampled_from([0.0, -1.0, 1
 STEPS = st.sampled_from([0.0, 0.0, 1e-7, 1e-3, 0.1, 0.1, 5.0, 1e3, 1e6])
 
 
-@every_filter
+@pytest.mark.parametrize("name", [*FILTERS, "fix"])
 def test_any_values_give_a_sound_track_or_an_error(name):
     rows = st.lists(st.tuples(STEPS, st.integers(0, 3), HOSTILE), min_size=4, max_size=60)
     tracked = []

@@ -104,8 +104,8 @@ def _information(
     It is on the position, and then on what the arrivals of a pulse share, so that it adds up.
     """
     readings, dimensions = sensing.read(points), sensing.dimensions
-    shared = readings.heard[..., None] * sensing.shared
-    rows: Floats = np.concatenate([readings.gradients, shared], axis=-1).swapaxes(0, 1)
+    shared = readings.heard[..., None] & sensing.shared
+    rows = np.concatenate([readings.gradients, shared.astype(np.float64)], axis=-1).swapaxes(0, 1)
     firsts = np.searchsorted(sensing.anchor_of, np.arange(standing - 1, len(sensing.places)))
     firsts[0] = 0
     information = np.add.reduceat(rows[..., :, None] * rows[..., None, :], firsts)

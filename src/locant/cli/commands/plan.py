@@ -130,12 +130,13 @@ def plan(
 
 
 def _method(sensing: "Sensing", found: "Coverage", rate: float | None) -> str:
-    noises = sensing.described()
+    *firsts, last = sensing.described()
+    noises = f"{', '.join(firsts)} and {last}" if firsts else last
     (left, near), (right, far) = found.area.low, found.area.high
     source = f"of tracking at {rate:g} Hz" if rate else "from one round"
     level = "" if found.level is None else f", at z = {found.level:g} m"
     return (
-        f"The least horizontal RMS error {source}, with noise of {' and '.join(noises)}, "
+        f"The least horizontal RMS error {source}, with noise of {noises}, "
         f"for x from {left:.10g} to {right:.10g} m and y from {near:.10g} to {far:.10g} m{level}."
     )
 

@@ -89,7 +89,8 @@ class LinkFilter(ParticleFilter):
             forward[index] = (1, step.ahead), (0, step.cosine)
             noise[index] = (position, shared), (shared, velocity)
         density, axes = 2 * squared_pace[:, None, None] / MOMENTUM, np.eye(dimensions)
-        return np.kron(forward[which], axes), np.kron(density * noise[which], axes)
+        forward, noise = np.kron([forward[which], density * noise[which]], axes)
+        return forward, noise
 
 
 def _new_traits(settings: Settings, scale: float, generator: np.random.Generator) -> traits.Traits:
