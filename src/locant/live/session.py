@@ -24,6 +24,7 @@ from locant.live.occupancy import Occupancy
 from locant.live.ordering import BEAT, Window
 from locant.live.overview import Overview
 from locant.live.sources.base import Source
+from locant.live.watching import WatchedTracker
 from locant.tables.meanings import ARRIVAL
 from locant.tracking.tracker import Tracker
 
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
 
 PATIENCE = 5.0
 """Seconds without a first range after which the user gets a hint."""
-FIRST_DIAGNOSIS, DIAGNOSIS_EVERY = 10.0, 60.0
 _ENOUGH_TO_JUDGE = 8
 
 
@@ -55,7 +55,7 @@ class Session:
         self.dropped: dict[str, int] = {}
         """Rows that each output could not deliver; the outputs count them."""
         source.tell = tell
-        self._tracker = Tracker(setup.site, **setup.tracking)
+        self._tracker = WatchedTracker(setup.site, **setup.tracking)
         self._tracker.settings.require_room(setup.max_tags, "lower --max-tags")
         self._feed = Feed(setup.site, setup.wire, setup.window, models=setup.models)
         self._window = Window(setup.window, setup.max_tags, self._feed.counts)
@@ -65,9 +65,7 @@ class Session:
         self._phase = "starting"
         self.is_stopping = False
         self._hint: str | None = None
-        self._findings: tuple[str, ...] = ()
         self._strangers = 0
-        self._next_diagnosis = 0.0
         self._began = time.monotonic()
 
     def run(
@@ -123,7 +121,7 @@ class Session:
             "clock_restarts": counts["clock_restarts"],
             "discarded": {reason: counts[reason] for reason in DISCARDS},
             "dropped_rows": dict(self.dropped),
-            "warnings": list(self._findings),
+            "warnings": list(self._tracker.warnings),
         }
 
     def state(self, trails_since: int | None = None) -> dict[str, Any]:
@@ -186,10 +184,7 @@ class Session:
         self._name_strangers()
         if self.ranges:
             self._hint = None
-            self._next_diagnosis = self._next_diagnosis or now + FIRST_DIAGNOSIS
-            if now >= self._next_diagnosis:
-                self._findings = self._tracker.diagnostics().warnings
-                self._next_diagnosis = now + DIAGNOSIS_EVERY
+            self._tracker.watch()
         elif counts["unknown_anchor_ranges"] >= _ENOUGH_TO_JUDGE and not self._feed.has_ranges:
             if not self.setup.site.ids:
                 raise InputError(why_no_ranges(self._feed, self.setup.site))
@@ -230,13 +225,13 @@ class Session:
 
     def _conclude(self) -> None:
         self._counts()
-        findings = self._tracker.diagnostics().warnings
+        findings = self._tracker.conclude()
         if not (self.rows if self.tracks else self.ranges) and self.source.has_ended:
             cause = (
                 "; ".join(findings) if self.ranges else why_no_ranges(self._feed, self.setup.site)
             )
             raise InputError(f"{self.source.name}: {cause}")
-        for message in (*self._feed.warnings(), *findings):
+        for message in (*self._feed.warnings(), *self._tracker.untold(findings)):
             warn(message)
 
     def _warm_up(self) -> None:

@@ -1,284 +1,200 @@
-"""Trying the usual causes of a misfit. One is named only if the measurements fit far better with it.
-
-Each is tried on single rounds, each with a fix of its own, so nothing depends on the filter.
-"""
+"""Trying the usual causes of a misfit. One is named only if the rounds fit far better with it."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
 from itertools import combinations
-from typing import Self
 
 import numpy as np
 
-from locant.data.arrays import Floats, Indices, Mask, robust_spread
-from locant.estimators.fixes import fix_each, places_of
-from locant.numerics.compiler import Records
-from locant.sensors.frame import Frame
-from locant.sensors.model import DEGREES, BuiltInModel
-from locant.tracking.health.sampling import RUN, Sample, groups_of
+from locant.data.arrays import Floats
+from locant.errors import some_of
+from locant.tracking.health.adjustment import adjusted
+from locant.tracking.health.misreadings import Trial, misreadings, other_kinds
+from locant.tracking.health.rounds import Rounds
 
-MOST_ROUNDS, SCREENING = 24, 4
-MOST_SUSPECTS = 10
 CLEARER = 2.5
 """By how many times a cause must make the rounds fit better."""
-LEAST_BIAS = 6.0
-"""Times a kind's usual bias, for one sensor's to be worth a warning."""
-UNITS = {
-    "feet": 0.3048,
-    "inches": 0.0254,
-    "decimetres": 0.1,
-    "centimetres": 0.01,
-    "millimetres": 0.001,
-}
-_ABBREVIATIONS = {"feet": "ft", "inches": "in", "centimetres": "cm", "millimetres": "mm"}
+CLEARER_IF_EXACT = 1.75
+"""The same, for a cause with nothing to adjust that leaves only the noise."""
+ALIKE = 1.3
+"""Causes whose misfits are within this factor cannot be told apart."""
+SOUND_BIASES, SOUND_NOISES = 3.0, 2.0
+"""A sound site's misfit is within so many of a kind's usual biases, or of its noises."""
+GROSS_BIASES = 6.0
+"""From so many usual biases or offsets, a sensor's error is worth a warning."""
+MOST_SUSPECTS, LIKELIEST = 10, 3
+"""Sensors that are considered, and how many swaps or misplacements are tried in earnest."""
+SCREENING = 4
+"""Rounds on which every swap is tried."""
+LEAST_SHIFT = 0.5
+"""Metres from which a sensor is misplaced."""
+UNSYNCHRONISED = "the anchors' clocks do not seem to be synchronised"
 
 
-@dataclass(frozen=True)
-class Rounds:
-    """Rounds with more measurements than unknowns."""
-
-    frame: Frame
-    observations: Records
-    number: Indices
-    """Of each observation's round."""
-    kind: int
-    """The one in doubt."""
-    noise: float
-    has_moved: bool
-
-    @classmethod
-    def of(cls, frame: Frame, sample: Sample, kind: int, noise: float, miss: float) -> Self | None:
-        size, rounds, heard = frame.space.dimensions, list[list[int]](), set[int]()
-        runs = (sample.notes["number"] // RUN).tolist()
-        for row, (run, channel) in enumerate(zip(runs, sample.channels.tolist(), strict=True)):
-            if not row or run != runs[row - 1] or channel in heard:
-                rounds.append([])
-                heard.clear()
-            rounds[-1].append(row)
-            heard.add(channel)
-        # Two bearings have none to spare, but can still fail to meet.
-        fewest = size + (not frame.rig.models[kind].period)
-        rounds = [each for each in rounds if len(each) >= fewest]
-        if not rounds:
-            return None
-        fullest = np.median([len(each) for each in rounds])
-        rounds = [each for each in rounds if len(each) >= fullest]
-        rounds = rounds[:: math.ceil(len(rounds) / MOST_ROUNDS)]
-        number = np.repeat(np.arange(len(rounds)), [len(each) for each in rounds])
-        own, lasts = (
-            sample.take(np.concatenate(rounds)),
-            sample.take(np.array([each[-1] for each in rounds])),
-        )
-        observations = own.observations.copy()
-        # As if all of a round were measured at once: the sensor moves instead of the tag.
-        travel = (
-            lasts.states[number, size:] * (lasts.notes["time"][number] - own.notes["time"])[:, None]
-        )
-        for axis, column in zip("xyz", travel.T, strict=False):
-            observations[axis] += column * (observations["reference"] < 0)
-        observations["time"] = 0.0
-        guesses = frame.rig.sensors.models["first_guess"]
-        observations["std"] = miss * guesses[observations["kind"]] / guesses[kind]
-        extent = np.linalg.norm(places_of(observations).std(axis=0))
-        has_moved = np.linalg.norm(lasts.states[:, :size].std(axis=0)) > 0.2 * extent
-        return cls(frame, observations, number, kind, noise, bool(has_moved and len(rounds) >= 8))
-
-    @property
-    def model(self) -> BuiltInModel:
-        return self.frame.rig.models[self.kind]
-
-    @property
-    def are_own(self) -> Mask:
-        return np.asarray(self.observations["kind"] == self.kind)
-
-    def restated(self, gain: float, shift: float | Floats) -> Self:
-        changed = self.observations.copy()
-        changed["value"] = np.where(self.are_own, gain * changed["value"] + shift, changed["value"])
-        return replace(self, observations=changed)
-
-    def calibrated(self, offset: float, scale: float) -> Self:
-        about = self.model.scaled_about
-        return self.restated(1 / (1 + scale), about - (about + offset) / (1 + scale))
-
-    def moved(self, shifts: dict[int, Floats]) -> Self:
-        changed = self.observations.copy()
-        for sensor, shift in shifts.items():
-            for axis, metres in zip("xyz", shift, strict=False):
-                changed[axis][changed["sensor"] == sensor] += metres
-        return replace(self, observations=changed)
-
-    def only(self, rows: Mask) -> Self:
-        return replace(self, observations=self.observations[rows], number=self.number[rows])
-
-    def fit(self, *, finds_offset: bool = False) -> tuple[float, Floats, Floats]:
-        """The usual deviation of a round's residuals; and for each observation, state and offset."""
-        _, firsts, which, counts = np.unique(self.number, True, True, True)
-        spare = counts - self.frame.space.dimensions - finds_offset
-        spare += bool(self.model.period) * (spare == 0)
-        widest = float(np.abs(self.observations["value"][self.are_own]).max(initial=1.0))
-        states, offsets = fix_each(
-            self.frame, self.observations, firsts, {self.kind: widest} if finds_offset else {}
-        )
-        states, offsets = states[which], offsets[which, self.kind] * self.are_own
-        residuals = self.frame.rig.evaluate(self.observations, states)[1] - finds_offset * offsets
-        scaled = np.nan_to_num(residuals, nan=1e9) / self.observations["std"]
-        squares = np.bincount(which, scaled**2)[spare > 0] / spare[spare > 0]
-        unit = self.observations["std"][self.are_own].max(initial=0.0)
-        return (
-            unit * math.sqrt(np.percentile(squares, 60)) if len(squares) else math.inf,
-            states,
-            offsets,
-        )
-
-    def without_offset(self) -> Self:
-        """Less the offset that its own rounds show."""
-        found = self.fit(finds_offset=True)[2][self.are_own] if self.model.offset else [0.0]
-        return self.calibrated(float(np.median(found)), 0.0)
-
-    def misfit(self) -> float:
-        """Never less than the noise: with few rounds to spare, a closer fit is luck."""
-        return max(self.fit()[0], self.noise)
-
-
-def find_cause(rounds: Rounds, offset: float, scale: float) -> str | None:
-    """`offset` and `scale` are errors that the filter has allowed for."""
-    calibrated = min(
-        rounds.calibrated(offset, scale), rounds.calibrated(offset, 0.0), rounds, key=Rounds.misfit
+def find_cause(raw: Rounds, offset: float, scale: float) -> str | None:
+    """The simplest that explains the rounds. The filter has allowed for `offset` and `scale`."""
+    allowed = min(raw.calibrated(offset, scale), raw.calibrated(offset), raw, key=_misfit)
+    if allowed.misfit < sound_misfit(raw):
+        return find_swap(raw, allowed)
+    return (
+        _best(allowed, [*misreadings(raw), *_common_offset(raw, offset)])
+        or find_swap(raw, allowed)
+        or _best(allowed, _faulty_sensors(allowed))
+        or _best(allowed, _all_sensors_off(raw))
     )
-    before, model = calibrated.misfit(), rounds.model
-    trials = [(each.misfit(), message) for each, message in _restatements(rounds)]
-    if model.offset:
-        found = float(np.median(rounds.fit(finds_offset=True)[2][rounds.are_own]))
-        if abs(found) > 3 * model.offset and abs(found - offset) > 3 * model.offset:
-            excess = f"{abs(found):.3g} {model.unit} too {'long' if found > 0 else 'short'}"
-            message = f"the {model.plural} miss the track, as all are about {excess}; run locant calibrate"
-            trials.append((rounds.calibrated(found, 0.0).misfit() * 1.2, message))
-    if before < max(3 * model.bias, 2 * rounds.noise):
-        return find_swap(rounds, calibrated)
-    best = min((misfit for misfit, _ in trials), default=math.inf)
-    if best < before / CLEARER and best < max(3 * model.bias, 2 * rounds.noise, before / 10):
-        return "; or else ".join(message for misfit, message in trials if misfit < 1.1 * best)
-    return find_swap(rounds, calibrated) or _find_misplaced(calibrated, before)
 
 
-def find_swap(raw: Rounds, calibrated: Rounds) -> str | None:
-    rounds = min(raw, calibrated, key=Rounds.misfit)
-    before, model = rounds.misfit(), rounds.model
+def find_other_kind(rounds: Rounds) -> str | None:
+    return _best(rounds, other_kinds(rounds))
+
+
+def find_swap(raw: Rounds, allowed: Rounds) -> str | None:
+    """Among few sensors, swapped ids may leave no more than a slight misfit."""
     # At one place, unequal offsets can make any layout fit.
-    if before < CLEARER * rounds.noise * 0.7 or not (rounds.has_moved or before > 4 * model.bias):
+    could_be_offsets = not raw.has_moved and allowed.misfit < sound_misfit(raw) * ALIKE
+    if could_be_offsets or allowed.misfit < CLEARER_IF_EXACT * raw.noise:
         return None
-    poses, few = (
-        rounds.frame.rig.sensors.poses,
-        raw.only(raw.number % math.ceil((raw.number[-1] + 1) / SCREENING) == 0),
-    )
+    places, names = raw.frame.rig.sensors.poses[:, :3], raw.frame.sensors
     swaps = {
-        (a, b): {a: poses[b, :3] - poses[a, :3], b: poses[a, :3] - poses[b, :3]}
-        for a, b in combinations(sorted(_suspects(rounds)), 2)
+        f"{names[a]} and {names[b]}": {a: places[b] - places[a], b: places[a] - places[b]}
+        for a, b in combinations(sorted(_suspects(allowed)), 2)
     }
-    likely = sorted(swaps, key=lambda pair: few.moved(swaps[pair]).fit()[0])[:4]
-    fits = {
-        pair: min(
-            each.misfit() for each in (moved, moved.without_offset(), calibrated.moved(swaps[pair]))
-        )
-        for pair in likely
-        for moved in [raw.moved(swaps[pair])]
-    }
-    best = min(fits.values(), default=math.inf)
-    if best > before / (CLEARER if best > 1.3 * rounds.noise else 1.75) or best > max(
-        3 * model.bias, 2 * rounds.noise
-    ):
+    few = raw.only(raw.number % math.ceil((raw.number[-1] + 1) / SCREENING) == 0)
+    trials = []
+    for pair in sorted(swaps, key=lambda pair: few.moved(swaps[pair]).misfit)[: LIKELIEST + 1]:
+        swapped = raw.moved(swaps[pair])
+        others = swapped.calibrated(swapped.common_offset), allowed.moved(swaps[pair])
+        trials.append((min(swapped, *others, key=_misfit), pair))
+    is_exact = any(rounds.misfit < ALIKE * raw.noise for rounds, _ in trials)
+    pairs = _best(allowed, trials, ", or of ", CLEARER_IF_EXACT if is_exact else CLEARER)
+    start = f"the {raw.model.plural} fit far better with the ids of"
+    return pairs and f"{start} {pairs} swapped; check the site"
+
+
+def sound_misfit(rounds: Rounds) -> float:
+    return max(SOUND_BIASES * rounds.model.bias, SOUND_NOISES * rounds.noise)
+
+
+def _best(
+    before: Rounds, trials: Iterable[Trial], joint: str = "; or else ", clearer: float = CLEARER
+) -> str | None:
+    """The messages of the trials that fit best, if those fit as a sound site does."""
+    fits = [(rounds.misfit, message) for rounds, message in trials if _explains(rounds, before)]
+    least = min((misfit for misfit, _ in fits), default=math.inf)
+    if least > before.misfit / clearer:
         return None
-    names = rounds.frame.sensors
-    pairs = [f"{names[a]} and {names[b]}" for (a, b), misfit in fits.items() if misfit < 1.3 * best]
-    return f"the {model.plural} fit far better with the ids of {', or of '.join(pairs)} swapped; check the site"
+    return joint.join(message for misfit, message in fits if misfit < ALIKE * least) or None
 
 
-def _restatements(rounds: Rounds) -> Iterator[tuple[Rounds, str]]:
-    """The values as they would be in other units or conventions."""
-    model, site = rounds.model, rounds.frame.site
-    if model.unit == "m":
-        for name, metres in UNITS.items():
-            cure = (
-                f"--length-unit {_ABBREVIATIONS[name]}"
-                if name in _ABBREVIATIONS
-                else "a converted log, as --length-unit lacks them"
-            )
-            start = f"the {model.plural} miss the track, as the units differ"
-            yield rounds.restated(metres, 0.0), f"{start}: they fit as {name}; give {cure}"
-            yield (
-                rounds.restated(1 / metres, 0.0),
-                f"{start}: they fit if the site is in {name}; state its unit in its headings, as --length-unit is for the log",
-            )
-    if model.convention and model.period:
-        gain, shift = model.convention(site)
-        for unit in ("degrees", "radians"):
-            for convention in ("compass", "math"):
-                angles = replace(site.angles, unit=unit, convention=convention)
-                if angles != site.angles:
-                    other_gain, other_shift = model.convention(replace(site, angles=angles))
-                    changes = [
-                        f'{key} = "{new}"'
-                        for key, new in vars(angles).items()
-                        if new != getattr(site.angles, key)
-                    ]
-                    message = f"the {model.plural} fit far better with {' and '.join(changes)} under [angles] in the site"
-                    yield (
-                        rounds.restated(other_gain / gain, other_shift - shift * other_gain / gain),
-                        message,
-                    )
-        yield (
-            rounds.restated(1.0, math.pi * DEGREES),
-            f"the {model.plural} fit far better turned round: they must point from the sensor to the tag",
-        )
+def _explains(rounds: Rounds, before: Rounds) -> bool:
+    """A sound site's fit, or a tenfold gain, as the noise of a wild track is hard to tell."""
+    return rounds.misfit < max(sound_misfit(before), before.misfit / 10)
 
 
-def _suspects(rounds: Rounds) -> list[int]:
-    """The site's sensors that were heard, those that fit worst first."""
-    observations = rounds.observations
-    misses = np.abs(rounds.frame.rig.evaluate(observations, rounds.fit()[1])[1])
-    groups = [rows[rounds.are_own[rows]] for rows in groups_of(observations["sensor"])]
-    ranked = sorted((rows for rows in groups if len(rows)), key=lambda rows: -misses[rows].mean())
-    sensors = [int(observations["sensor"][rows[0]]) for rows in ranked]
-    return [each for each in sensors if each < len(rounds.frame.site.anchors)][:MOST_SUSPECTS]
+def _misfit(rounds: Rounds) -> float:
+    return rounds.misfit
 
 
-def _find_misplaced(rounds: Rounds, before: float) -> str | None:
-    """The one sensor without which the others agree; its own values then show where it is."""
-    observations, frame, model = rounds.observations, rounds.frame, rounds.model
-    fits = {
-        each: rounds.only(observations["sensor"] != each).misfit() for each in _suspects(rounds)
-    }
-    if len(fits) < 2:
+def _common_offset(rounds: Rounds, allowed: float) -> Iterator[Trial]:
+    model, found = rounds.model, rounds.common_offset
+    if min(abs(found), abs(found - allowed)) > SOUND_BIASES * model.offset:
+        excess = f"{abs(found):.3g} {model.unit} too {'long' if found > 0 else 'short'}"
+        start = f"the {model.plural} miss the track, as all are about {excess}"
+        yield rounds.calibrated(found), f"{start}; run locant calibrate"
+
+
+def _suspects(rounds: Rounds, *, everyone: bool = False) -> list[int]:
+    """The site's anchors that were heard, those that fit worst first."""
+    ends = rounds.observations[rounds.are_own]
+    heard = np.union1d(ends["sensor"], ends["reference"]).tolist()
+    misses = np.abs(np.nan_to_num(rounds.residuals))
+    anchors = (each for each in heard if 0 <= each < len(rounds.frame.site.anchors))
+    ranked = sorted(anchors, key=lambda each: -misses[rounds.incidence(each) != 0].mean())
+    return ranked if everyone else ranked[:MOST_SUSPECTS]
+
+
+def _faulty_sensors(rounds: Rounds) -> Iterator[Trial]:
+    """For each of the sensors without which the others agree best: its error, or else its place."""
+    rests = {each: rounds.only(rounds.incidence(each) == 0) for each in _suspects(rounds)}
+    for sensor in sorted(rests, key=lambda each: rests[each].misfit)[:LIKELIEST]:
+        rest, start = rests[sensor], rounds.states
+        if math.isfinite(rest.misfit):
+            start = rest.states[np.searchsorted(rest.number[:-1], rounds.number)]
+        corrected, (error,) = adjusted(rounds, _errors_of(rounds, [sensor]), start)
+        moved = _misplaced(rounds, sensor, start) if rounds.has_moved else None
+        if moved and moved[0].misfit * ALIKE < corrected.misfit:
+            yield moved
+        elif abs(error) > GROSS_BIASES * rounds.model.bias:
+            yield corrected, _miscalibration(rounds, sensor, error)
+
+
+def _misplaced(rounds: Rounds, sensor: int, start: Floats) -> Trial | None:
+    frame, model = rounds.frame, rounds.model
+    # The filter's own estimates of the common offset and scale are spoilt by the wrong place.
+    lengths = rounds.observations["value"] - model.scaled_about
+    common = np.column_stack([np.ones(len(lengths)), lengths])[
+        :, [model.offset > 0, model.scale > 0]
+    ]
+    moved, unknowns = adjusted(rounds, common * rounds.are_own[:, None], start, sensor)
+    if np.linalg.norm(unknowns[common.shape[1] :]) < LEAST_SHIFT:
         return None
-    sensor, runner_up = sorted(fits, key=fits.__getitem__)[:2]
-    if fits[sensor] > before / CLEARER or fits[runner_up] < 2 * fits[sensor]:
-        return None
-    others = rounds.only(observations["sensor"] != sensor)
-    own = rounds.only(
-        (observations["sensor"] == sensor) & rounds.are_own & np.isin(rounds.number, others.number)
+    place = frame.origin + moved.frame.rig.sensors.poses[sensor, : len(frame.origin)]
+    where = ", ".join(f"{round(value, 1) + 0:.1f}" for value in place)
+    return moved, (
+        f"anchor {frame.sensors[sensor]} looks misplaced: its {model.plural} fit ({where}) far "
+        "better than its coordinates"
     )
-    states = others.fit()[1][np.searchsorted(others.number, own.number)]
 
-    def residuals(shift: Floats) -> Floats:
-        return np.nan_to_num(frame.rig.evaluate(own.moved({sensor: shift}).observations, states)[1])
 
-    from scipy.optimize import least_squares
+def _miscalibration(rounds: Rounds, sensor: int, error: float) -> str:
+    name, model = rounds.frame.sensors[sensor], rounds.model
+    amount = f"{model.plural} are off by {model.wrapped(np.array(error)):+.3g} {model.unit}"
+    if model.has_reference:
+        return f"{UNSYNCHRONISED}: {name}'s {amount}; if they are, check its coordinates"
+    if model.period:
+        return f"sensor {name} looks turned: its {amount}; check its yaw and its coordinates"
+    return (
+        f"anchor {name} looks misplaced or miscalibrated: its {amount}; check its coordinates, "
+        "its id and its view"
+    )
 
-    name, size = frame.sensors[sensor], frame.space.dimensions
-    errors = residuals(np.zeros(size))
-    bias, spread = float(np.median(errors)), robust_spread(errors)
-    found = least_squares(residuals, np.zeros(size), loss="soft_l1", f_scale=fits[sensor])
-    left = 1.48 * float(np.median(np.abs(found.fun)))
-    if rounds.has_moved and left < min(spread / 2, 4 * fits[sensor]):
-        place = frame.origin + frame.rig.sensors.poses[sensor, :size] + found.x
-        where = ", ".join(f"{value:.1f}" for value in place)
-        return f"anchor {name} looks misplaced: its {model.plural} fit ({where}) far better than its coordinates"
-    # A blocked path makes values stray by changing amounts, and to one side only.
-    side = frame.rig.sensors.models["side"][rounds.kind]
-    if abs(bias) > LEAST_BIAS * model.bias and (side * bias < 0 or spread < abs(bias) / 5):
-        return (
-            f"anchor {name} looks misplaced or miscalibrated: its {model.plural} are off by "
-            f"{bias:+.2g} {model.unit}; check its coordinates, its id, its orientation and its view"
+
+def _all_sensors_off(rounds: Rounds) -> Iterator[Trial]:
+    """Each by an amount of its own: clocks, or locators whose yaw the site does not state."""
+    model, sensors = rounds.model, sorted(_suspects(rounds, everyone=True))
+    if not (model.has_reference or model.period) or len(rounds.number) < 4 * len(sensors):
+        return
+    errors, names = _errors_of(rounds, sensors), np.array(rounds.frame.sensors)[sensors]
+    centre = np.zeros_like(rounds.states)
+    centre[:, : len(rounds.frame.origin)] = rounds.frame.places[
+        sensors, : len(rounds.frame.origin)
+    ].mean(axis=0)
+    if model.period:
+        if rounds.has_moved:
+            turned, angles = adjusted(rounds, errors, centre)
+            listed = some_of(
+                f"{n} by {a:+.0f}" for n, a in zip(names, model.wrapped(angles), strict=True)
+            )
+            yield (
+                turned,
+                f"the sensors look turned: the {model.plural} are off at {listed} degrees; give each its yaw in the site",
+            )
+        return
+    steady, offsets = adjusted(rounds, errors, centre)
+    drifting, both = adjusted(rounds, np.hstack([errors, errors * rounds.time[:, None]]), centre)
+    if drifting.misfit * CLEARER < steady.misfit:
+        yield (
+            drifting,
+            f"{UNSYNCHRONISED}: they drift apart by {np.ptp(both[len(sensors) :]):.2g} m of the signal's way a second",
         )
-    return None
+    elif np.ptp(offsets) > GROSS_BIASES * model.bias:
+        doubt = "" if rounds.has_moved else "; if they are, check the anchors' coordinates and ids"
+        yield (
+            steady,
+            f"{UNSYNCHRONISED}: they differ by up to {np.ptp(offsets):.3g} m of the signal's way{doubt}",
+        )
+
+
+def _errors_of(rounds: Rounds, sensors: list[int]) -> Floats:
+    """What a constant error of each of these sensors adds to each value."""
+    return np.column_stack([rounds.incidence(each) * rounds.are_own for each in sensors])

@@ -4,20 +4,13 @@ import numpy as np
 
 from locant.data.arrays import Floats, robust_spread
 from locant.data.diagnostics import SensorSummary
-from locant.errors import some_of
-from locant.estimators.fixes import mirror_plane, places_of
+from locant.estimators.fixes import places_of
 from locant.estimators.settings import Settings
 from locant.sensors.frame import Frame
 from locant.sensors.observations import LINK
 from locant.tracking.batches import Batch
-from locant.tracking.health.dropouts import frozen_sensors, silent_sensors
-from locant.tracking.health.misfit import judge_fit, suspicion
+from locant.tracking.health.findings import examine
 from locant.tracking.health.sampling import Sample, Sampler, groups_of
-
-MOST_EXAMINED = 4
-"""Tags whose fit is looked into at one time: the most suspect."""
-DOUBTFUL = 0.2
-"""The share of a track with a live mirror image from which the user is told."""
 
 
 class HealthCheck:
@@ -50,27 +43,16 @@ class HealthCheck:
     def findings(self, frame: Frame, doubt: float, tag: str | None = None) -> list[str]:
         """`doubt` is the share of the tracks that had a mirror image for a rival."""
         sample = self._sample(None if tag is None else self._sampler.tags.get(tag, -1))
-        if not len(sample.notes):
-            return self._inverted_links()
-        residuals = np.nan_to_num(frame.rig.evaluate(sample.observations, sample.states)[1])
-        names, found = list(self._sampler.tags), dict[str, list[str]]()
-        parts = groups_of(sample.notes["tag"])
-        ranks = suspicion(frame, sample, residuals)
-        parts.sort(key=lambda rows: -ranks[sample.notes["tag"][rows[0]]])
-        for rows in parts[:MOST_EXAMINED]:
-            own = sample.take(rows)
-            frozen, are_fresh = frozen_sensors(frame, own)
-            misfit = judge_fit(frame, self._settings, own.take(are_fresh))
-            for message in [*frozen, *silent_sensors(frame, own), *misfit]:
-                found.setdefault(message, []).append(names[own.notes["tag"][0]])
-        # What all the examined tags share is the site's fault.
-        messages = [
-            message
-            if len(tags) == min(len(parts), MOST_EXAMINED)
-            else f"{some_of(tags)}: {message}"
-            for message, tags in found.items()
-        ]
-        return [*self._mirror(frame, sample, residuals, doubt), *messages, *self._inverted_links()]
+        if len(sample.notes):
+            return self._examine(frame, sample, doubt) + self._inverted_links()
+        if frame.has_odometry and all(
+            frame.rig.models[kind].is_input for kind in frame.heard_kinds
+        ):
+            return ["odometry alone cannot place a tag; give the log of its ranges with it"]
+        return self._inverted_links()
+
+    def _examine(self, frame: Frame, sample: Sample, doubt: float) -> list[str]:
+        return examine(frame, self._settings, sample, list(self._sampler.tags), doubt)
 
     def _sample(self, tag: int | None) -> Sample:
         sample = self._sampler.sample()
@@ -95,25 +77,6 @@ class HealthCheck:
             residuals=residuals,
             unit=model.unit,
         )
-
-    def _mirror(self, frame: Frame, sample: Sample, residuals: Floats, doubt: float) -> list[str]:
-        plane = None if frame.site.links else mirror_plane(frame, sample.observations)
-        if plane is None:
-            return []
-        # Only `auto` keeps rivals, so the others need a layout that is clearly not flat.
-        least = max(
-            robust_spread(residuals) * (0.1 if self._settings.filter == "auto" else 1), 1e-3
-        )
-        is_flat = plane.thickness < min(least, 0.1 * plane.extent) and frame.site.bounds is None
-        if not (is_flat or doubt > DOUBTFUL):
-            return []
-        is_planar = frame.space.dimensions == 2
-        shape, cure = ("line", "") if is_planar else ("plane", "the tag's height (--height) or ")
-        plural = frame.rig.models[sample.observations["kind"][0]].plural
-        return [
-            f"the {plural} fit a mirror image of the track too, because the anchors heard are "
-            f"nearly in one {shape}; give {cure}the site's bounds (--bounds) to decide"
-        ]
 
     def _inverted_links(self) -> list[str]:
         blocked, heard = np.count_nonzero(list(self._link_states.values())), len(self._link_states)

@@ -12,7 +12,7 @@ SHORTEST = 5.0
 """Seconds for which a sensor must be frozen or silent."""
 FEWEST_REPEATS = 10
 LIVELY = 0.7
-"""The share of their values at which the other sensors must change meanwhile."""
+"""The share of their values at which the other sensors must change meanwhile, and it otherwise."""
 REGULAR = 0.9
 """The share of the sampled runs in which a sensor was heard, for its silence to be news."""
 FEWEST_RUNS = 3
@@ -32,14 +32,17 @@ def frozen_sensors(frame: Frame, sample: Sample) -> tuple[list[str], Mask]:
         if len(same) < FEWEST_REPEATS or time[same[-1]] - time[same[0]] < SHORTEST:
             continue
         meanwhile = np.setdiff1d(np.arange(same[0], same[-1]), rows)
-        if len(meanwhile) and changes[meanwhile].mean() > LIVELY:
+        own = np.setdiff1d(rows, same)
+        if min(
+            changes[each].mean() if len(each) else LIVELY for each in (meanwhile, own)
+        ) >= LIVELY and len(meanwhile):
             are_fresh[same] = False
             frozen.append(frame.sensors[sample.observations["sensor"][same[0]]])
     if not frozen:
         return [], are_fresh
     return [
-        f"{some_of(dict.fromkeys(frozen))} kept repeating one value while the other sensors' changed; "
-        "check that it still measures, and that the logger does not fill in old values"
+        f"{some_of(dict.fromkeys(frozen))} kept repeating one value while the other sensors' "
+        "changed; check that it still measures, and that the logger does not fill in old values"
     ], are_fresh
 
 

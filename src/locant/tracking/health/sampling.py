@@ -1,12 +1,15 @@
 """A bounded sample of each tag's measurements, beside its track, however long the feed runs."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from locant.data.arrays import Floats, Indices, Selection
+from locant.estimators.fixes import places_of
 from locant.numerics.compiler import Records, joined
+from locant.sensors.frame import Frame
 from locant.sensors.observations import OBSERVATION
 from locant.tracking.batches import Batch
 
@@ -19,7 +22,7 @@ RUN = 24
 """Measurements of a tag that are kept or dropped together."""
 
 _KINDS, _SENSORS = 2**7, 2**17
-_NOTES = np.dtype([("tag", int), ("number", int), ("time", float), ("rejected", float)])
+NOTES = np.dtype([("tag", int), ("number", int), ("time", float), ("rejected", float)])
 
 
 class Sample(NamedTuple):
@@ -28,6 +31,11 @@ class Sample(NamedTuple):
     """Of the track at each."""
     notes: Records
     """Each one's `tag`, its `number` among that tag's, its `time` in the log, and `rejected`."""
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Sample"]) -> Self:
+        observations, states, notes = zip(*parts, strict=True)
+        return cls(joined(observations), np.concatenate(states), joined(notes))
 
     def take(self, rows: Selection) -> Self:
         return self._make(column[rows] for column in self)
@@ -40,6 +48,12 @@ class Sample(NamedTuple):
 def channels_of(observations: Records) -> NDArray[np.int64]:
     """One number for each sensor and kind."""
     return np.asarray(observations["sensor"].astype(np.int64) * _KINDS + observations["kind"])
+
+
+def baselines(frame: Frame, observations: Records) -> Floats:
+    """The distance from each one's sensor to its reference."""
+    arms = places_of(observations) - frame.places[observations["reference"]]
+    return np.asarray(np.linalg.norm(arms, axis=1))
 
 
 def groups_of(keys: Indices) -> list[Indices]:
@@ -75,7 +89,7 @@ class Sampler:
         places = self._tally(tags * _KINDS * _SENSORS + channels, rows.rejected[own] > 0.5)
         kept = self._are_kept(tags, numbers, places)
         chosen = measured[kept]
-        notes = np.zeros(len(chosen), _NOTES)
+        notes = np.zeros(len(chosen), NOTES)
         notes["tag"], notes["number"] = tags[kept], numbers[kept]
         notes["time"], notes["rejected"] = time[chosen], rows.rejected[chosen]
         row = np.searchsorted(np.flatnonzero(observations["ends_row"]), chosen)
@@ -86,9 +100,8 @@ class Sampler:
     def sample(self) -> Sample:
         """Each tag's part of it is in time order."""
         if not self._parts:
-            return Sample(np.zeros(0, OBSERVATION), np.zeros((0, 4)), np.zeros(0, _NOTES))
-        observations, states, notes = zip(*self._parts, strict=True)
-        whole = Sample(joined(observations), np.concatenate(states), joined(notes))
+            return Sample(np.zeros(0, OBSERVATION), np.zeros((0, 4)), np.zeros(0, NOTES))
+        whole = Sample.concatenate(self._parts)
         tags = whole.notes["tag"]
         places = np.searchsorted(self._keys, tags * _KINDS * _SENSORS + whole.channels)
         self._parts = [whole.take(self._are_kept(tags, whole.notes["number"], places))]

@@ -1,0 +1,113 @@
+"""What a column's values may be instead of what its heading and the site say."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
+from locant.data.site import Angles
+from locant.tracking.health.rounds import Rounds
+
+Trial = tuple[Rounds, str]
+"""The rounds as they would be with a cause put right, and what to tell the user then."""
+
+UNITS = {
+    "feet": 0.3048,
+    "inches": 0.0254,
+    "decimetres": 0.1,
+    "centimetres": 0.01,
+    "millimetres": 1e-3,
+}
+NANOSECOND = 0.299792458
+"""Metres of light."""
+WATER_OVER_AIR = 4.32
+"""Of the speeds of sound."""
+MOST_REFERENCES = 8
+
+_SYMBOLS = {"feet": "ft", "inches": "in", "centimetres": "cm", "millimetres": "mm"}
+_ANGLES = [Angles(*each) for each in product(("degrees", "radians"), ("compass", "math"))]  # type: ignore[arg-type]
+
+
+def misreadings(rounds: Rounds) -> Iterator[Trial]:
+    """Other units, conventions and kinds."""
+    model = rounds.model
+    if model.unit == "m":
+        yield from _other_units(rounds)
+    if model.unit == "m" and model.has_reference:
+        yield from _other_differences(rounds)
+    if model.convention and model.period:
+        yield from _other_angles(rounds)
+    if not model.source and rounds.are_own.all():
+        yield from other_kinds(rounds)
+
+
+def _other_units(rounds: Rounds) -> Iterator[Trial]:
+    start = f"the {rounds.model.plural} miss the track, as the units differ: they fit"
+    for name, metres in UNITS.items():
+        cure = f"give --length-unit {_SYMBOLS[name]}" if name in _SYMBOLS else "convert them"
+        yield rounds.restated(metres), f"{start} as {name}; {cure}"
+        cure = "state its unit in its headings, as --length-unit is for the log"
+        yield rounds.restated(1 / metres), f"{start} if the site is in {name}; {cure}"
+
+
+def _other_differences(rounds: Rounds) -> Iterator[Trial]:
+    start, name = f"the {rounds.model.plural} fit far better", rounds.model.name
+    yield rounds.restated(NANOSECOND), f"{start} as nanoseconds; head them {name}_ns"
+    yield rounds.restated(WATER_OVER_AIR), f"{start} for sound in water; give --signal-speed water"
+    yield rounds.restated(1 / WATER_OVER_AIR), f"{start} for sound in air; give --signal-speed air"
+    cure = "each is the way to the anchor less that to the reference, so swap those two headings"
+    yield rounds.restated(-1.0), f"{start} with the other sign; {cure}"
+
+
+def _other_angles(rounds: Rounds) -> Iterator[Trial]:
+    model, site = rounds.model, rounds.frame.site
+    start, stated = f"the {model.plural} fit far better", _as_stated(rounds)
+    for angles in (each for each in _ANGLES if each != site.angles):
+        changes = sorted(vars(angles).items() - vars(site.angles).items())
+        cure = " and ".join(f'{key} = "{value}"' for key, value in changes)
+        other = stated.restated(*_convention(rounds, rounds.kind, angles))
+        yield other, f"{start} with {cure} under [angles] in the site"
+    gain, shift = _convention(rounds, rounds.kind, site.angles)
+    yield (
+        stated.restated(-gain, shift),
+        f"{start} with the other sign; the sensors count the other way",
+    )
+    cure = "they must point from the sensor to the tag"
+    yield rounds.restated(1.0, model.period / 2), f"{start} turned round; {cure}"
+
+
+def other_kinds(rounds: Rounds) -> Iterator[Trial]:
+    """Only kinds that place a tag well: weak ones, such as signal strength, fit anything."""
+    frame, stated = rounds.frame, _as_stated(rounds)
+    for kind, model in enumerate(frame.rig.models):
+        is_precise = model.is_distance or model.line_of_sight or model.has_reference
+        if kind == rounds.kind or model.source or not is_precise:
+            continue
+        frame.rig.prepare([kind])
+        other = stated.restated(*_convention(rounds, kind, frame.site.angles))
+        message = (
+            f"the {rounds.model.plural} seem to be {model.plural}; head their column {model.name}"
+        )
+        if not model.has_reference:
+            yield _as_kind(other, kind, -1), message
+        for reference, name in enumerate(frame.site.ids[:MOST_REFERENCES] * model.has_reference):
+            if not (rounds.observations["sensor"] == reference).any():
+                yield _as_kind(other, kind, reference), f"{message}, with {name} as reference"
+
+
+def _as_kind(rounds: Rounds, kind: int, reference: int) -> Rounds:
+    """Its misfit stays comparable, as it is in proportion to each kind's usual noise."""
+    observations = rounds.observations.copy()
+    ratio = rounds.frame.rig.models[kind].first_guess / rounds.model.first_guess
+    observations["kind"], observations["reference"] = kind, reference
+    observations["std"] *= ratio
+    return replace(rounds, observations=observations, kind=kind)
+
+
+def _as_stated(rounds: Rounds) -> Rounds:
+    gain, shift = _convention(rounds, rounds.kind, rounds.frame.site.angles)
+    return rounds.restated(1 / gain, -shift / gain)
+
+
+def _convention(rounds: Rounds, kind: int, angles: Angles) -> tuple[float, float]:
+    convention = rounds.frame.rig.models[kind].convention
+    return convention(replace(rounds.frame.site, angles=angles)) if convention else (1.0, 0.0)
