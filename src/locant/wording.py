@@ -7,7 +7,7 @@ from contextlib import contextmanager
 # Flags that no keyword argument of the same name stands for.
 _OTHERWISE = {"--transpose": "transposing them", "--unordered": "match_points"}
 # What may follow a flag as its value, and not as the sentence's next word.
-_WORD = r"(?:[mun]?s|min|day|[cm]?m|ft|dmy|mdy|high|low|auto|ekf|fix|wxyz|xyzw)(?![\w-])"
+_WORD = r"(?:[mun]?s|min|day|[cdm]?m|ft|air|water|dmy|mdy|high|low|auto|ekf|fix|wxyz|xyzw)(?![\w-])"
 _NAMES = r"(?:[\w-]*[\d=_](?:[\w=,.]*\w)?|\w+(?:,\w+)+)(?:\.\.\.)?"
 _VALUE = rf"'[^']*'|{_WORD}|,(?!\S)|\d+\.\d+|{_NAMES}|[A-Z]{{2,}}"
 _FLAG = re.compile(rf"(?<![^\s(])--([a-z][a-z-]*)(?![\w/-]|\.\w)(?: ({_VALUE})(?: or ({_WORD}))?)?")

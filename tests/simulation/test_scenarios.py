@@ -130,8 +130,10 @@ def test_the_networks_counts_give_its_ranges(cli):
 def test_each_built_in_scenario_can_be_tracked(cli, name):
     assert name in cli("simulate", "--help").out.replace("-\n", "-").replace(" ", "")
     assert cli("simulate", name, "-o", ".", "--duration", 20).code == 0
-    noise = 3.7 if name in ("paper", "two-turns") else 1.0
-    track = locant.track("ranges.csv", "site.toml", filter="imm", range_noise=noise)
+    noise = {"paper": 3.7, "two-turns": 3.7, "beacons": 2.0}.get(name, 1.0)
+    # Only `auto` learns the level and the path loss of signal strengths.
+    options = {} if name == "beacons" else {"filter": "imm", "range_noise": noise}
+    track = locant.track("ranges.csv", "site.toml", **options)
     assert locant.evaluate(track, "truth.csv", warm_up=5).median < 1.2 * noise
 
 

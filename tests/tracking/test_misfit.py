@@ -20,7 +20,7 @@ def test_another_unit_is_pointed_out(factor):
 def test_swapped_ids_are_pointed_out():
     run = walk(SIX)
     run.ranges[:, [0, 1]] = run.ranges[:, [1, 0]]
-    with pytest.warns(locant.LocantWarning, match="no ids are swapped"):
+    with pytest.warns(locant.LocantWarning, match="ids of 0 and 1.* swapped"):
         run.track()
 
 

@@ -44,6 +44,13 @@ class SensorSummary:
 Summaries = tuple[SensorSummary, ...]
 
 
+def told_apart(sensors: Sequence[SensorSummary]) -> Summaries:
+    """For showing: where there are several kinds, each id is followed by its kind."""
+    if len({sensor.measures for sensor in sensors}) < 2:
+        return tuple(sensors)
+    return tuple(replace(sensor, id=f"{sensor.id} {sensor.measures}") for sensor in sensors)
+
+
 class ResidualsByTag(Mapping[str, Summaries]):
     """Each is worked out when it is first asked for, as a log may have thousands of tags."""
 

@@ -76,7 +76,8 @@ def read_log(
 
 def write_log(log: Measurements, path: FilePath) -> None:
     """As a long table: Parquet if `path` ends so, else CSV."""
-    write_table(path, [log_columns(log)])
+    is_odometry = log.sensor.distinct() == (ODOMETRY,) and len(log) % 2 == 0
+    write_table(path, [(is_odometry and _paired(log)) or log_columns(log)])
 
 
 def log_columns(log: Measurements) -> dict[str, Floats | Labels]:
@@ -103,6 +104,22 @@ def log_columns(log: Measurements) -> dict[str, Floats | Labels]:
             zip(("sensor_x", "sensor_y", "sensor_z"), log.sensor_position.T, strict=False)
         )
     return columns
+
+
+def _paired(odometry: Measurements) -> dict[str, Floats | Labels] | None:
+    """As `time,[tag,]speed,yaw_rate`, if each speed is followed by its yaw rate."""
+    first, second = odometry[::2], odometry[1::2]
+    are_pairs = (first.time == second.time) & (first.tag.codes == second.tag.codes)
+    if (
+        not are_pairs.all()
+        or np.ptp(first.kind)
+        or np.ptp(second.kind)
+        or first.kind[0] == second.kind[0]
+    ):
+        return None
+    tags = {} if odometry.tag.distinct() == (DEFAULT_TAG,) else {"tag": first.tag}
+    values = {each.kind_names[each.kind[0]]: each.value for each in (first, second)}
+    return {"time": first.time, **tags, **values}
 
 
 def _logs_in(

@@ -26,6 +26,21 @@ class Leg(_Finite):
     """Degrees a second, anticlockwise."""
 
 
+class Odometry(_Finite):
+    """Of a vehicle whose axle follows the tag's path."""
+
+    rate: Positive = 10.0
+    speed_noise: Amount = 0.02
+    yaw_rate_noise: Amount = 0.5
+    """Degrees a second, as is the next."""
+    drift: Number = 0.0
+    scale: Positive = 1.0
+    lever_arm: FlatPoint = Field(default_factory=lambda: [0.0, 0.0])
+    """Metres ahead of the axle and to its left, where the antenna is."""
+    until: Amount | None = None
+    """Seconds after which it stops."""
+
+
 class Tag(_Finite):
     """It follows its `waypoints`, or else its `legs`, or else random regimes."""
 
@@ -41,6 +56,7 @@ class Tag(_Finite):
     turn_rate: Annotated[float, Field(gt=0, le=360)] = 45.0
     stay: Annotated[float, Field(ge=0.34, le=1)] = 0.8
     accel_noise: Amount = 0.0
+    odometry: Odometry | None = None
 
     @model_validator(mode="after")
     def _moves_in_one_way(self) -> Self:
@@ -67,6 +83,10 @@ class Errors(_Finite):
     offset: Number = 0.0
     offset_spread: Amount = 0.0
     scale: Positive = 1.0
+    offsets: dict[str, Number] = Field(default_factory=dict)
+    """Like the three above, which lengthen the signal's way, but of each kind's own values."""
+    offset_spreads: dict[str, Amount] = Field(default_factory=dict)
+    scales: dict[str, Positive] = Field(default_factory=dict)
     blocked: Share = 0.0
     blocked_duration: Annotated[float, Field(ge=0.01)] = 4.0
     blocked_excess: Amount = 1.5

@@ -8,7 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from locant.data.arrays import Floats
-from locant.data.diagnostics import SENSOR_COLUMNS, TAG_COLUMNS, Diagnostics, SensorSummary
+from locant.data.diagnostics import (
+    SENSOR_COLUMNS,
+    TAG_COLUMNS,
+    Diagnostics,
+    SensorSummary,
+    told_apart,
+)
 from locant.data.metrics import ELLIPSE_95, Evaluation, scores_by_tag
 from locant.data.site import Site
 from locant.data.track import Track
@@ -57,6 +63,14 @@ def tracking_report(
         if len(track.tags) > MOST_TAGS:
             page.paragraph(f"This shows the first {MOST_TAGS} tags.")
         page.plot(_over_time(track, evaluation), "Horizontal error and uncertainty over time")
+    if track.heading is not None and np.isfinite(track.heading).any():
+        sense = (
+            "clockwise from +y" if site.angles.convention == "compass" else "anticlockwise from +x"
+        )
+        page.heading("Heading").paragraph(
+            f"Where the vehicle faces, in {site.angles.unit} {sense}."
+        )
+        page.plot(_headings(track, truth, site), "Heading over time")
     if track.diagnostics.sensors:
         _add_residuals(page, track)
     return page
@@ -89,7 +103,7 @@ def _add_residuals(page: Page, track: Track) -> None:
         "A residual is the measured value less the value that the track implies. Bias is their "
         "median and noise their robust spread; rejected values counted little or nothing."
     )
-    page.table(SENSOR_COLUMNS, (sensor.described() for sensor in sensors))
+    page.table(SENSOR_COLUMNS, (sensor.described() for sensor in told_apart(sensors)))
     busiest = sorted(sensors, key=lambda sensor: -sensor.count)[:MOST_PANELS]
     shown = [sensor for sensor in sensors if sensor in busiest]
     # In the order of the other plots, so that a tag keeps its colour.
@@ -110,7 +124,8 @@ def _add_residuals_by_tag(page: Page, diagnostics: Diagnostics) -> None:
     if len(diagnostics.tags) > MOST_TAGS:
         page.paragraph(f"This shows the first {MOST_TAGS} tags.")
     elif sum(map(len, diagnostics.tags.values())) <= MOST_ROWS:
-        pairs = ((tag, *each.described()) for tag, own in diagnostics.tags.items() for each in own)
+        tags = diagnostics.tags.items()
+        pairs = ((tag, *each.described()) for tag, own in tags for each in told_apart(own))
         page.table(("tag", *SENSOR_COLUMNS), pairs)
 
 
@@ -142,12 +157,36 @@ def _over_time(track: Track, evaluation: Evaluation | None) -> Figure:
     return figure
 
 
+def _headings(track: Track, truth: Track | None, site: Site) -> Figure:
+    start, turn = track.time.min(), 2 * np.pi / site.angles.radians_per_unit
+    with plots.new_figure(9, 2.8) as figure:
+        axes = figure.subplots()
+        for shown in filter(None, (truth, track)):
+            for index, (_, rows, breaks) in enumerate(each_tag(shown)):
+                if shown.heading is not None:
+                    heading, is_truth = shown.heading[rows] % turn, shown is truth
+                    wraps = np.flatnonzero(np.abs(np.diff(heading)) > turn / 2) + 1
+                    gaps = np.union1d(breaks, wraps).astype(int)
+                    axes.plot(
+                        broken(shown.time[rows] - start, gaps),
+                        broken(heading, gaps),
+                        color=plots.MUTED if is_truth else plots.colour(index),
+                        linewidth=2.5 if is_truth else 0.9,
+                        label=None if index else "truth" if is_truth else "track",
+                    )
+        axes.set(ylim=(0, turn), yticks=np.linspace(0, turn, 5), ylabel=site.angles.unit)
+        axes.set_xlabel("seconds from the start")
+        figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
 def _residuals(
     sensors: Sequence[SensorSummary], series: Mapping[str, Sequence[SensorSummary]], start: float
 ) -> Figure:
     """A panel for each of the `sensors`, and in it a colour for each of the `series`."""
-    columns = min(len(sensors), 2 if len(sensors) == 4 else 3)
+    columns = min(len(sensors), 2 if len(sensors) == 4 else 4 if len(sensors) % 4 == 0 else 3)
     rows, labels = -(-len(sensors) // columns), plots.labels(sensor.id for sensor in sensors)
+    are_mixed = len({sensor.measures for sensor in sensors}) > 1
     with plots.new_figure(9, 0.5 + 1.7 * rows) as figure:
         for index, sensor in enumerate(sensors):
             alike = np.concatenate(
@@ -164,7 +203,8 @@ def _residuals(
                 for own in summaries:
                     if (own.id, own.measures) == (sensor.id, sensor.measures):
                         _scatter(axes, own.times - start, own.residuals, (low, high), number)
-            axes.set(title=f"{labels[sensor.id]} ({sensor.unit})", ylim=(low, high))
+            kind = ", ".join(filter(None, [sensor.measures * are_mixed, sensor.unit]))
+            axes.set(title=labels[sensor.id] + f" ({kind})" * bool(kind), ylim=(low, high))
         figure.supxlabel("seconds from the start; crosses lie beyond the scale", fontsize=9.5)
         if len(series) > 1:
             names = plots.labels(series)

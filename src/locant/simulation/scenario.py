@@ -3,13 +3,14 @@
 import math
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from locant.data.area import USUAL_HEIGHT, area_of
+from locant.data.arrays import Floats
 from locant.data.labels import Labels
 from locant.data.measurements import Measurements
 from locant.data.site import Site
@@ -18,10 +19,12 @@ from locant.data.track import Track
 from locant.errors import InputError, some_of
 from locant.files import FilePath
 from locant.formats.scenario_toml import Scenario, Tag
+from locant.sensors.catalogue import catalogue, unknown_kind
 from locant.simulation import paths
 from locant.simulation.medium import Medium
 from locant.simulation.network import Timer
 from locant.simulation.walk import Run, Walk
+from locant.simulation.wheels import Wheels
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("scenarios/*.toml"))}
 MOST_VALUES = 30_000_000
@@ -70,12 +73,19 @@ def simulate(
     shared, errors = stream(""), scenario.errors
     offsets = shared.normal(errors.offset, errors.offset_spread, len(site.anchors))
     timers = [Timer.draw(scenario.network, shared) for _ in site.anchors if scenario.network]
+    biases = _biases(scenario, site, stream)
     runs = []
     for name, tag, lead in _members(scenario):
         path = _path(scenario, site, tag, lead, stream(f"path of {name}"))
         generator = stream(f"sensors of {name}")
-        walk = Walk(name, site, path, Medium(scenario, site, offsets, generator), generator)
-        runs.append(walk.by_messages(scenario, timers) if timers else walk.by_rounds(scenario))
+        wheels = tag.odometry and Wheels(path, tag.odometry)
+        medium = Medium(scenario, site, offsets, generator)
+        walk = Walk(name, site, wheels.antenna if wheels else path, medium, generator)
+        run = walk.by_messages(scenario, timers) if timers else walk.by_rounds(scenario, biases)
+        if wheels:
+            odometry = wheels.log(name, scenario.duration, stream(f"odometry of {name}"))
+            run = walk.with_odometry(run, odometry, wheels)
+        runs.append(run)
     log = Measurements.concatenate([run.log for run in runs]).in_time_order()
     if not len(log):
         raise InputError("no anchor ever hears a tag; check the duration, reach and dropouts")
@@ -92,6 +102,8 @@ def _checked_site(scenario: Scenario) -> Site:
     site, network = scenario.site(), scenario.network
     if site.links or not site.anchors:
         raise InputError("a scenario needs [[anchors]], and cannot simulate links")
+    if inputs := [k for k, m in catalogue().items() if m.is_input and k in site.measures]:
+        raise InputError(f"no anchor measures {inputs[0]}; give a tag odometry = {{}} instead")
     if network:
         if any(anchor.measures != "range" for anchor in site.anchors):
             raise InputError("the anchors of a network measure ranges only")
@@ -103,11 +115,30 @@ def _checked_site(scenario: Scenario) -> Site:
     if scenario.errors.blocked:
         each_second += anchors / scenario.errors.blocked_duration
     values = tags * scenario.duration * (each_second + 1 / paths.STEERING_STEP)
+    values += sum(
+        2 * t.count * t.odometry.rate * scenario.duration for t in scenario.tags if t.odometry
+    )
     if values + bool(network) * tags * anchors * 10_000 > MOST_VALUES:
         raise InputError(
             f"the scenario has more than {MOST_VALUES:,} values; shorten it, or use fewer tags"
         )
     return site
+
+
+def _biases(
+    scenario: Scenario, site: Site, stream: Callable[[str], Generator]
+) -> dict[str, Floats]:
+    """For the kinds that have any: each anchor's, which all tags share."""
+    errors, models = scenario.errors, catalogue()
+    kinds = {*errors.offsets, *errors.offset_spreads, *errors.scales}
+    if unknown := sorted(kinds - models.keys()):
+        raise unknown_kind("the errors name", unknown[0], models)
+    return {
+        kind: stream(f"biases of {kind}").normal(
+            errors.offsets.get(kind, 0), errors.offset_spreads.get(kind, 0), len(site.anchors)
+        )
+        for kind in kinds
+    }
 
 
 def _members(scenario: Scenario) -> list[tuple[str, Tag, float]]:

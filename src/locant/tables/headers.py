@@ -7,7 +7,15 @@ from typing import NamedTuple
 
 from locant.errors import InputError
 
-LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}
+LENGTH_UNITS = {
+    "m": 1.0,
+    "dm": 0.1,
+    "cm": 0.01,
+    "mm": 0.001,
+    "km": 1000.0,
+    "ft": 0.3048,
+    "in": 0.0254,
+}
 TIME_UNITS = {
     "s": 1.0,
     "ms": 1e-3,

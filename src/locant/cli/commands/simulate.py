@@ -14,7 +14,7 @@ from locant.errors import InputError, blaming, counted
 if TYPE_CHECKING:
     from locant.simulation import Run
 
-FILES = ("site.toml", "ranges.csv", "truth.csv", "counts.csv", "zero.csv")
+FILES = ("site.toml", "ranges.csv", "truth.csv", "counts.csv", "zero.csv", "odometry.csv")
 
 app = Typer()
 
@@ -23,7 +23,11 @@ app = Typer()
 def simulate(
     scenario: Annotated[
         str,
-        Argument(metavar="SCENARIO", help="A TOML file, or hall, paper, two-turns or warehouse."),
+        Argument(
+            metavar="SCENARIO",
+            help="A TOML file, or hall, warehouse, two-turns, paper, tdoa, locators, beacons or "
+            "robot.",
+        ),
     ],
     folder: Annotated[
         Path | None, Option("-o", "--output", metavar="DIR", help="Where the files go.")
@@ -67,8 +71,9 @@ def simulate(
             terminal.play(run.log, speed)
     elif folder:
         site, log, truth = (folder / name for name in FILES[:3])
+        logs = f"{log} {folder / FILES[-1]}" if run.truth.heading is not None else log
         output.tell(
-            f"To track and score it: locant track {log} --site {site} --truth {truth} -o track.csv"
+            f"To track and score it: locant track {logs} --site {site} --truth {truth} -o track.csv"
         )
 
 
@@ -77,11 +82,15 @@ def _write(run: "Run", folder: Path) -> None:
     from locant.formats.sites import write_site
     from locant.formats.timings import count_columns
     from locant.formats.tracks import write_track
+    from locant.tables.meanings import ODOMETRY
     from locant.tables.writing import write_table
 
-    site, log, truth, counts, zero = (folder / name for name in FILES)
+    site, log, truth, counts, zero, odometry = (folder / name for name in FILES)
     write_site(run.site, site)
-    write_log(run.log, log)
+    on_board = run.log.sensor == ODOMETRY
+    write_log(run.log[~on_board], log)
+    if on_board.any():
+        write_log(run.log[on_board], odometry)
     write_track(run.truth, truth)
     for path, timings in ((counts, run.counts), (zero, run.zero_counts)):
         if timings is not None:

@@ -99,9 +99,9 @@ def track(
 
 
 def _list_residuals(diagnostics: "Diagnostics") -> None:
-    from locant.data.diagnostics import SENSOR_COLUMNS, TAG_COLUMNS
+    from locant.data.diagnostics import SENSOR_COLUMNS, TAG_COLUMNS, told_apart
 
-    sensors = diagnostics.sensors
+    sensors = told_apart(diagnostics.sensors)
     if len(sensors) > MOST_LISTED:
         output.tell(f"Of {len(sensors):,} sensors, those with the most rejected:")
         sensors = tuple(sorted(sensors, key=lambda sensor: -sensor.rejected)[:MOST_LISTED])

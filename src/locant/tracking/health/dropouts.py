@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from locant.data.arrays import Mask, ends_of_runs
+from locant.data.arrays import Mask
 from locant.errors import some_of
 from locant.estimators.fixes import places_of
 from locant.sensors.frame import Frame
@@ -12,60 +12,57 @@ SHORTEST = 5.0
 """Seconds for which a sensor must be frozen or silent."""
 FEWEST_REPEATS = 10
 LIVELY = 0.7
-"""The share of their values at which the other sensors must change meanwhile, and it otherwise."""
+"""The share of their values at which the other sensors must change meanwhile."""
 REGULAR = 0.9
 """The share of the sampled runs in which a sensor was heard, for its silence to be news."""
 FEWEST_RUNS = 3
+FARTHER = 80
+"""The percentile of the distances at which a sensor was heard, beyond which it is out of reach."""
 
 
 def frozen_sensors(frame: Frame, sample: Sample) -> tuple[list[str], Mask]:
     """A warning, and which of the sample are not such a sensor's repeats."""
     time, values = sample.notes["time"], sample.observations["value"]
     are_fresh, changes = np.ones(len(time), bool), np.ones(len(time), bool)
-    groups, frozen = groups_of(sample.channels), []
+    groups, frozen = groups_of(sample.channels), dict[str, None]()
     for rows in groups:
         changes[rows[1:]] = np.diff(values[rows]) != 0
     for rows in groups:
-        lasts = np.flatnonzero(ends_of_runs(values[rows]))
-        longest = int(np.argmax(lengths := np.diff(lasts, prepend=-1)))
-        same = rows[lasts[longest] - lengths[longest] + 1 : lasts[longest] + 1]
+        same = max(np.split(rows, np.flatnonzero(changes[rows])[1:]), key=len)
         if len(same) < FEWEST_REPEATS or time[same[-1]] - time[same[0]] < SHORTEST:
             continue
         meanwhile = np.setdiff1d(np.arange(same[0], same[-1]), rows)
-        own = np.setdiff1d(rows, same)
-        if min(
-            changes[each].mean() if len(each) else LIVELY for each in (meanwhile, own)
-        ) >= LIVELY and len(meanwhile):
+        # Several sensors that stop at the largest value of all are at the end of their scale.
+        is_full = values[same[0]] == values.max() == np.delete(values, rows).max(initial=-np.inf)
+        if len(meanwhile) and changes[meanwhile].mean() > LIVELY and not is_full:
             are_fresh[same] = False
-            frozen.append(frame.sensors[sample.observations["sensor"][same[0]]])
-    if not frozen:
-        return [], are_fresh
-    return [
-        f"{some_of(dict.fromkeys(frozen))} kept repeating one value while the other sensors' "
-        "changed; check that it still measures, and that the logger does not fill in old values"
-    ], are_fresh
+            frozen[frame.sensors[sample.observations["sensor"][same[0]]]] = None
+    message = (
+        f"{some_of(frozen)} kept repeating one value while the other sensors' changed; check that "
+        "it still measures, and that the logger does not fill in old values"
+    )
+    return [message] * bool(frozen), are_fresh
 
 
 def silent_sensors(frame: Frame, sample: Sample) -> list[str]:
     """Those that were heard all the time and no longer are, though the tag is no farther away."""
-    time, observations = sample.notes["time"], sample.observations
+    time, observations, size = sample.notes["time"], sample.observations, frame.space.dimensions
     runs = np.unique(sample.notes["number"] // RUN, return_inverse=True)[1]
-    groups, silent = groups_of(observations["sensor"]), []
-    size = frame.space.dimensions
-    left = sum(time[-1] - time[rows[-1]] < SHORTEST for rows in groups)
-    for rows in groups:
+    ends, silent = (observations["sensor"], observations["reference"]), []
+    heard = {
+        each: np.flatnonzero((ends[0] == each) | (ends[1] == each))
+        for each in np.setdiff1d(ends, -1).tolist()
+    }
+    gone = {each: rows for each, rows in heard.items() if time[-1] - time[rows[-1]] >= SHORTEST}
+    are_too_few = len(heard) - len(gone) < size
+    for sensor, rows in gone.items():
         last, heard_in = rows[-1], len(np.unique(runs[rows]))
-        if time[-1] - time[last] < SHORTEST or min(heard_in, runs[-1] - runs[last]) < FEWEST_RUNS:
-            continue
-        place = places_of(observations[last])[:size]
-        before, since = (
-            np.linalg.norm(sample.states[own, :size] - place, axis=1)
-            for own in (rows, slice(last, None))
-        )
-        is_within_reach = np.median(since) <= np.percentile(before, 80) or left < size
-        if heard_in >= REGULAR * (runs[last] + 1) and is_within_reach:
-            silent.append(frame.sensors[observations["sensor"][last]])
-    if not silent:
-        return []
-    outcome = ", and the rest cannot place the tag, as its ellipse shows" if left < size else ""
-    return [f"{some_of(silent)} fell silent{outcome}; check the power and the connection"]
+        is_news = heard_in >= max(FEWEST_RUNS, REGULAR * (runs[last] + 1))
+        place = places_of(observations[last]) if ends[0][last] == sensor else frame.places[sensor]
+        distances = np.linalg.norm(sample.states[:, :size] - place[:size], axis=1)
+        is_in_reach = np.median(distances[last:]) <= np.percentile(distances[rows], FARTHER)
+        if is_news and runs[-1] - runs[last] >= FEWEST_RUNS and (is_in_reach or are_too_few):
+            silent.append(frame.sensors[sensor])
+    outcome = ", and the rest cannot place the tag, as its ellipse shows" * are_too_few
+    message = f"{some_of(silent)} fell silent{outcome}; check the power and the connection"
+    return [message] * bool(silent)

@@ -20,7 +20,7 @@ SUSPECT, SUSPECT_AMONG_FEW = 4.0, 1.5
 MOSTLY = 0.6
 """The share of rejected measurements from which a fit has failed."""
 GROSS = 0.25
-"""A usual miss of this share of the usual range, or of a quarter turn, is no fault of the radios."""
+"""A usual miss of this share of a range, a baseline or a right angle is no fault of the radios."""
 UNDERSTATED = 3.0
 """By how many times the residuals may exceed the noise that a filter was told."""
 LEAST_SHORTFALL = 8.0
@@ -65,9 +65,11 @@ def _is_suspect(frame: Frame, fit: Residuals) -> bool:
 def _gross_miss(frame: Frame, fit: Residuals) -> str | None:
     model, observations = fit.model, fit.sample.observations
     if model.has_reference:
-        size = np.median(baselines(frame, observations))
+        size = float(np.median(baselines(frame, observations)))
+    elif model.is_distance:
+        size = float(np.median(np.abs(observations["value"])))
     else:
-        size = np.median(np.abs(observations["value"])) if model.is_distance else model.period / 4
+        size = model.period / 4
     miss = np.median(np.abs(fit.errors))
     if not size or miss <= max(GROSS * size, 2 * fit.noise):
         return None
@@ -96,17 +98,19 @@ def _rejected(frame: Frame, fit: Residuals) -> str | None:
 
 def _too_short(frame: Frame, fit: Residuals) -> str | None:
     """Walls make ranges too long. If they are often too short, the site is wrong."""
-    side = frame.rig.sensors.models["side"][fit.kind]
-    excess, short = np.maximum(side * fit.errors, side * fit.raw), []
-    for rows in (each for each in fit.sensors if len(each) >= FEWEST / 4):
-        shortfall = -np.percentile(excess[rows], 25)
-        if shortfall > LEAST_SHORTFALL * fit.model.bias and shortfall > 3 * fit.jitter(rows):
-            short.append(frame.sensors[fit.sample.observations["sensor"][rows[0]]])
+    excess, observations, short = np.maximum(fit.errors, fit.raw), fit.sample.observations, []
+    for rows in fit.sensors if fit.model.is_distance else ():
+        # A value that is only repeated falls short of a tag that has moved away.
+        fresh = rows[np.diff(observations["value"][rows], prepend=np.nan) != 0]
+        least = max(LEAST_SHORTFALL * fit.model.bias, 3 * fit.noise)
+        shortfall = -np.percentile(excess[fresh], 25)
+        if len(fresh) >= FEWEST / 4 and shortfall > least and shortfall > 3 * fit.jitter(fresh):
+            short.append(frame.sensors[observations["sensor"][rows[0]]])
     if not short:
         return None
     return (
-        f"the {fit.model.plural} of {some_of(short)} are often too {'short' if side > 0 else 'high'} "
-        "for the track; check that no ids are swapped, and the anchors' places and calibration"
+        f"the {fit.model.plural} of {some_of(short)} are often too short for the track; check "
+        "that no ids are swapped, and the anchors' places and calibration"
     )
 
 

@@ -2,29 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+
+import numpy as np
 
 from locant.data.site import Angles
-from locant.tracking.health.rounds import Rounds
+from locant.tables.headers import LENGTH_UNITS
+from locant.tracking.health.rounds import Rounds, Trial
 
-Trial = tuple[Rounds, str]
-"""The rounds as they would be with a cause put right, and what to tell the user then."""
-
-UNITS = {
-    "feet": 0.3048,
-    "inches": 0.0254,
-    "decimetres": 0.1,
-    "centimetres": 0.01,
-    "millimetres": 1e-3,
-}
+UNITS = {"ft": "feet", "in": "inches", "dm": "decimetres", "cm": "centimetres", "mm": "millimetres"}
 NANOSECOND = 0.299792458
 """Metres of light."""
 WATER_OVER_AIR = 4.32
 """Of the speeds of sound."""
 MOST_REFERENCES = 8
+MOST_TURNS = 1.5
 
-_SYMBOLS = {"feet": "ft", "inches": "in", "centimetres": "cm", "millimetres": "mm"}
-_ANGLES = [Angles(*each) for each in product(("degrees", "radians"), ("compass", "math"))]  # type: ignore[arg-type]
+_ANGLES = (Angles(), Angles("radians"), Angles(convention="math"), Angles("radians", "math"))
 
 
 def misreadings(rounds: Rounds) -> Iterator[Trial]:
@@ -42,8 +35,8 @@ def misreadings(rounds: Rounds) -> Iterator[Trial]:
 
 def _other_units(rounds: Rounds) -> Iterator[Trial]:
     start = f"the {rounds.model.plural} miss the track, as the units differ: they fit"
-    for name, metres in UNITS.items():
-        cure = f"give --length-unit {_SYMBOLS[name]}" if name in _SYMBOLS else "convert them"
+    for symbol, name in UNITS.items():
+        metres, cure = LENGTH_UNITS[symbol], f"give --length-unit {symbol}"
         yield rounds.restated(metres), f"{start} as {name}; {cure}"
         cure = "state its unit in its headings, as --length-unit is for the log"
         yield rounds.restated(1 / metres), f"{start} if the site is in {name}; {cure}"
@@ -65,7 +58,8 @@ def _other_angles(rounds: Rounds) -> Iterator[Trial]:
         changes = sorted(vars(angles).items() - vars(site.angles).items())
         cure = " and ".join(f'{key} = "{value}"' for key, value in changes)
         other = stated.restated(*_convention(rounds, rounds.kind, angles))
-        yield other, f"{start} with {cure} under [angles] in the site"
+        if _are_angles(other, model.period):
+            yield other, f"{start} with {cure} under [angles] in the site"
     gain, shift = _convention(rounds, rounds.kind, site.angles)
     yield (
         stated.restated(-gain, shift),
@@ -82,8 +76,10 @@ def other_kinds(rounds: Rounds) -> Iterator[Trial]:
         is_precise = model.is_distance or model.line_of_sight or model.has_reference
         if kind == rounds.kind or model.source or not is_precise:
             continue
-        frame.rig.prepare([kind])
         other = stated.restated(*_convention(rounds, kind, frame.site.angles))
+        if model.period and not _are_angles(other, model.period):
+            continue
+        frame.rig.prepare([kind])
         message = (
             f"the {rounds.model.plural} seem to be {model.plural}; head their column {model.name}"
         )
@@ -94,12 +90,14 @@ def other_kinds(rounds: Rounds) -> Iterator[Trial]:
                 yield _as_kind(other, kind, reference), f"{message}, with {name} as reference"
 
 
+def _are_angles(rounds: Rounds, period: float) -> bool:
+    """Values of many turns are none, though wrapped they would fit anything."""
+    return bool(np.abs(rounds.observations["value"][rounds.are_own]).max() <= MOST_TURNS * period)
+
+
 def _as_kind(rounds: Rounds, kind: int, reference: int) -> Rounds:
-    """Its misfit stays comparable, as it is in proportion to each kind's usual noise."""
     observations = rounds.observations.copy()
-    ratio = rounds.frame.rig.models[kind].first_guess / rounds.model.first_guess
     observations["kind"], observations["reference"] = kind, reference
-    observations["std"] *= ratio
     return replace(rounds, observations=observations, kind=kind)
 
 

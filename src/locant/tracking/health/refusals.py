@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from locant.data.arrays import Floats
 from locant.data.measurements import KIND_NAMES, Kind, Measurements, are_failed
 from locant.errors import InputError
 from locant.estimators.fixes import places_of
 from locant.numerics.compiler import Records
 from locant.sensors.frame import Frame
-from locant.tracking.health.causes import UNSYNCHRONISED, find_other_kind
+from locant.tracking.health.causes import find_other_kind
+from locant.tracking.health.faults import UNSYNCHRONISED
 from locant.tracking.health.rounds import Rounds
 from locant.tracking.health.sampling import NOTES, Sample, baselines, groups_of
 
@@ -29,6 +31,10 @@ SOUND = (2e4, 2e6)
 """Differences over their anchors' spacing, if sound in water or air is taken for light."""
 VANISHING = 0.004
 """The same, if seconds are taken for metres: a metre of sound takes 0.003."""
+IN_STEP = 0.02
+"""Values that grow as the time does, to within this share, are stamps."""
+USUAL_NOISE = 0.2
+"""In the log's unit, as there is no track yet by which to tell."""
 
 _UNITS = (
     "state the log's unit with --length-unit cm or mm, the ranges' alone with --columns "
@@ -38,7 +44,7 @@ _UNITS = (
 
 
 class UnitCheck:
-    """Looks at the start of a feed. It raises for what is impossible, and notes what is unlikely."""
+    """Looks at the start of a feed: it raises for the impossible, and notes the unlikely."""
 
     def __init__(self) -> None:
         self._parts: list[Sample] = []
@@ -61,7 +67,7 @@ class UnitCheck:
         return self._doubts
 
     def _as_sample(self, frame: Frame, log: Measurements, observations: Records) -> Sample:
-        """With the values that the frame has set aside as failed or absurd, but without odometry."""
+        """With the values that the frame set aside as failed or absurd, but without odometry."""
         rig, native = frame.rig, np.array([*frame.site.measures, frame.rig.kinds[0]])
         log, observations = log[:MOST_SEARCHED], observations[:MOST_SEARCHED].copy()
         names = np.array(log.kind_names)[log.kind]
@@ -82,28 +88,39 @@ class UnitCheck:
 
 
 def _judge(frame: Frame, sample: Sample) -> str | None:
+    """Of one kind."""
     model, values = frame.rig.models[sample.observations["kind"][0]], sample.observations["value"]
-    low, high = np.percentile(values, [10, 90])
     if model.source:
         return None
-    if model.unit == "dBm":
-        if low > 0:
-            cure = "add the minus sign that they lack, as they are in dBm"
-            raise _refusal(frame, sample, f"the {model.plural} are all positive", cure)
-        return None
-    if model.is_distance and DECIBELS[0] < low < high < DECIBELS[1]:
-        raise InputError(
-            f"the {model.plural} are negative, about {np.median(values):.0f}, and seem to be signal "
-            "strengths in dBm; head their column rssi"
-        )
+    if model.unit == "dBm" and np.percentile(values, 10) > 0:
+        cure = _other_kind(frame, sample) or "add the minus sign that dBm have"
+        raise InputError(f"the {model.plural} are positive; {cure}")
     if model.has_reference:
         return _judge_differences(frame, sample)
-    return _judge_ranges(frame, sample) if model.is_distance else None
+    if model.is_distance:
+        _refuse_negative(values)
+        return _judge_ranges(frame, sample.take(~are_failed(values)))
+    # Ranges that are taken for bearings point nearly one way, and may never give a fix.
+    is_narrow = model.period and np.ptp(values) < 2 * np.ptp(places_of(sample.observations))
+    return _other_kind(frame, sample) if is_narrow else None
+
+
+def _refuse_negative(ranges: Floats) -> None:
+    low, usual, high = np.percentile(ranges, [10, 50, 90])
+    if DECIBELS[0] < low < high < DECIBELS[1]:
+        raise InputError(
+            f"the ranges are negative, about {usual:.0f}, and seem to be signal strengths in dBm; "
+            "head their column rssi"
+        )
+    if ranges.max() < -MOST_NEGATIVE and not are_failed(ranges).all():
+        raise InputError(
+            f"the ranges are all negative, about {usual:,.5g} m; check the boards' antenna delay "
+            "and their timestamps"
+        )
 
 
 def _judge_ranges(frame: Frame, sample: Sample) -> str | None:
     """Two ranges from one place and the line between their anchors must form a triangle."""
-    sample = sample.take(~are_failed(sample.observations["value"]))
     values, time = sample.observations["value"], sample.notes["time"]
     are_pairs = (np.diff(sample.notes["tag"]) == 0) & (np.diff(time) <= SAME_MOMENT)
     are_pairs &= np.diff(sample.observations["sensor"]) != 0
@@ -115,63 +132,56 @@ def _judge_ranges(frame: Frame, sample: Sample) -> str | None:
             "the anchors are all at one place, as on a board that was never told where they are; "
             "give their places with --site"
         )
-    _refuse_nonsense(sample, float(np.median(spacing)))
-    apart = np.abs(np.diff(values))[are_pairs] / spacing.clip(1e-9)
-    total = np.abs(values[1:] + values[:-1])[are_pairs] / spacing.clip(1e-9)
-    sizes = f"the ranges are about {np.median(values):,.5g} m and the anchors {np.median(spacing):,.5g} m apart"
-    least, most = np.percentile(total, [25, 75])
-    if (np.median(apart) > IMPOSSIBLE and least > SUSPICIOUS) or most < 1 / IMPOSSIBLE:
-        raise _refusal(frame, sample, f"{sizes}, which no position explains", _UNITS)
-    return f"{sizes}; if the units differ, {_UNITS}" if least > 2 * SUSPICIOUS else None
-
-
-def _refuse_nonsense(sample: Sample, spacing: float) -> None:
-    values, time = sample.observations["value"], sample.notes["time"]
-    if values.max() < -MOST_NEGATIVE:
-        raise InputError(
-            f"the ranges are all negative, about {np.median(values):,.5g} m; check the boards' "
-            "antenna delay and their timestamps"
-        )
-    # Stamps run on with the time, and those of one pulse hardly differ.
-    rises = np.polyfit(time - time[0], values - values[0], 1)[0] if np.ptp(time) else 0.0
-    pace = 1000 ** round(np.log10(rises) / 3) if rises > 0.5 else np.inf
-    together = np.abs(np.diff(values))[np.diff(time) == 0]
-    if (
-        abs(rises / pace - 1) < 0.02
-        and len(together)
-        and np.median(together) / pace < spacing / 300
-    ):
+    if _are_stamps(values, time, float(np.median(spacing))):
         raise InputError(
             "the ranges grow with the time, and seem to be arrival times; head their column arrival"
         )
+    apart = np.abs(np.diff(values))[are_pairs] / spacing.clip(1e-9)
+    total = np.abs(values[1:] + values[:-1])[are_pairs] / spacing.clip(1e-9)
+    sizes, (least, most) = _sizes("ranges", values, spacing), np.percentile(total, [25, 75])
+    if (np.median(apart) > IMPOSSIBLE and least > SUSPICIOUS) or most < 1 / IMPOSSIBLE:
+        cure = _other_kind(frame, sample) or _UNITS
+        raise InputError(f"{sizes}, which no position explains; {cure}")
+    return f"{sizes}; if the units differ, {_UNITS}" if least > 2 * SUSPICIOUS else None
+
+
+def _are_stamps(values: Floats, time: Floats, spacing: float) -> bool:
+    """They keep pace with the time in some unit, and those of one pulse hardly differ."""
+    together = np.abs(np.diff(values))[np.diff(time) == 0]
+    if not (np.ptp(time) and len(together)):
+        return False
+    rise = np.polyfit(time - time[0], values - values[0], 1)[0]
+    paces = (pace for pace in 1000.0 ** np.arange(5) if abs(rise / pace - 1) < IN_STEP)
+    return any(np.median(together) / pace < spacing * VANISHING for pace in paces)
 
 
 def _judge_differences(frame: Frame, sample: Sample) -> str | None:
     """None is longer than the line between its two anchors."""
-    observations = sample.observations
-    spacing = baselines(frame, observations)
-    sizes = np.abs(observations["value"])
-    ratios = sizes / spacing.clip(1e-9)
-    start = f"the time differences are about {np.median(sizes):,.3g} m and the anchors {np.median(spacing):,.3g} m apart"
-    if np.median(ratios) > IMPOSSIBLE:
+    lengths, spacing = np.abs(sample.observations["value"]), baselines(frame, sample.observations)
+    sizes, ratios = _sizes("time differences", lengths, spacing), lengths / spacing.clip(1e-9)
+    if (usual := np.median(ratios)) > IMPOSSIBLE:
         cure = f"{UNSYNCHRONISED}, or the unit is another (--length-unit)"
-        if SOUND[0] < np.median(ratios) < SOUND[1]:
-            cure = f"if the signal is sound, give --signal-speed air or water, or its metres a second; if it is radio, {UNSYNCHRONISED}"
-        raise _refusal(frame, sample, f"{start}, which no position explains", cure)
+        if SOUND[0] < usual < SOUND[1]:
+            cure = (
+                "if the signal is sound, give --signal-speed air or water, or its metres a second; "
+                f"if it is radio, {UNSYNCHRONISED}"
+            )
+        raise InputError(f"{sizes}, which no position explains; {cure}")
     if ratios.max() < VANISHING:
         return (
-            f"{start}; if they are seconds, head them difference_s, and if they come from arrival "
+            f"{sizes}; if they are seconds, head them difference_s, and if they come from arrival "
             "times, check those times' unit and digits, and --signal-speed"
         )
     return None
 
 
-def _refusal(frame: Frame, sample: Sample, fault: str, cure: str) -> InputError:
-    """The `cure` gives way to another kind of measurement, if the values fit that."""
-    own, kind = (
-        sample.take(sample.notes["tag"] == sample.notes["tag"][0]),
-        sample.observations["kind"][0],
-    )
-    noise = frame.rig.models[kind].first_guess
-    rounds = Rounds.of(frame, own, int(kind), noise, noise)
-    return InputError(f"{fault}; {(rounds and find_other_kind(rounds)) or cure}")
+def _sizes(plural: str, values: Floats, spacing: Floats) -> str:
+    usual, apart = np.median(values), np.median(spacing)
+    return f"the {plural} are about {usual:,.5g} m and the anchors {apart:,.5g} m apart"
+
+
+def _other_kind(frame: Frame, sample: Sample) -> str | None:
+    """What the first tag's values seem to be instead."""
+    own = sample.take(sample.notes["tag"] == sample.notes["tag"][0])
+    rounds = Rounds.of(frame, own, int(own.observations["kind"][0]), USUAL_NOISE, USUAL_NOISE)
+    return find_other_kind(rounds) if rounds else None

@@ -16,6 +16,10 @@ from locant.sensors.frame import Frame
 from locant.sensors.model import BuiltInModel
 from locant.tracking.health.sampling import RUN, Sample, channels_of
 
+CLEARER = 2.5
+"""By how many times a cause must make the rounds fit better."""
+ALIKE = 1.3
+"""Misfits within this factor cannot be told apart."""
 MOST_ROUNDS = 24
 FEWEST_PLACES = 8
 """Rounds from which a sensor's own errors can be solved for."""
@@ -42,7 +46,7 @@ class Rounds:
 
     @classmethod
     def of(cls, frame: Frame, sample: Sample, kind: int, noise: float, miss: float) -> Self | None:
-        """Of one tag, if any has enough measurements. A fix weighs them as if they erred by `miss`."""
+        """Of one tag, if any is full enough. A fix weighs values as if they erred by `miss`."""
         size = frame.space.dimensions
         # Two bearings have none to spare, but can still fail to meet.
         if not (rounds := _fullest_rounds(sample, size + (not frame.rig.models[kind].period))):
@@ -88,7 +92,7 @@ class Rounds:
 
     @cached_property
     def misfit(self) -> float:
-        """The usual deviation of a round. Never less than the noise, as a closer fit is luck."""
+        """A round's usual deviation, in the log's unit. A closer fit than the noise is luck."""
         _, which, counts = np.unique(self.number, return_inverse=True, return_counts=True)
         spare = counts - self.frame.space.dimensions
         spare += bool(self.model.period) * (spare == 0)
@@ -107,8 +111,18 @@ class Rounds:
         widest = float(np.abs(self.observations["value"][self.are_own]).max(initial=1.0))
         return float(np.median(self._fixes({self.kind: widest})[1][self.are_own]))
 
+    @cached_property
+    def suspects(self) -> list[int]:
+        """The site's anchors that were heard, those that fit worst first."""
+        ends, misses = self.observations[self.are_own], np.abs(np.nan_to_num(self.residuals))
+        heard = np.union1d(ends["sensor"], ends["reference"]).tolist()
+        anchors = (each for each in heard if 0 <= each < len(self.frame.site.anchors))
+        return sorted(anchors, key=lambda each: -misses[self.incidence(each) != 0].mean())
+
     def restated(self, gain: float, shift: float | Floats = 0.0) -> Self:
+        """The deviations scale too, or shrinking the values would pass for a better fit."""
         changed = self.observations.copy()
+        changed["std"][self.are_own] *= abs(gain)
         changed["value"] = np.where(self.are_own, gain * changed["value"] + shift, changed["value"])
         return replace(self, observations=changed)
 
@@ -139,6 +153,10 @@ class Rounds:
         _, firsts, which = np.unique(self.number, return_index=True, return_inverse=True)
         states, found = fix_each(self.frame, self.observations, firsts, offsets)
         return states[which], found[which, self.kind]
+
+
+Trial = tuple[Rounds, str]
+"""The rounds as they would be with a cause put right, and what to tell the user then."""
 
 
 def _fullest_rounds(sample: Sample, fewest: int) -> list[list[int]]:

@@ -38,7 +38,7 @@ class Sample(NamedTuple):
         return cls(joined(observations), np.concatenate(states), joined(notes))
 
     def take(self, rows: Selection) -> Self:
-        return self._make(column[rows] for column in self)
+        return type(self)(self.observations[rows], self.states[rows], self.notes[rows])
 
     @property
     def channels(self) -> NDArray[np.int64]:

@@ -1,0 +1,204 @@
+"""Each usual fault gets the warning that names it, and a sound site gets none."""
+
+import re
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from feeds import until
+from walks import SIX, SQUARE, walk
+
+import locant
+from locant.data.labels import Labels
+from locant.live import watching
+from locant.tracking.health import monitor
+
+KITE = np.array([[0.0, 0], [21, 2], [18, 15], [-1, 12]])
+LIGHT = 299_792_458
+
+
+def told(log, site, **options):
+    """The warnings, or the refusal."""
+    tracker = locant.Tracker(site, **options)
+    try:
+        tracker.update(log)
+    except locant.InputError as error:
+        return f"refused: {error}"
+    return " | ".join(tracker.diagnostics().warnings)
+
+
+def told_of(run, values=None, kind="range", **options):
+    values = run.ranges if values is None else values
+    log = locant.Measurements.from_arrays(run.time, run.site.ids, values, kind=kind)
+    return told(log, run.site, **options)
+
+
+def differences(run, values=None, kind="difference"):
+    values = run.ranges[:, 1:] - run.ranges[:, :1] if values is None else values
+    ids, reference = run.site.ids[1:], "0" if kind == "difference" else None
+    return locant.Measurements.from_arrays(run.time, ids, values, kind=kind, reference=reference)
+
+
+def bearings(run):
+    east, north = (run.path[:, None] - run.anchors).T
+    noise = np.random.default_rng(1).normal(0, 1.5, run.ranges.shape)
+    return np.degrees(np.arctan2(east, north)).T + noise
+
+
+def at_rest(anchors=KITE, place=(6, 4)):
+    return walk(anchors, place, speed=0, reach=(1e-3, 1e-3), noise=0.04, seconds=30)
+
+
+@pytest.mark.parametrize("shift", [(2, 0), (-1, -1.5), (0, 6)])
+@pytest.mark.parametrize("count", [4, 5, 6])
+def test_names_a_misplaced_anchor_and_where_it_is(count, shift):
+    run = walk(SIX[:count], noise=0.05)
+    run.anchors = SIX[:count].copy()
+    run.anchors[2] += shift
+    found = re.fullmatch(r"anchor 2 looks misplaced: its ranges fit \((.*?)\)[^|;]*", told_of(run))
+    np.testing.assert_allclose(np.float64(found[1].split(",")), SIX[2], atol=0.5)
+
+
+@pytest.mark.parametrize("run", [at_rest(), walk(KITE, noise=0.04)], ids=["resting", "walking"])
+def test_names_swapped_ids_among_four(run):
+    assert "ids of 1 and 2 swapped" in told_of(run, run.ranges[:, [0, 2, 1, 3]])
+
+
+@pytest.mark.parametrize("offset", [2, 31])
+def test_names_a_common_offset_that_the_filter_does_not_learn(offset):
+    run = walk(SIX)
+    found = re.search(
+        r"all are about (\S+) m too long", told_of(run, run.ranges + offset, filter="ekf")
+    )
+    assert float(found[1]) == pytest.approx(offset, abs=0.2)
+
+
+def test_names_a_frozen_anchor_and_silent_ones():
+    run = walk(seconds=40)
+    run.ranges[100:, 2] = run.ranges[99, 2]
+    assert re.fullmatch(r"2 kept repeating one value[^|]*", told_of(run))
+    run.ranges[100:, 1:] = np.nan
+    assert re.fullmatch(r"1, 2, 3 fell silent, and the rest cannot place[^|]*", told_of(run))
+
+
+def test_refuses_what_no_position_explains():
+    run = walk(seconds=5)
+    assert re.match("refused.*all negative, about -2,98", told_of(run, run.ranges - 3000))
+    assert re.match("refused.*all at one place", told_of(replace(run, anchors=0 * SQUARE)))
+
+
+def test_names_a_mirror_image_above_the_ceiling():
+    run = walk(
+        np.c_[SQUARE, [2.4, 2.5, 2.4, 2.5]] - (0, 0, 50), (9, 7, -49), (4, 3, 0.1), seconds=20
+    )
+    assert "mirror image" in told_of(run)
+
+
+def test_names_the_angles_convention_and_unit():
+    run = walk(KITE)
+    assert re.fullmatch(
+        r'[^|;]* with convention = "math" [^|;]*', told_of(run, 90 - bearings(run), "bearing")
+    )
+    assert 'unit = "radians"' in told_of(run, np.radians(bearings(run)), "bearing")
+
+
+def test_names_locators_whose_yaw_is_missing():
+    run = walk(KITE)
+    found = re.match(
+        r"sensor 1 looks turned.* by (\S+) deg",
+        told_of(run, bearings(run) - [0, -40, 0, 0], "bearing"),
+    )
+    assert float(found[1]) == pytest.approx(40, abs=2)
+    message = told_of(run, bearings(run) - [50, -40, -130, 130], "bearing")
+    assert np.float64(re.findall(r" by (\S\d+)", message)) == pytest.approx(
+        [-50, 40, 130, -130], abs=3
+    )
+
+
+@pytest.mark.parametrize(
+    ("offsets", "drifts", "expected"),
+    [
+        ([0, 0, 4, 0, 0, 0], 0, r"2's time differences are off by \+(4|3\.9)"),
+        ([0, 9, -6, 3, 14, -2], 0, r"differ by up to (20|19\.9)"),
+        (0, [0, 0.1, -0.2, 0.05, 0.3, 0], r"drift apart by 0\.5 m"),
+        ([0, 900, -6000, 300, 1400, -2000], 0, "no position explains"),
+    ],
+)
+def test_names_clocks_that_are_not_synchronised(offsets, drifts, expected):
+    run = walk(SIX, noise=0.05)
+    run.ranges += np.add(offsets, run.time[:, None] * drifts)
+    message = told(differences(run), run.site)
+    assert "clocks do not seem to be synchronised" in message
+    assert re.search(expected, message)
+
+
+@pytest.mark.parametrize(
+    ("gain", "expected"),
+    [
+        (LIGHT / 343, "signal_speed"),
+        (LIGHT / 1482, "signal_speed"),
+        (343 / 1482, "for sound in water"),
+        (1e9 / LIGHT, "as nanoseconds"),
+        (1 / LIGHT, "if they are seconds"),
+        (-1, "the other sign"),
+    ],
+)
+def test_names_what_differences_are_in(gain, expected):
+    run = walk(SIX, seconds=30)
+    run.ranges *= gain
+    assert re.search(expected, told(differences(run), run.site))
+
+
+def test_names_what_a_log_of_another_kind_seems_to_be():
+    run = walk(SIX, seconds=30)
+    strengths = np.round(-59 - 20 * np.log10(run.ranges))
+    assert "seem to be signal strengths" in told_of(run, strengths)
+    assert "seem to be bearings" in told_of(run, bearings(run) % 360)
+    assert "seem to be arrival times" in told_of(run, run.time[:, None] + run.ranges / 343)
+    assert "be time differences" in told(differences(run, kind="range"), run.site)
+    assert "seem to be ranges" in told(differences(run, run.ranges[:, 1:]), run.site)
+    assert "seem to be ranges" in told_of(run, kind="rssi")
+    assert "seem to be ranges" in told_of(run, kind="bearing")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sound_site_gets_no_warning(seed):
+    run, draw = walk(SIX[: 4 + seed], seed=seed, noise=0.05), np.random.default_rng(seed)
+    count = len(run.anchors)
+    assert not told_of(run, 1.07 * run.ranges + draw.normal(0.2, 0.05, count))
+    blocked = (draw.random((20, count)) < 0.2) * draw.exponential(1, (20, count))
+    assert not told_of(run, run.ranges + blocked.repeat(20, axis=0))
+    assert not told_of(run, bearings(run) + draw.normal(0, 1.5, count), "bearing")
+    run.ranges += draw.normal(0, 0.1, count)
+    assert not told(differences(run), run.site)
+
+
+def with_a_tag_in_centimetres(good_tags):
+    run = walk(seconds=30)
+    logs = [replace(run.log, tag=Labels.of(n, len(run.log))) for n in map(str, range(good_tags))]
+    late = locant.Measurements.from_arrays(run.time, run.site.ids, 100 * run.ranges, tag="late")
+    return locant.Measurements.concatenate([*logs, late[late.time > 15]]), run.site
+
+
+@pytest.mark.parametrize("good_tags", [1, 8])
+def test_names_a_late_tag_with_another_unit(good_tags):
+    assert re.fullmatch(
+        "late: [^|]*as centimetres[^|]*", told(*with_a_tag_in_centimetres(good_tags))
+    )
+
+
+def test_a_feed_goes_on_while_it_is_examined_and_is_told_once(monkeypatch, recwarn):
+    gate, examine = threading.Event(), monitor.examine
+    monkeypatch.setattr(monitor, "examine", lambda *given: gate.wait(60) and examine(*given))
+    monkeypatch.setattr(watching, "EVERY", 0.0)
+    log, site = with_a_tag_in_centimetres(1)
+    tracker = watching.WatchedTracker(site)
+    tracker.update(log[log.time < 25])
+    tracker.watch()
+    assert len(tracker.update(log[log.time >= 25]))
+    assert not recwarn
+    gate.set()
+    until(lambda: tracker.warnings, tracker.watch)
+    assert tracker.untold(tracker.conclude()) == []
+    assert [str(each.message)[:16] for each in recwarn] == ["late: the ranges"]
