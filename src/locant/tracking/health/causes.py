@@ -27,7 +27,7 @@ def find_cause(raw: Rounds, offset: float, scale: float) -> str | None:
     if allowed.misfit < sound_misfit(raw):
         return find_swap(raw, allowed)
     return (
-        _best(allowed, [*misreadings(raw), *_common_offset(raw, offset)])
+        _best(allowed, [*misreadings(raw), *_common_offset(raw, offset), *_wrong_bounds(raw)])
         or find_swap(raw, allowed)
         or _best(allowed, faulty_sensors(allowed))
         or _best(allowed, [*unsynchronised_clocks(raw), *turned_sensors(raw)])
@@ -88,6 +88,13 @@ def _explains(rounds: Rounds, before: Rounds) -> bool:
 
 def _misfit(rounds: Rounds) -> float:
     return rounds.misfit
+
+
+def _wrong_bounds(rounds: Rounds) -> Iterator[Trial]:
+    if rounds.frame.site.bounds:
+        start = f"the {rounds.model.plural} fit far better outside the bounds"
+        cure = "check that the bounds hold the tag, in the anchors' coordinates"
+        yield rounds.unbounded(), f"{start}; {cure}"
 
 
 def _common_offset(rounds: Rounds, allowed: float) -> Iterator[Trial]:

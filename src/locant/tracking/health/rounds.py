@@ -14,6 +14,7 @@ from locant.estimators.fixes import fix_each, places_of
 from locant.numerics.compiler import Records
 from locant.sensors.frame import Frame
 from locant.sensors.model import BuiltInModel
+from locant.sensors.observations import Space
 from locant.tracking.health.sampling import RUN, Sample, channels_of
 
 CLEARER = 2.5
@@ -140,6 +141,12 @@ class Rounds:
             for axis, metres in zip("xyz", shift, strict=False):
                 changed[axis][changed["sensor"] == sensor] += metres
         return replace(self, frame=frame, observations=changed)
+
+    def unbounded(self) -> Self:
+        frame, size = copy(self.frame), self.frame.space.dimensions
+        far = math.inf if size == 3 else 0.0
+        frame.space = Space(size, (-math.inf, -math.inf, -far), (math.inf, math.inf, far))
+        return replace(self, frame=frame)
 
     def only(self, rows: Mask) -> Self:
         return replace(

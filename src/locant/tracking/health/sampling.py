@@ -16,6 +16,8 @@ from locant.tracking.batches import Batch
 FOR_EACH_SENSOR = 600
 """About how many of a sensor's measurements are kept, spread evenly over the feed."""
 FOR_EACH_TAG = 300
+MANY_TAGS = 1000
+"""Beyond these, the tags share what so many would have."""
 LATELY = 4
 """How many times sooner the latest of a tag's measurements are thinned out than that."""
 RUN = 24
@@ -141,6 +143,7 @@ class Sampler:
     def _are_kept(self, tags: Indices, numbers: Indices, places: Indices) -> NDArray[np.bool_]:
         heard = self._heard[tags]
         crowd = np.minimum(heard, LATELY * (heard - numbers)) * (FOR_EACH_SENSOR / FOR_EACH_TAG)
+        crowd *= max(len(self.tags) / MANY_TAGS, 1)
         crowd = np.minimum(crowd, self._sensor_counts()[places])
         return np.asarray(_luck(tags, numbers) * crowd < FOR_EACH_SENSOR)
 
