@@ -134,6 +134,8 @@ class BuiltInModel(SensorModel):
     """The horizontal unit vectors towards the tag, for a kind that says nothing of distance."""
     is_distance: bool = False
     """Whether its values are lengths from the sensor, which must fit the site's size."""
+    is_proximity: bool = False
+    """Whether it says little but which sensors are near, so that the tag is sought among them."""
     is_input: bool = False
     """Whether it is measured on board, with no sensor in the site, and drives the motion model."""
     is_spare: bool = False

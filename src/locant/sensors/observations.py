@@ -61,6 +61,7 @@ class CompiledModel(Protocol):
     bias: float
     side: float  # of its outliers: 1, -1, or 0 for both
     is_distance: bool
+    is_proximity: bool
     is_undefined: bool  # whether it has given NaN for an estimate, which was then at `where`
     where_x: float
     where_y: float

@@ -113,7 +113,7 @@ DEFAULTS = dict(
     NEAR_SCALE=0.001,
     SCALE_MEAN=0.0,
     DOWN=0.0,
-    X1=0.0,
+    X1=0.0, LOUD=2.0, NEAR_TIME=1.0,
     SLIP=1e-4, TURNING=1e-4, TURN_SPREAD=2.0, TURN_TIME=3.0, TURN_BRISK=0.0, WHEEL_SHEAR=1.0,
     **{f"Y{i}": 0.0 for i in range(1, 23)} | dict(Y2=1e-3, Y3=10.0, Y12=1.0, Y13=1.0, Y14=2.0, Y18=10.0, Y15=50.0, Y16=9.0, Y19=0.35, Y20=1.0, Y21=2.0),
     X2=1.4,

@@ -43,7 +43,7 @@ class Core:
         self.frame, anchors = frame, len(frame.site.anchors)
         # A sensor may give several kinds, and a log may place further sensors.
         slots = min(max(2 * anchors, 8), MOST_SLOTS) if anchors else MOST_SLOTS
-        room = slots, BLOCK + MOST_IN_FIX, HISTORY + 4 * MOST_SLOTS
+        room = slots, BLOCK + 2 * MOST_IN_FIX + 2, HISTORY + 4 * MOST_SLOTS
         self.memory = memory = new_memory(
             frame.space, len(frame.rig.models), *room, frame.is_calibrated
         )
@@ -165,7 +165,7 @@ class Core:
     ) -> int:
         size, rooms = self.memory.means.shape[1], vars(_per_thread)
         room: Pass = rooms.get(size) or rooms.setdefault(
-            size, new_pass(BLOCK + MOST_IN_FIX, 0, size, 0)
+            size, new_pass(BLOCK + 2 * MOST_IN_FIX + 2, 0, size, 0)
         )
         return run(self.memory, self.frame.rig.sensors, observations, rows, room, fix, closes)
 

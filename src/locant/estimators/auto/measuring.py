@@ -188,6 +188,30 @@ def describe(
     return residual, local.residual, math.sqrt(step.white + drift)
 
 
+@kernel
+def describe_nearness(
+    memory: Memory, sensors: Sensors, observation: Observation, state: Floats, silence: float, step: Step
+) -> None:
+    """Being heard is a weak measurement of no distance at all, the surer the louder."""
+    kind, T = memory.kinds[observation.kind], memory.tuning[0]
+    moved = (observation.x - kind.x) ** 2 + (observation.y - kind.y) ** 2
+    kind.count = min(kind.count + (moved > 0 or not kind.count), 50.0)
+    kind.level += (observation.value - kind.level) / kind.count
+    if moved and kind.count > 1:
+        kind.spread += (moved / 4 - kind.spread) / (kind.count - 1)
+    kind.x, kind.y = observation.x, observation.y
+    louder = (observation.value - kind.level) / (T.LOUD * sensors.models[observation.kind].first_guess)
+    weight = math.exp(min(louder, 2.0)) * min(max(silence, 1e-3), 1.0) / memory.status[0].slots
+    dx, dy = state[0] - observation.x, state[1] - observation.y
+    distance = math.hypot(dx, dy) + 1e-9
+    for i in range(len(step.jacobian)):
+        step.jacobian[i] = step.start[i] = step.end[i] = 0.0
+    step.jacobian[0], step.jacobian[1] = dx / distance, dy / distance
+    step.target = (dx * observation.x + dy * observation.y) / distance
+    step.variance = kind.spread * T.NEAR_TIME / weight if kind.spread else math.inf
+    step.elapsed, step.terms, step.parameter = 0.0, 0, UNLEARNED
+
+
 @inline
 def turning(memory: Memory, start: Reckoned, end: Reckoned, elapsed: float) -> float:
     """The variance that odometry's heading gains."""

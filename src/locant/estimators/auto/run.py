@@ -17,6 +17,7 @@ from locant.estimators.auto.linear import (
 from locant.estimators.auto.measuring import (
     bend,
     describe,
+    describe_nearness,
     find_slot,
     is_stale,
     list_terms,
@@ -112,8 +113,11 @@ def run(
                 memory, find_slot(memory, sensors, observation, observation.sensor, -1), observation
             )
         if own >= 0:
-            _measure(memory, sensors, observation, own, room.cross, fix, index)
             slot = memory.slots[own]
+            silence = observation.time - slot.time
+            _measure(memory, sensors, observation, own, room.cross, fix, index)
+            if sensors.models[observation.kind].is_proximity:
+                _draw_near(memory, sensors, observation, silence, room.cross)
             rows.rejected[index] = slot.rejected
             # Blocked paths are everyday, so they are a weaker sign of being lost.
             side = abs(sensors.models[observation.kind].side)
@@ -365,6 +369,21 @@ def _measure(
             model.side,
             T,
         )
+
+
+@kernel
+def _draw_near(memory: Memory, sensors: Sensors, observation: Observation, silence: float, scratch: Floats) -> None:
+    status = memory.status[0]
+    step, terms, cross = memory.steps[status.steps], memory.terms[0][:0], scratch[: status.size]
+    step.row, status.steps = -1, status.steps + 1
+    describe_nearness(memory, sensors, observation, memory.means[CALM], silence, step)
+    for mode in range(MODES):
+        belief = _belief(memory, mode)
+        predicted = correlate(belief, step, terms, cross)
+        innovation = step.target - project(step, terms, belief.mean, belief.dimensions)
+        precision = 1 / (predicted + step.variance)
+        status.log_likelihood -= memory.modes[mode] * precision * innovation**2 / 2
+        kalman_update(belief.mean, belief.covariance, cross, predicted, innovation * precision, precision)
 
 
 @kernel

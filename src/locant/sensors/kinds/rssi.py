@@ -50,9 +50,10 @@ MODEL = BuiltInModel(
     noise=5.0,
     first_guess=5.0,
     offset=10.0,
-    scale=0.25,
+    scale=0.15,
     scaled_about=LEVEL,
     bias=2.0,
     outliers="low",
+    is_proximity=True,
     is_spare=True,
 )
