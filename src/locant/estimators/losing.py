@@ -7,6 +7,7 @@ measurements have long surprised it.
 import math
 from typing import Protocol
 
+from locant.motion.model import Motion, axis_noise
 from locant.numerics.compiler import Floats, inline, kernel, record_dtype
 from locant.sensors.observations import (
     Observation,
@@ -56,8 +57,25 @@ def is_lost(watch: Watch, time: float) -> bool:
 
 
 @inline
-def has_paused(watch: Watch, time: float) -> bool:
-    return watch.is_on and time - watch.heard > BRIEF
+def has_paused(watch: Watch, observation: Observation) -> bool:
+    """Odometry bridges a pause."""
+    return watch.is_on and observation.time - watch.heard > BRIEF and not observation.spell
+
+
+@inline
+def needs_fix(
+    watch: Watch,
+    motion: Motion,
+    sensors: Sensors,
+    observation: Observation,
+    belief: tuple[Floats, Floats, int],
+) -> bool:
+    """For a filter that is told its noise. `belief` is a mean, a covariance and the dimensions."""
+    if is_lost(watch, observation.time) or not has_paused(watch, observation):
+        return watch.is_lost
+    pause = observation.time - watch.heard
+    strayed = axis_noise(motion, pause)[0]
+    return is_vague(sensors, observation, observation.std, belief, pause, strayed)
 
 
 @kernel

@@ -13,12 +13,16 @@ unknown needs no guess. The rest of the velocity, such as slip, follows the moti
 
 import cmath
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from locant.motion.model import Transition
 from locant.numerics.algebra import kalman_update, redraw
 from locant.numerics.compiler import Floats, inline, kernel
 
+ODOMETRY = ("speed", "yaw_rate")
+"""The kinds of measurement that it is made of."""
 FRAME, ARM, GYRO, ENTRIES = 0, 2, 4, 6
 """Where the three pairs are, from the first of their entries."""
 DEVIATIONS = (0.8, 0.8, 0.3, 0.3, 0.01, 0.1)
@@ -26,6 +30,11 @@ DEVIATIONS = (0.8, 0.8, 0.3, 0.3, 0.01, 0.1)
 STRETCHING = 0.02
 """The variance that u gains in length, as a share of what it gains in direction."""
 
+if TYPE_CHECKING:
+    Six = Floats
+else:
+    Six = np.dtype((float, 6))
+"""A record's field of six numbers."""
 Block = tuple[complex, complex]
 """A 2 x 2 matrix, as its two columns."""
 

@@ -120,6 +120,10 @@ class Frame:
         _count(self.unusable, log.sensor, known & ~usable)
         return observations, known
 
+    def noise_of(self, kind: str) -> float:
+        """Its deviation, where a measurement states none; 0 if it is to be learned."""
+        return self._noises[self.rig.kinds.index(kind)]
+
     def stated_headings(self, radians: Floats) -> Floats | None:
         """From anticlockwise of +x to the site's convention; None unless there is odometry."""
         if not self.has_odometry:

@@ -94,11 +94,6 @@ class Linearised(NamedTuple):
 
 
 @inline
-def position_of(state: Floats, dimensions: int) -> Vector:
-    return state[0], state[1], state[2] if dimensions == 3 else 0.0
-
-
-@inline
 def kinematics_of(state: Floats, dimensions: int) -> Kinematics:
     if dimensions == 3:
         return state[0], state[1], state[2], state[3], state[4], state[5]

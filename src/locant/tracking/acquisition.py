@@ -9,7 +9,6 @@ from locant.data.prior import Prior
 from locant.estimators.base import Filter
 from locant.estimators.fixes import Fix, Gaussian, find_fix
 from locant.estimators.settings import Settings
-from locant.motion.matrices import process_noise, transition
 from locant.numerics.compiler import Records
 from locant.sensors.frame import LONGEST_RANGE, Frame
 from locant.sensors.observations import LINK, OBSERVATION

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from locant.data.arrays import Floats
+from locant.errors import InputError
 from locant.estimators.base import Filter
 from locant.estimators.fixes import Fix
 from locant.estimators.rows import Rows, count_rows
@@ -29,7 +30,6 @@ class Follower:
         """Of the latest measurement, on the log's clock."""
         self.epoch = self.time
         """Where the tag's own clock starts."""
-        self.losses = 0
         self._frame, self._settings = frame, settings
         self._latest: tuple[Floats, Floats] | None = None
         self._latest_time = 0.0
@@ -58,6 +58,7 @@ class Follower:
         _, time, observations, rows = batch
         self.time = time[-1]
         if self._frame.has_odometry:
+            self._require_filter("odometry", "auto", "ekf", "imm")
             self._reckoning = self._reckoning or Reckoning(self._frame.rig)
             self._reckoning.add(observations)
         while True:
@@ -78,14 +79,21 @@ class Follower:
 
     def smooth(self, batch: TagBatch) -> bool:
         """Improve all the rows that `follow` has given, in place; say whether it could."""
+        if batch.observations["spell"].any():
+            self._require_filter("smoothing with odometry", "auto")
         # A filter that never took over from the opening would only invent the distance.
         if able := len(batch.rows.mean) > 1 and (self._has_filtered or not self.lacks_distance):
             self.filter.smooth(batch.observations, batch.rows, self._restarts)
         return able
 
+    def _require_filter(self, subject: str, *names: str) -> None:
+        if self._settings.filter not in names:
+            raise InputError(
+                f"{subject} needs --filter {' or '.join(names)}, not {self._settings.filter}"
+            )
+
     def _seek_again(self) -> Acquisition:
         watch, last_seen = self.filter.watch[0], None
-        self.losses += int(watch["is_lost"])
         if self._latest is not None and np.isfinite(self._latest[1]).all():
             times = float(self._latest_time), float(watch["heard"])
             last_seen = LastSeen(*self._latest, *times, is_lost=bool(watch["is_lost"]))

@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from locant.motion.odometry import ODOMETRY
 from locant.numerics.compiler import Records, inline, kernel, record_dtype
 from locant.sensors.observations import TICK, Observation
 from locant.sensors.rig import Rig
@@ -41,7 +42,7 @@ class Reckoning:
     def __init__(self, rig: Rig) -> None:
         self._kinds = [
             rig.kinds.index(name) if rig.catalogue[name].is_input else len(rig.kinds)
-            for name in ("speed", "yaw_rate")
+            for name in ODOMETRY
         ]
         self._wheels = np.zeros(1, WHEELS)
         self._wheels["speed_time"] = self._wheels["yaw_rate_time"] = -np.inf

@@ -111,7 +111,7 @@ class AutoFilter:
 
     def _end_opening(self) -> None:
         self._is_opening, self._prior, self._checkpoint = False, None, None
-        self.core.status["history"], self.core.status["due"] = 0, HISTORY // 2
+        self.core.status["history"], self.core.status["due"] = 0, int(T["Y10"])
 
     def _review(self) -> None:
         core, status = self.core, self.core.status
@@ -141,8 +141,8 @@ class AutoFilter:
         status["rejected"] = status["measured"] = 0
         if self._is_opening and len(history) < HISTORY:
             status["due"] = min(max(int(T["GROWTH"] * len(history)), len(history) + 1), HISTORY)
-        elif len(history) < HISTORY // 2:
-            status["due"] = min(2 * len(history), HISTORY // 2)
+        elif len(history) < int(T["Y10"]):
+            status["due"] = min(2 * len(history), int(T["Y10"]))
         else:
             self._end_opening()
             self._checkpoint = core.copy()

@@ -46,7 +46,7 @@ def revise_variances(memory: Memory, sensors: Sensors, seconds: float) -> None:
             max(T.LIFE_GAIN * status.speed / (T.CALM * variances[AGILITY]), T.LEAST_LIFE), 1000.0
         )
         if status.pose[5]:
-            status.lifetime = T.Y10 or 1.0
+            status.lifetime = min(status.lifetime, 1.0 + status.speed / T.Y16)
         variances[CLIMB] = min(max(variances[CLIMB], 1e-6), 1e4)
     if status.wheels:
         variances[TURNING] *= _factor(evidence[TURNING], 1.0, variances[TURNING] / T.TURNING, T.TURN_SPREAD)

@@ -77,7 +77,7 @@ def run(
     status, watch, dimensions = memory.status[0], memory.watch[0], memory.space.dimensions
     row = 0
     for index in range(len(observations) + closes):
-        if (status.steps >= BLOCK and not len(fix)) or index == len(observations):
+        if ((status.steps >= BLOCK or (status.steps >= 24 and status.time - status.learned > memory.tuning[0].Y15)) and not len(fix)) or index == len(observations):
             _learn(memory, sensors, room)
         if index == len(observations):
             break
@@ -98,7 +98,7 @@ def run(
             elif not len(fix) and (
                 is_lost(watch, observation.time)
                 or (
-                    has_paused(watch, observation.time)
+                    has_paused(watch, observation)
                     and _is_vague(memory, sensors, observation, own)
                 )
             ):
@@ -327,6 +327,10 @@ def _measure(
         score = share * innovation / variance
         loss = share / variance - share * (1 - share) * (innovation / variance) ** 2
         loss = max(loss, -T.GROW / variance)
+        if T.SOFT and not len(fix):
+            soft = T.SOFT * (found.blocked + T.Y12 * found.wild) / total / (predicted + (T.EXCESS * noise) ** 2 + T.Y13 * innovation**2)
+            score += soft * innovation
+            loss += soft * T.Y14
         for i in range(2 * dimensions):
             moved[i] = score * cross[i] / (1 + state[terms[1].entry] * model.is_distance)
         wheels = memory.means[MODES + 2][6:10]
@@ -349,6 +353,11 @@ def _measure(
     )
     weights[CALM] = 1 - weights[BRISK]
     remember(slot, Densities(clear, blocked, wild), residual, T)
+    if T.Y4 and model.side and not len(fix):
+        own_kind = memory.kinds[observation.kind]
+        z = residual * model.side / math.sqrt(spread)
+        own_kind.skew += ((z > T.Y7) - T.Y5 * (z < -T.Y7) - own_kind.skew) / T.Y6
+        slot.blocking = max(slot.blocking, min(T.Y4 * own_kind.skew, T.Y8))
     step.variance, step.blocked = (
         stand_in(white, spread, slot.rejected),
         slot.blocked * abs(model.side),
@@ -358,7 +367,7 @@ def _measure(
     step.agility = _agility(memory, AGILITY, memory.modes[BRISK], step.elapsed)
     step.climb = _agility(memory, CLIMB, memory.modes[BRISK], step.elapsed)
 
-    status.alarm += (slot.rejected - 0.5 * slot.blocked * abs(model.side) - status.alarm) / (T.Y17 or 3.0)
+    status.alarm += (slot.rejected - T.Y22 * slot.blocked * abs(model.side) - status.alarm) / (T.Y17 or 3.0)
     if not len(fix):
         note_misfit(
             slot,

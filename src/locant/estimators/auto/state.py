@@ -34,6 +34,7 @@ class KindState(Protocol):
     reference: int  # the slot whose noise the state holds for that time, or -1
     trust: float  # the factor on the usual errors of calibration
     wide: float
+    skew: float
     level: float
     spread: float
     count: float

@@ -9,6 +9,7 @@ from locant.estimators.kalman.run import STATUS, Kalman, run
 from locant.estimators.rows import Rows
 from locant.estimators.stated import StatedModelFilter
 from locant.motion.model import Motion
+from locant.motion.odometry import ENTRIES, ODOMETRY
 from locant.numerics.compiler import Records
 from locant.sensors.frame import Frame
 
@@ -16,7 +17,7 @@ from locant.sensors.frame import Frame
 class KalmanFilter(StatedModelFilter):
     def __init__(self, motion: Motion, frame: Frame) -> None:
         super().__init__(motion, frame)
-        count, size = motion.regimes, 2 * frame.space.dimensions + 1
+        count, size = motion.regimes, 2 * frame.space.dimensions + 1 + ENTRIES
         self._state = Kalman(
             means=np.zeros((2 * count, size)),
             covariances=np.zeros((2 * count, size, size)),
@@ -25,6 +26,9 @@ class KalmanFilter(StatedModelFilter):
             status=np.zeros(1, STATUS),
             watch=self.watch,
         )
+        status = self._state.status
+        status["dimensions"] = frame.space.dimensions
+        status["speed_noise"], status["yaw_rate_noise"] = map(frame.noise_of, ODOMETRY)
 
     def start_from_prior(self, prior: Prior, time: float) -> None:
         self._start(prior.mean, prior.covariance, time)
@@ -36,8 +40,9 @@ class KalmanFilter(StatedModelFilter):
         return run(self._state, self.motion, self.sensors, observations, rows)
 
     def _start(self, mean: Floats, covariance: Floats, time: float) -> None:
-        state = self._state
+        state, size = self._state, len(mean)
         state.means[:], state.covariances[:] = 0.0, 0.0
-        state.means[:, :-1], state.covariances[:, :-1, :-1] = mean, covariance
+        state.means[:, :size], state.covariances[:, :size, :size] = mean, covariance
         state.probabilities[:] = 1 / self.regimes
-        state.status[0] = time, len(mean), -1
+        for name, value in {"time": time, "size": size, "reference": -1, "pose": 0.0}.items():
+            state.status[name] = value

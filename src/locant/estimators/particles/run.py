@@ -1,6 +1,6 @@
 """ROT-PF and ROT-MMPF (time-of-flight paper, Fig. 6)."""
 
-from locant.estimators.losing import has_paused, is_lost, is_vague, note
+from locant.estimators import losing
 from locant.estimators.particles.cloud import Cloud, regime_shares, summarise
 from locant.estimators.particles.likelihoods import weigh
 from locant.estimators.particles.propagation import coast, disturb
@@ -57,13 +57,8 @@ def run(
 
 @kernel
 def needs_fix(cloud: Cloud, motion: Motion, sensors: Sensors, observation: Observation) -> bool:
-    watch = cloud.watch[0]
-    if is_lost(watch, observation.time) or not has_paused(watch, observation.time):
-        return bool(watch.is_lost)
-    pause = observation.time - watch.heard
     belief = cloud.centre, cloud.earlier_covariance, len(cloud.centre) // 2
-    strayed = axis_noise(motion, pause)[0]
-    return is_vague(sensors, observation, observation.std, belief, pause, strayed)
+    return losing.needs_fix(cloud.watch[0], motion, sensors, observation, belief)
 
 
 @kernel
@@ -75,7 +70,7 @@ def take(cloud: Cloud, sensors: Sensors, observation: Observation) -> None:
         along = projected(jacobian, cloud.earlier_covariance[i], dimensions)
         spread += derivative(jacobian, i, dimensions) * along
     is_far = residual**2 > SURPRISE**2 * (observation.std**2 + spread)
-    note(cloud.watch[0], observation.time, 1.0 * is_far)
+    losing.note(cloud.watch[0], observation.time, 1.0 * is_far)
     weigh(cloud, sensors, observation)
 
 

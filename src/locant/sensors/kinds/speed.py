@@ -1,4 +1,7 @@
-"""Odometry's speed: metres a second forwards, over the step that ends at its time."""
+"""Odometry's speed: metres a second forwards, over the step that ends at its time.
+
+Its noise, like the yaw rate's, is that of its mean over one second, whatever its rate.
+"""
 
 import math
 

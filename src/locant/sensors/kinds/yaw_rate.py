@@ -15,7 +15,7 @@ MODEL = BuiltInModel(
     straight_on,
     plural="yaw rates",
     unit="rad/s",
-    noise=0.05,
-    first_guess=0.05,
+    noise=0.02,
+    first_guess=0.02,
     is_input=True,
 )
