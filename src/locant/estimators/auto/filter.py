@@ -129,6 +129,7 @@ class AutoFilter:
             best = int(np.argmax(scores))
             if self._is_opening or (best and is_elsewhere(core, found[best].core)):
                 self._adopt(found[best].core)
+                note_rival(core, None)
             for index in np.argsort(scores):
                 if index != best and is_elsewhere(core, found[index].core):
                     odds = np.exp(min(found[index].score - found[best].score, 0.0))
