@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from feeds import SITE
+from walks import SIX, walk
 
 import locant
 from locant.devices.arrivals import with_differences
@@ -125,3 +126,20 @@ def test_a_spare_column_changes_nothing(read, kind, spare):
     text = f"time,anchor,{kind},{spare}\n1,A,30,-60\n1,B,40,-61\n"
     assert read(text).to_polars().equals(plain)
     assert fed(text).to_polars().equals(plain)
+
+
+def test_ranges_are_no_arrival_times(read):
+    rows = (f"{row // 4},{SITE.ids[row % 4]},{DISTANCES[0, row % 4]}" for row in range(100))
+    with pytest.raises(locant.InputError, match="seem to be ranges"):
+        read("\n".join(["time,anchor,arrival", *rows]))
+
+
+def test_sparse_pings_over_hundreds_of_metres_need_the_speed_of_sound(tmp_path):
+    run = walk(SIX * 30, (300, 200), (200, 150), noise=0.5, rate=0.05, seconds=1000)
+    time = np.repeat(run.time, len(SIX)) + 1_741_083_350
+    columns = {"time": time, "anchor": run.site.ids * len(run.time)}
+    columns["arrival"] = time + run.ranges.ravel() / 1482
+    with pytest.raises(locant.InputError, match='if the signal is sound, give signal_speed="air"'):
+        locant.track(columns, run.site)
+    track = locant.track(locant.read_log(columns, signal_speed="water"), run.site)
+    assert np.linalg.norm(track.position - run.path, axis=1).max() < 2.5

@@ -76,3 +76,20 @@ def test_each_is_written_tracked_and_fed_alike(cli, name, worst):
     lines = as_frame(log_columns(simulate(name, duration=20).log)).write_csv().encode()
     fed = as_measurements(Feed(site, Wire()).take(Chunk(0, "", 0, "message", lines)))
     assert fed.to_polars().equals(log.to_polars())
+
+
+def test_u_blox_lines_of_turned_locators_give_the_track(tmp_path):
+    run, lines = simulate("locators", duration=20), []
+    angles = run.log.to_polars().group_by("time", "sensor", maintain_order=True).max()
+    for time, sensor, bearing, elevation in (
+        angles["time", "sensor", "bearing", "elevation"].drop_nulls().rows()
+    ):
+        if abs(azimuth := round((bearing + 180) % 360 - 180)) <= 90:
+            event = (
+                f'0A0B0C0D0E0F,-60,{azimuth},{elevation:.0f},0,37,"{sensor}","",{time * 1e3:.0f}'
+            )
+            lines.append(f"+UUDF:{event}\r\n")
+    (path := tmp_path / "capture.txt").write_text("".join(lines))
+    track = locant.track(path, run.site)
+    errors = track.position - run.truth.at(track.time).position[:, :2]
+    assert np.median(np.linalg.norm(errors, axis=1)) < 0.3

@@ -10,6 +10,8 @@ from locant.tables.table import Table
 
 COARSEST = 1.0
 """Metres of the signal's way between one value that a clock can state and the next."""
+FARTHEST = 1e8
+"""Metres of the signal's way between the arrivals of a pulse: a third of a second of light."""
 SAMPLE = 2000
 
 
@@ -25,16 +27,33 @@ def read_arrivals(table: Table, column: int, speed: float) -> Floats:
     metres = np.full(len(table), np.nan)
     written = table.text(column).filter(known)
     metres[known] = list(map(Stamps(unit, speed), written, values[known].tolist()))
-    rounding = np.spacing(np.abs(values[known]).max(initial=0)) * TIME_UNITS[unit] * speed
-    if rounding > COARSEST and _least_step(metres[known][:SAMPLE]) > rounding / 4:
-        raise InputError(
-            f"{table.name}: the arrival times were rounded to floating point, which at their size "
-            f"loses {rounding:.3g} m of the signal's way; write them as whole nanoseconds "
-            "(arrival_ns) or counted from the start, or for sound give --signal-speed air or water"
-        )
+    if np.count_nonzero(known) > 2:
+        seconds = values[known][:SAMPLE] * TIME_UNITS[unit]
+        _refuse_lengths(table.name, seconds, speed)
+        _refuse_rounded(table.name, seconds, metres[known][:SAMPLE], speed)
     return metres
 
 
-def _least_step(metres: Floats) -> float:
-    steps = np.diff(np.sort(metres))
-    return float(steps[steps > 0].min(initial=PERIOD))
+def _refuse_lengths(name: str, seconds: Floats, speed: float) -> None:
+    """Stamps run on, and those of a pulse lie close together."""
+    steps = np.diff(seconds)
+    if (
+        np.percentile(np.abs(steps), 40) * speed > FARTHEST
+        and np.ptp(seconds) < np.abs(steps).sum() / 20
+    ):
+        raise InputError(
+            f"{name}: the arrival times do not run on, and seem to be ranges or differences in "
+            "metres; head them so, or for the flight times of sound give --signal-speed"
+        )
+
+
+def _refuse_rounded(name: str, seconds: Floats, metres: Floats, speed: float) -> None:
+    """Unless they are far apart, as those of sound are if it is taken for light."""
+    rounding, steps = np.spacing(np.abs(seconds).max()) * speed, np.diff(np.sort(metres))
+    is_coarse = rounding > COARSEST and steps[steps > 0].min(initial=PERIOD) > rounding / 4
+    if is_coarse and np.percentile(steps, 25) < 10 * rounding:
+        raise InputError(
+            f"{name}: the arrival times were rounded to floating point, which at their size loses "
+            f"{rounding:.3g} m of the signal's way; write them as whole nanoseconds (arrival_ns), "
+            "or counted from the start"
+        )
