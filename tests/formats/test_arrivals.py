@@ -26,6 +26,7 @@ EXPECTED = {
 }
 FORMS = {
     "csv": ("time,anchor,arrival", "{},{},{}.{}"),
+    "decimal commas": ("time;anchor;arrival", "{};{};{},{}"),
     "nanoseconds": ("time,anchor,toa_ns", "{},{},{}{}e-4"),
     "json": ("", '{{"time": {}, "anchor": "{}", "arrival": {}.{}}}'),
 }
@@ -143,3 +144,8 @@ def test_sparse_pings_over_hundreds_of_metres_need_the_speed_of_sound(tmp_path):
         locant.track(columns, run.site)
     track = locant.track(locant.read_log(columns, signal_speed="water"), run.site)
     assert np.linalg.norm(track.position - run.path, axis=1).max() < 2.5
+
+
+def test_grouped_digits_are_kept_too(read):
+    text = "time;anchor;arrival\n1;A;1.741.083.350,00000001\n1;B;1.741.083.350,00000003\n"
+    assert read(text).value == pytest.approx([2e-8 * LIGHT], abs=1e-5)

@@ -5,6 +5,7 @@ digits, and kept as the metres that the signal has travelled by then, modulo `PE
 """
 
 import math
+import re
 from dataclasses import replace
 from decimal import Context, Decimal
 
@@ -50,12 +51,21 @@ class Stamps:
     def __call__(self, written: object, value: float) -> float:
         """`value` is the finite number that is `written`, as nearly as a float can hold it."""
         try:
-            stamp = Decimal(str(written).replace(",", "."))
+            stamp = Decimal(str(written))
         except ArithmeticError:
-            stamp = Decimal(value)
-        if not math.isclose(stamp, value):  # its marks meant something else
-            stamp = Decimal(value)
+            stamp = Decimal("nan")
+        if not math.isclose(stamp, value):
+            stamp = _from_digits(str(written), value)
         return float(_EXACT.remainder(_EXACT.multiply(stamp, self._metres), PERIOD))
+
+
+def _from_digits(text: str, value: float) -> Decimal:
+    """Whatever its marks mean, `value` shows where the point belongs."""
+    digits = Decimal(re.sub(r"[^0-9]", "", text.lower().partition("e")[0])[:50] or 0)
+    if not (digits and value):
+        return Decimal(value)
+    stamp = digits.scaleb(round(math.log10(abs(value)) - float(digits.log10())), _EXACT)
+    return stamp.copy_sign(Decimal(value)) if math.isclose(stamp, abs(value)) else Decimal(value)
 
 
 def with_differences(log: Measurements, site: Site) -> Measurements:
