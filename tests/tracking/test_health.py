@@ -88,11 +88,11 @@ def test_refuses_what_no_position_explains():
     assert re.match("refused.*all at one place", told_of(replace(run, anchors=0 * SQUARE)))
 
 
-def test_names_a_mirror_image_above_the_ceiling():
-    run = walk(
-        np.c_[SQUARE, [2.4, 2.5, 2.4, 2.5]] - (0, 0, 50), (9, 7, -49), (4, 3, 0.1), seconds=20
-    )
-    assert "mirror image" in told_of(run)
+def test_names_a_mirror_image_if_the_anchors_are_flat_or_the_track_is_above_them():
+    flat, uneven = np.c_[SQUARE / 3, [2.4] * 4], np.c_[SQUARE / 3, [2.0, 2.5, 2.0, 2.5]]
+    for anchors, height, is_told in ((flat, 0.6, True), (uneven, 4, True), (uneven, 0.6, False)):
+        run = walk(anchors, (3, 2, height), (2, 2, 0.1), noise=0.03, seconds=20)
+        assert ("mirror image" in told_of(run, filter="ekf", range_noise=0.03)) == is_told
 
 
 def test_names_the_angles_convention_and_unit():

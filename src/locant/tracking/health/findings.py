@@ -6,9 +6,10 @@ import numpy as np
 
 from locant.data.arrays import Floats, Indices, robust_spread
 from locant.errors import some_of
-from locant.estimators.fixes import mirror_plane
+from locant.estimators.fixes import Plane, mirror_plane
 from locant.estimators.settings import Settings
 from locant.sensors.frame import Frame
+from locant.tracking.health.causes import SOUND_BIASES
 from locant.tracking.health.dropouts import frozen_sensors, silent_sensors
 from locant.tracking.health.misfit import FEWEST, judge_fit
 from locant.tracking.health.sampling import Sample, groups_of
@@ -60,13 +61,19 @@ def _mirror(
         return []
     # Only `auto` keeps rivals, so the others need a layout that is clearly not flat.
     least = max(robust_spread(residuals) * (0.1 if settings.filter == "auto" else 1), 1e-3)
+    model, is_planar = frame.rig.models[sample.observations["kind"][0]], frame.space.dimensions == 2
+    # Biases can hide a thicker layout too, which matters if the track has risen above the anchors.
+    if not is_planar and _share_above(plane, sample.states) > DOUBTFUL:
+        least = max(least, SOUND_BIASES * model.bias)
     is_flat = plane.thickness < min(least, 0.1 * plane.extent) and frame.site.bounds is None
     if not (is_flat or doubt > DOUBTFUL):
         return []
-    is_planar = frame.space.dimensions == 2
     shape, cure = ("line", "") if is_planar else ("plane", "the tag's height (--height) or ")
-    model = frame.rig.models[sample.observations["kind"][0]]
     return [
         f"the {model.plural} fit a mirror image of the track too, because the anchors heard are "
         f"nearly in one {shape}; give {cure}the site's bounds (--bounds) to decide"
     ]
+
+
+def _share_above(plane: Plane, states: Floats) -> float:
+    return float(np.mean((states[:, :3] @ plane.normal - plane.level) * plane.normal[2] > 0))
