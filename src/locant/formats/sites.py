@@ -179,10 +179,13 @@ def _anchors(
 
 
 def _degrees(table: Table, name: str) -> list[float]:
+    """A blank cell is a sensor that is not turned."""
     if (column := table.find(name)) is None or not table.is_filled(column):
         return [0.0] * len(table)
     factor = ANGLE_UNITS.get(table.headings[column].unit or "deg", math.nan) / ANGLE_UNITS["deg"]
-    return [*map(float, table.require_complete(column, factor * table.numbers(column)))]
+    is_blank = (table.text(column).fill_null("") == "").to_numpy()
+    angles = np.where(is_blank, 0.0, factor * table.numbers(column))
+    return [*map(float, table.require_complete(column, angles))]
 
 
 def _roles(table: Table) -> list[str]:
