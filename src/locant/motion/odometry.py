@@ -13,12 +13,10 @@ unknown needs no guess. The rest of the velocity, such as slip, follows the moti
 
 import cmath
 import math
-from typing import TYPE_CHECKING, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from locant.motion.model import Transition
-from locant.numerics.algebra import kalman_update, redraw
+from locant.numerics.algebra import redraw
 from locant.numerics.compiler import Floats, inline, kernel
 
 ODOMETRY = ("speed", "yaw_rate")
@@ -30,11 +28,6 @@ DEVIATIONS = (0.8, 0.8, 0.3, 0.3, 0.01, 0.1)
 STRETCHING = 0.02
 """The variance that u gains in length, as a share of what it gains in direction."""
 
-if TYPE_CHECKING:
-    Six = Floats
-else:
-    Six = np.dtype((float, 6))
-"""A record's field of six numbers."""
 Block = tuple[complex, complex]
 """A 2 x 2 matrix, as its two columns."""
 
@@ -147,19 +140,6 @@ def steer_back(
         _couple(adjoint, variance, pair, pair, _times(rotation - 1), True)
     _couple_motion(adjoint, variance, dimensions, entry, drive.before, True)
     return score**2, information
-
-
-@kernel
-def tether(mean: Floats, covariance: Floats, entry: int, variance: float, cross: Floats) -> None:
-    """Take the length of u to be measured as 1, once its direction is known."""
-    x, y = mean[entry], mean[entry + 1]
-    length, unsure = math.hypot(x, y), covariance[entry, entry] + covariance[entry + 1, entry + 1]
-    if length**2 > unsure:
-        for i in range(len(mean)):
-            cross[i] = (x * covariance[entry, i] + y * covariance[entry + 1, i]) / length
-        predicted = (x * cross[entry] + y * cross[entry + 1]) / length
-        total = predicted + variance
-        kalman_update(mean, covariance, cross, predicted, (1 - length) / total, 1 / total)
 
 
 @kernel

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property, update_wrapper
-from typing import Any, TypeVar, cast, get_type_hints
+from typing import TYPE_CHECKING, Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
@@ -18,6 +18,11 @@ Singles = NDArray[np.float32]
 Integers = NDArray[np.int64]
 Records = NDArray[Any]
 """An array whose dtype comes from `record_dtype`."""
+if TYPE_CHECKING:
+    Six = Floats
+else:
+    Six = np.dtype((float, 6))
+"""A record's field of six numbers."""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

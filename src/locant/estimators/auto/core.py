@@ -7,33 +7,39 @@ from typing import Self
 import numpy as np
 
 from locant.data.arrays import Floats
-from locant.estimators.auto.constants import TUNING
-from locant.estimators.auto.linear import Belief, Pass, new_pass, predict
-from locant.estimators.auto.run import BLOCK, run
+from locant.estimators.auto.linear import Pass, new_pass
+from locant.estimators.auto.run import MOST_STEPS, run
 from locant.estimators.auto.state import (
     AGILITY,
+    CALM,
     CHECKPOINT,
     CLIMB,
+    FIRST_MODES,
     FIRST_NOISE,
     OFFSET,
     SCALE,
+    Memory,
     new_memory,
 )
+from locant.estimators.auto.tuning import FIRST_AGILITY, FIRST_LIFETIME, FIRST_SPEED, USUAL_CLIMB
 from locant.estimators.fixes import Fix, Gaussian, Plane, find_fix
 from locant.estimators.rows import Rows, count_rows, new_rows
 from locant.estimators.settings import Settings
+from locant.motion.model import decaying
 from locant.numerics.compiler import Records
 from locant.sensors.frame import Frame
 from locant.sensors.observations import TICK
 
-T = TUNING[0]
 MOST_SLOTS = 32
 """The most sensors whose errors are remembered at one time."""
 HISTORY = 640
+"""The most observations that a review goes through."""
 MOST_IN_FIX = 16
 ROUND = 1.0
 """Seconds within which measurements serve in one fix."""
 
+_STEPS = MOST_STEPS + 2 * (MOST_IN_FIX + 1)
+_LEARNED = Memory._fields[: Memory._fields.index("watch")]
 _NO_FIX = np.zeros(0)
 _per_thread = threading.local()
 
@@ -43,22 +49,16 @@ class Core:
         self.frame, anchors = frame, len(frame.site.anchors)
         # A sensor may give several kinds, and a log may place further sensors.
         slots = min(max(2 * anchors, 8), MOST_SLOTS) if anchors else MOST_SLOTS
-        room = slots, BLOCK + 2 * MOST_IN_FIX + 2, HISTORY + 4 * MOST_SLOTS
-        self.memory = memory = new_memory(
-            frame.space, len(frame.rig.models), *room, frame.is_calibrated
-        )
-        status = self.status
-        status["size"], status["pace"], status["lifetime"] = (
-            2 * frame.space.dimensions,
-            1.0,
-            T["LIFETIME"],
-        )
-        status["lowest"] = -np.inf
-        memory.variances[[AGILITY, CLIMB]] = T["START_AGILITY"], T["START_AGILITY"] * T["CLIMB"]
+        sizes = len(frame.rig.models), slots, _STEPS, HISTORY + 4 * MOST_SLOTS
+        self.memory = new_memory(frame.space, *sizes, frame.is_calibrated)
+        status, variances = self.status, self.memory.variances
+        status["size"], status["lowest"] = 2 * frame.space.dimensions, -np.inf
+        status["pace"], status["lifetime"] = 1.0, FIRST_LIFETIME
+        variances[[AGILITY, CLIMB]] = FIRST_AGILITY, FIRST_AGILITY * USUAL_CLIMB
         if settings.accel_noise is not None or settings.accel_density is not None:
             status["is_agility_stated"], status["lifetime"] = True, 1e9
             status["held_acceleration"] = settings.accel_noise or 0.0
-            memory.variances[[AGILITY, CLIMB]] = max(settings.accel_density or 0.0, 1e-12)
+            variances[[AGILITY, CLIMB]] = max(settings.accel_density or 0.0, 1e-12)
 
     @property
     def status(self) -> Records:
@@ -67,60 +67,82 @@ class Core:
     @property
     def estimate(self) -> Gaussian:
         """Of the calm mode."""
-        size = 2 * self.frame.space.dimensions
-        return Gaussian(self.memory.means[0, :size], self.memory.covariances[0, :size, :size])
+        size, memory = 2 * self.frame.space.dimensions, self.memory
+        return Gaussian(memory.means[CALM, :size], memory.covariances[CALM, :size, :size])
+
+    @property
+    def position(self) -> Floats:
+        return self.memory.means[CALM, : self.frame.space.dimensions]
+
+    def calibration(self, which: int) -> Floats:
+        """Each kind's `OFFSET` or `SCALE`."""
+        entries = self.memory.kinds["entry"]
+        return np.where(entries, self.memory.means[CALM, entries + which], 0.0)
 
     def copy(self, *, shares_records: bool = False) -> Self:
         """The steps and the history are only added to, so a copy to go back to can share them."""
-        twin, names = copy.copy(self), self.memory._fields
+        twin, names = copy.copy(self), Memory._fields
         own = names[: names.index("steps" if shares_records else "space")]
         twin.memory = self.memory._replace(**{n: getattr(self.memory, n).copy() for n in own})
         return twin
 
     def become(self, other: Self) -> None:
         """In all but the watch and the history, which belong to the feed."""
-        for own, new in zip(
-            self.memory[: self.memory._fields.index("watch")], other.memory, strict=False
-        ):
-            own[:] = new
+        for name in _LEARNED:
+            getattr(self.memory, name)[:] = getattr(other.memory, name)
 
     def as_expected(self, heard: Records, *, calibrated: bool = True) -> Records:
         """Each with a deviation, and less the offset, scale error and bias that were learned."""
-        memory, heard = self.memory, heard.copy()
-        slots, mean = memory.slots[: self.status["slots"]], memory.means[0]
-        models, kind = self.frame.rig.sensors.models[heard["kind"]], heard["kind"]
+        memory, heard, kind = self.memory, heard.copy(), heard["kind"]
+        slots, models = memory.slots[: self.status["slots"]], self.frame.rig.sensors.models[kind]
         white, drift, bias = models["first_guess"] ** 2, np.zeros(len(heard)), np.zeros(len(heard))
         rows, own = np.nonzero(
             (heard["sensor"][:, None] == slots["sensor"]) & (kind[:, None] == slots["kind"])
         )
         white[rows], drift[rows] = memory.variances[FIRST_NOISE:].reshape(-1, 2)[own].T
-        bias[rows] = mean[slots["entry"][own]]
-        shared = 1 + (heard["reference"] >= 0)
-        heard["std"] = np.sqrt(
-            np.where(heard["std"] > 0, heard["std"] ** 2, shared * white) + drift
-        )
+        bias[rows] = memory.means[CALM, slots["entry"][own]]
+        white *= 1 + (heard["reference"] >= 0)
+        heard["std"] = np.sqrt(np.where(heard["std"] > 0, heard["std"] ** 2, white) + drift)
         if calibrated:
-            entry, about = memory.kinds["entry"][kind], models["scaled_about"]
-            offset, scale = ((entry > 0) * mean[entry + each] for each in (OFFSET, SCALE))
-            heard["value"] = (heard["value"] - offset - bias - about) / (
-                1 + scale.clip(-0.9, 9)
-            ) + about
+            about, stretch = models["scaled_about"], 1 + self.calibration(SCALE)[kind].clip(-0.9, 9)
+            excess = self.calibration(OFFSET)[kind] + bias
+            heard["value"] = (heard["value"] - excess - about) / stretch + about
         return heard
 
-    def place(self, start: Gaussian, time: float, *, keeps_heading: bool = False) -> None:
-        """Forget position and velocity, and keep the rest."""
+    def predicted(self, time: float) -> Gaussian:
+        """For a fix, and so somewhat wider than the calm mode's."""
+        status, (mean, covariance) = self.status, self.estimate
+        elapsed, axes = float(time - status["time"]), np.eye(len(mean) // 2)
+        step, (position, both, velocity) = decaying(elapsed, float(status["lifetime"]))
+        forward = np.kron([[1, step.ahead], [0, step.cosine]], axes)
+        learned = self.memory.variances[[AGILITY, AGILITY, CLIMB][: len(axes)]]
+        agility = 1.5 * learned + 1e-3 + status["held_acceleration"] ** 2 * elapsed
+        noise = np.kron([[position, both], [both, velocity]], agility * axes)
+        covariance = forward @ covariance @ forward.T + noise
+        return Gaussian(forward @ mean, covariance + 1e-9 * np.diag(np.diag(covariance)))
+
+    def place(self, start: Gaussian, time: float) -> None:
+        """Forget position, velocity and heading, and keep the rest."""
         memory, status, size = self.memory, self.status, len(start.mean)
-        memory.covariances[:, :size], memory.covariances[:, :, :size] = 0.0, 0.0
-        memory.means[:, :size], memory.covariances[:, :size, :size] = start
-        memory.means[CHECKPOINT], memory.covariances[CHECKPOINT] = (
-            memory.means[0],
-            memory.covariances[0],
-        )
+        means, covariances = memory.means, memory.covariances
+        covariances[:, :size], covariances[:, :, :size] = 0.0, 0.0
+        means[:, :size], covariances[:, :size, :size] = start
+        means[CHECKPOINT], covariances[CHECKPOINT] = means[CALM], covariances[CALM]
         for name in ("time", "mixed", "learned", "stepped", "fresh"):
             status[name] = time
-        status["steps"], memory.modes[:], memory.watch["heard"] = 0, (0.8, 0.2), time
-        memory.slots["blocked"] = 0.0
-        status["pose"], status["stepped_pose"], status["has_wheels"] = 0.0, 0.0, status["has_wheels"] and keeps_heading
+        for name in ("steps", "pose", "stepped_pose", "alarm"):
+            status[name] = 0
+        memory.modes[:], memory.watch["heard"], memory.slots["blocked"] = FIRST_MODES, time, 0.0
+
+    def forget(self) -> None:
+        """All but the variances and the priors."""
+        memory, slots = self.memory, self.memory.slots
+        memory.means[:], memory.covariances[:], memory.evidence[:] = 0.0, 0.0, 0.0
+        slots["time"] = slots["recorded"] = memory.kinds["time"] = -np.inf
+        slots["value"], slots["repeats"], slots["count"] = np.nan, 0, 0
+        memory.watch["surprised"] = 0.0
+        for name in ("log_likelihood", "history", "steps", "stepped_pose", "rejected", "measured"):
+            self.status[name] = 0
 
     def reflect(self, plane: Plane) -> None:
         memory, size = self.memory, self.frame.space.dimensions
@@ -135,38 +157,18 @@ class Core:
         """Take in a fix's measurements, linearised at one of its candidates."""
         dimensions, mean = self.frame.space.dimensions, fix.means[rank]
         if fix.is_fresh:
-            # So wide that the measurements, and not their fix once more, decide.
-            width = (
-                0.1
-                + 4 * np.abs(fix.offsets[rank]).max() ** 2
-                + 4
-                * max(
-                    self.memory.kinds["offset"][self.frame.rig.sensors.models["is_distance"]],
-                    default=0.0,
-                )
-            )
-            start = Gaussian.around(
-                mean[:dimensions], np.sqrt(width), T["START_SPEED"] * self.status["pace"]
-            )
-            start.covariance[:dimensions, :dimensions] += (
-                9 * fix.covariances[rank, :dimensions, :dimensions]
-            )
-            self.place(start, heard["time"][0])
+            self.place(self._around(fix, rank), heard["time"][0])
         residuals = self.frame.rig.evaluate(fix.heard, mean)[1] - fix.offsets[rank][heard["kind"]]
         outlying = np.maximum(np.nan_to_num(residuals) ** 2 - 4 * fix.heard["std"] ** 2, 0)
-        silent = heard.copy()
-        silent["ends_row"] = False
-        self.run(
-            silent, new_rows(silent, dimensions, 1), np.concatenate([mean, [fix.time], outlying])
-        )
+        silent = _without_rows(heard)
+        numbers = np.concatenate([mean, [fix.time], outlying])
+        self.run(silent, new_rows(silent, dimensions, 1), numbers)
 
     def run(
         self, observations: Records, rows: Rows, fix: Floats = _NO_FIX, *, closes: bool = False
     ) -> int:
         size, rooms = self.memory.means.shape[1], vars(_per_thread)
-        room: Pass = rooms.get(size) or rooms.setdefault(
-            size, new_pass(BLOCK + 2 * MOST_IN_FIX + 2, 0, size, 0)
-        )
+        room: Pass = rooms.get(size) or rooms.setdefault(size, new_pass(_STEPS, 0, size, 0))
         return run(self.memory, self.frame.rig.sensors, observations, rows, room, fix, closes)
 
     def replay(
@@ -174,80 +176,43 @@ class Core:
     ) -> None:
         """Run through all of them, finding the tag by itself after each pause, and then learn."""
         if rows is None:
-            observations = observations.copy()
-            observations["ends_row"] = False
+            observations = _without_rows(observations)
             rows = new_rows(observations, self.frame.space.dimensions, 1)
-        self.status["lowest"] = -np.inf
-        self.status["due"], self.memory.watch["is_on"] = np.iinfo(np.int64).max, True
+        self.status["lowest"], self.status["due"] = -np.inf, np.iinfo(np.int64).max
+        self.memory.watch["is_on"] = True
         while (done := self.run(observations, rows, closes=closes)) < len(observations):
-            rows, observations = (
-                rows.after(count_rows(observations[:done]), done),
-                observations[done:],
-            )
-            span = len(first_round(observations))
-            heard = observations[:span][observations["kind"][:span] != TICK]
-            is_lost = bool(self.memory.watch["is_lost"][0])
-            prior = None if is_lost else self.predicted(heard["time"][-1])
-            self.start(
-                find_fix(self.frame, self.as_expected(heard), prior)._replace(is_fresh=is_lost),
-                heard,
-            )
-            self.memory.watch[0] = True, False, heard["time"][-1], 0.0, heard["time"][-1]
-            observations = observations.copy() if span == len(observations) else observations
-            ticks = observations[:span].copy()
+            rows = rows.after(count_rows(observations[:done]), done)
+            ticks = first_round(observations[done:]).copy()
+            self._find_again(ticks[ticks["kind"] != TICK])
             ticks["kind"] = TICK
             self.run(ticks, rows)
-            rows, observations = rows.after(count_rows(ticks), span), observations[span:]
+            rows = rows.after(count_rows(ticks), len(ticks))
+            observations = observations[done + len(ticks) :]
 
-    def forget(self, offsets: Floats | None = None, *, priors: bool = True) -> None:
-        """All but the noise and the agility. `offsets` widen each kind's prior on its offset."""
-        memory, models = self.memory, self.frame.rig.sensors.models
-        memory.means[:], memory.covariances[:], memory.evidence[:] = 0.0, 0.0, 0.0
-        slots, kinds = memory.slots, memory.kinds
-        slots["time"] = slots["recorded"] = kinds["time"] = -np.inf
-        slots["value"], slots["repeats"], slots["blocking"], slots["count"] = (
-            np.nan,
-            0,
-            T["BLOCKING"],
-            0,
-        )
-        memory.watch["surprised"] = 0.0
-        for name in ("log_likelihood", "history", "steps", "rejected", "measured"):
-            self.status[name] = 0
-        if not priors:
-            return
-        used = slots[: self.status["slots"]]
-        logs = np.log(memory.variances[FIRST_NOISE::2][: len(used)])
-        counts = np.bincount(used["kind"], minlength=len(kinds)).clip(1)
-        noise = np.exp(np.bincount(used["kind"], logs, len(kinds)) / counts)
-        wide = np.zeros(len(kinds)) if offsets is None else offsets
-        kinds["offset"] = (T["OFFSET_SHARE"] * kinds["trust"] * models["offset"]) ** 2 + wide**2
-        kinds["offset"] += (models["offset"] > 0) * T["OFFSET_NOISE"] ** 2 * noise
-        kinds["scale"] = (
-            np.where(wide, T["WIDE_SCALE"], T["SCALE_SHARE"] * kinds["trust"]) * models["scale"]
-        ) ** 2
-        kinds["bias"] = (np.where(wide, T["WIDE_BIAS"], T["BIAS_SHARE"]) * models["bias"]) ** 2
-        kinds["bias"] += (models["bias"] > 0) * T["PER_NOISE"] ** 2 * noise
+    def _find_again(self, heard: Records) -> None:
+        is_lost, time = bool(self.memory.watch["is_lost"][0]), heard["time"][-1]
+        prior = None if is_lost else self.predicted(time)
+        fix = find_fix(self.frame, self.as_expected(heard), prior)
+        self.start(fix._replace(is_fresh=is_lost), heard)
+        self.memory.watch[0] = True, False, time, 0.0, time
 
-    def predicted(self, time: float) -> Gaussian:
-        mean, covariance = (each.copy() for each in self.estimate)
-        agility, climb = (
-            1.5 * self.memory.variances[:2]
-            + T["PAUSE_FLOOR"]
-            + self.status["held_acceleration"] ** 2 * (time - self.status["time"])
-        )
-        belief = Belief(mean, covariance, self.frame.space.dimensions, 0)
-        predict(
-            belief,
-            float(time - self.status["time"]),
-            float(self.status["lifetime"]),
-            agility,
-            climb,
-        )
-        return Gaussian(mean, covariance + 1e-9 * np.diag(np.diag(covariance)))
+    def _around(self, fix: Fix, rank: int) -> Gaussian:
+        """So wide that the measurements, and not their fix once more, decide."""
+        size, models = self.frame.space.dimensions, self.frame.rig.sensors.models
+        offsets = np.hypot(models["offset"], self.memory.kinds["doubt"])[models["is_distance"]]
+        reach = 2 * np.hypot(np.abs(fix.offsets[rank]).max(), offsets.max(initial=0.2))
+        start = Gaussian.around(fix.means[rank, :size], reach, FIRST_SPEED * self.status["pace"])
+        start.covariance[:size, :size] += 9 * fix.covariances[rank, :size, :size]
+        return start
 
 
 def first_round(observations: Records) -> Records:
     """As many of the first as one fix takes."""
     times = observations["time"][:MOST_IN_FIX]
     return observations[: np.searchsorted(times, times[0] + ROUND, "right")]
+
+
+def _without_rows(observations: Records) -> Records:
+    observations = observations.copy()
+    observations["ends_row"] = False
+    return observations

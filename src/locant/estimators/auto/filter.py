@@ -5,24 +5,31 @@ from collections.abc import Sequence
 import numpy as np
 
 from locant.data.prior import Prior
-from locant.estimators.auto.core import HISTORY, Core, T
+from locant.estimators.auto.core import HISTORY, Core
 from locant.estimators.auto.review import (
+    Hypothesis,
     exact_plane,
     from_checkpoint,
     from_the_start,
     is_elsewhere,
     note_rival,
-    with_offset,
 )
+from locant.estimators.auto.starts import Known, begin, first_start
 from locant.estimators.auto.state import AGILITY, CLIMB
+from locant.estimators.auto.tuning import INERTIA, POOR_FIT, TEMPERING
 from locant.estimators.base import Sighted
-from locant.estimators.fixes import Fix, Gaussian, floor_of, mirror_plane
+from locant.estimators.fixes import START_SPEED, Fix, Gaussian, Plane, floor_of, mirror_plane
 from locant.estimators.rows import Rows, count_rows
 from locant.estimators.settings import Settings
 from locant.numerics.compiler import Records
 from locant.sensors.frame import Frame
 
-FIRST_REVIEW = 10
+FIRST_REVIEW, LATER_REVIEWS = 10, HISTORY // 2
+"""Observations in the history. From the first, the count doubles."""
+DOUBTFUL = 0.1
+"""The probability of a mirror image that counts towards a warning."""
+UNDERGROUND = 0.5
+"""Metres below the floor at which a track must be the mirror image."""
 
 
 class AutoFilter:
@@ -36,10 +43,14 @@ class AutoFilter:
         """As it was when it last needed a fix."""
         self._is_opening = True
         """Whether the history still reaches back to the start."""
-        self._prior: tuple[Gaussian, float] | None = None
+        self._known: Known | None = None
+        """The start, unless that was a fix."""
+        self._stated: Known | None = None
+        """The user's prior."""
         self._checkpoint: Core | None = None
+        """As it was at the start of a later history."""
+        self._plane: Plane | None = None
         self._reviewed = self._doubted = 0
-        self._first: tuple[Gaussian, float] | None = None
 
     @property
     def doubt(self) -> float:
@@ -54,105 +65,107 @@ class AutoFilter:
     def start_from_prior(self, prior: Prior, time: float) -> None:
         core, start = self.core, Gaussian(prior.mean, prior.covariance)
         core.become(self._stopped)
-        if not core.status["slots"]:
-            self._prior = start, time
-            self._first = None if isinstance(prior, Sighted) else self._prior
-            speeds = (
-                np.diag(prior.covariance)[len(prior.mean) // 2 :]
-                if isinstance(prior, Sighted)
-                else 0.0
-            )
-            speed = np.sqrt(np.sum(prior.mean[len(prior.mean) // 2 :] ** 2 + speeds))
-            core.status["pace"] = pace = max(speed / 2, 1.0)
-            core.status["speed"] = speed**2
-            if not core.status["is_agility_stated"]:
-                core.memory.variances[[AGILITY, CLIMB]] *= pace
-                core.status["lifetime"] *= pace**2
-        else:
+        if core.status["slots"]:
             self._end_opening()
+        else:
+            self._known = start, time
+            self._stated = None if isinstance(prior, Sighted) else self._known
+            self._set_pace(prior)
         core.place(start, time)
 
     def start_from_fix(self, fix: Fix, heard: Records) -> None:
         core = self.core
         core.become(self._stopped)
         if not core.status["slots"]:
-            self._prior = None
-            fix = with_offset(core, fix)
-        elif fix.is_fresh:
-            self._end_opening()
-        core.start(fix, heard)
-        if fix.is_fresh and not self._is_opening:
+            self._known, start = None, first_start(core.frame, fix)
+            assert isinstance(start.origin, Fix)
+            fix = start.origin
+            begin(core, start, heard)
+        else:
+            if fix.is_fresh:
+                self._end_opening()
+            core.start(fix, heard)
+        if not fix.is_fresh:
+            return
+        if not self._is_opening:
             self._checkpoint, core.status["due"] = core.copy(), 2 * FIRST_REVIEW
-        if fix.is_fresh:
-            odds = np.exp(T["TEMPER"] * (fix.costs[0] - fix.costs))
-            note_rival(core, *((fix.means[1], odds[1], mirror_plane(core.frame, heard)) if len(odds) > 1 else (None,)))
+        core.status["doubt"] = 0.0
+        if len(fix.costs) > 1:
+            note_rival(core, fix.means[1], np.exp(TEMPERING * (fix.costs[0] - fix.costs[1])), heard)
 
     def run(self, observations: Records, rows: Rows) -> int:
-        core, done = self.core, 0
+        core, status, done = self.core, self.core.status, 0
         while (taken := core.run(observations[done:], rows)) + done < len(observations):
             rows = rows.after(count_rows(observations[done : done + taken]), taken)
             done += taken
-            is_under = (
-                core.frame.space.dimensions == 3 and core.estimate.mean[2] < core.status["lowest"]
-            )
-            if is_under and core.status["history"] < core.status["due"]:
-                self._surface()
-                continue
-            if core.status["history"] < core.status["due"]:
+            if status["history"] >= status["due"]:
+                self._review()
+            elif self._plane and core.position[-1] < status["lowest"]:
+                status["lowest"] = -np.inf
+                core.reflect(self._plane)
+            else:
                 self._stopped = core.copy(shares_records=True)
                 return done
-            self._review()
         return len(observations)
 
     def smooth(self, observations: Records, rows: Rows, restarts: Sequence[float]) -> None:
         from locant.estimators.auto.smoother import smooth
 
-        smooth(self.core, observations, rows, restarts, self._first)
+        smooth(self.core, observations, rows, restarts, self._stated)
+
+    def _set_pace(self, prior: Prior) -> None:
+        """A fast tag is also an agile one. Only a sighting's doubt about its speed counts."""
+        status, size = self.core.status, len(prior.mean) // 2
+        unsure = np.trace(prior.covariance[size:, size:]) * isinstance(prior, Sighted)
+        status["squared_speed"] = np.sum(prior.mean[size:] ** 2) + unsure
+        status["pace"] = pace = max(np.sqrt(status["squared_speed"]) / START_SPEED, 1.0)
+        if not status["is_agility_stated"]:
+            self.core.memory.variances[[AGILITY, CLIMB]] *= pace
+            status["lifetime"] *= pace**2
 
     def _end_opening(self) -> None:
-        self._is_opening, self._prior, self._checkpoint = False, None, None
-        self.core.status["history"], self.core.status["due"] = 0, int(T["Y10"])
+        self._is_opening, self._known, self._checkpoint = False, None, None
+        self.core.status["history"], self.core.status["due"] = 0, LATER_REVIEWS
 
     def _review(self) -> None:
         core, status = self.core, self.core.status
         history = core.memory.history[: status["history"]]
-        is_doubtful = self._is_opening or status["rejected"] > T["POOR"] * status["measured"]
-        found = []
-        if self._is_opening:
-            found = from_the_start(core, history, self._prior)
-        elif self._checkpoint and (is_doubtful or mirror_plane(core.frame, history) is not None):
-            found = from_checkpoint(core, self._checkpoint, history, is_doubtful)
-        scores = np.array([each.score for each in found])
-        scores[:1] += T["LATER_INERTIA"] * (not self._is_opening)
-        note_rival(core, None)
-        if np.isfinite(scores).any():
-            best = int(np.argmax(scores))
-            if self._is_opening or (best and is_elsewhere(core, found[best].core)):
-                self._adopt(found[best].core)
-                note_rival(core, None)
-            for index in np.argsort(scores):
-                if index != best and is_elsewhere(core, found[index].core):
-                    odds = np.exp(min(found[index].score - found[best].score, 0.0))
-                    note_rival(core, found[index].core.estimate.mean, odds, mirror_plane(core.frame, history))
+        status["doubt"] = 0.0
+        self._choose(self._hypotheses(history), history)
         self._plane = exact_plane(core, history)
-        floor = floor_of(core.frame, history) - 0.5 if self._plane else -np.inf
-        status["lowest"] = floor if core.estimate.mean[2] > floor else -np.inf
+        floor = floor_of(core.frame, history) - UNDERGROUND if self._plane else -np.inf
+        status["lowest"] = floor if core.position[-1] > floor else -np.inf
         self._reviewed += len(history)
-        self._doubted += len(history) * (status["doubt"] > 0.1 and status["is_mirrored"])
+        self._doubted += len(history) * (status["doubt"] > DOUBTFUL and status["is_mirrored"])
         status["rejected"] = status["measured"] = 0
-        if self._is_opening and len(history) < HISTORY:
-            status["due"] = min(max(int(T["GROWTH"] * len(history)), len(history) + 1), HISTORY)
-        elif len(history) < int(T["Y10"]):
-            status["due"] = min(2 * len(history), int(T["Y10"]))
+        longest = HISTORY if self._is_opening else LATER_REVIEWS
+        if len(history) < longest:
+            status["due"] = min(2 * len(history), longest)
         else:
             self._end_opening()
             self._checkpoint = core.copy()
 
-    def _surface(self) -> None:
-        core = self.core
-        assert self._plane
-        core.status["lowest"] = -np.inf
-        core.reflect(self._plane)
+    def _hypotheses(self, history: Records) -> list[Hypothesis]:
+        core, status = self.core, self.core.status
+        if self._is_opening:
+            return from_the_start(core, history, self._known)
+        is_doubtful = status["rejected"] > POOR_FIT * status["measured"]
+        if self._checkpoint and (is_doubtful or mirror_plane(core.frame, history)):
+            return from_checkpoint(core, self._checkpoint, history, is_doubtful)
+        return []
+
+    def _choose(self, found: list[Hypothesis], history: Records) -> None:
+        """Go on from the best, and keep the best of those that are elsewhere as a rival."""
+        scores = np.array([each.score for each in found])
+        scores[:1] += INERTIA * (not self._is_opening)
+        if not np.isfinite(scores).any():
+            return
+        best, *others = (found[index] for index in np.argsort(-scores, kind="stable"))
+        if self._is_opening or (best is not found[0] and is_elsewhere(self.core, best.core)):
+            self._adopt(best.core)
+        if rival := next((each for each in others if is_elsewhere(self.core, each.core)), None):
+            odds = np.exp(min(rival.score - best.score, 0.0))
+            note_rival(self.core, rival.core.position, odds, history)
 
     def _adopt(self, other: Core) -> None:
         """What belongs to the feed, and not to the history, stays."""
@@ -161,5 +174,5 @@ class AutoFilter:
         same = slots["sensor"] == self.core.memory.slots["sensor"]
         for name in ("value", "repeats", "recorded"):
             self.core.memory.slots[name][same] = slots[name][same]
-        for name in ("history", "fresh"):
+        for name in ("history", "fresh", "doubt"):
             self.core.status[name] = status[name]

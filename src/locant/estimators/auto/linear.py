@@ -1,8 +1,9 @@
 """A Kalman filter and smoother over steps whose measurements have been made linear.
 
-The smoother is the modified Bryson-Frazier form (Bierman, 1977), which inverts nothing. It carries an
-adjoint r and its variance N backwards. They also give each measurement's residual against all the
-others (de Jong, 1989), and the likelihood's gradient by each variance (Koopman and Shephard, 1992).
+The smoother is the modified Bryson-Frazier form (Bierman, 1977), which inverts nothing. It carries
+an adjoint r and its variance N backwards. They also give each measurement's residual against all
+the others (de Jong, 1989), and the likelihood's gradient by each variance (Koopman and Shephard,
+1992).
 """
 
 import math
@@ -10,33 +11,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locant.estimators.auto.state import AGILITY, CLIMB, TURNING, Step
+from locant.estimators.auto.state import AGILITY, CLIMB, TURNING, Belief, Step
+from locant.estimators.auto.tuning import CLIP
 from locant.motion.model import add_noise, decaying, mirror_columns, move, move_back, propagate
-from locant.motion.odometry import Drive, drive_between, is_driven, steer, steer_back, stored_pose
-from locant.numerics.algebra import kalman_update, redraw
+from locant.motion.odometry import (
+    ENTRIES,
+    Drive,
+    drive_between,
+    forget_heading,
+    is_driven,
+    steer,
+    steer_back,
+    stored_pose,
+)
+from locant.numerics.algebra import clear, copy_vector, kalman_update, redraw
 from locant.numerics.compiler import Floats, Records, inline, kernel
 
 OBSERVED, EXPECTED, REMEMBERED = range(3)
 """The columns of the evidence on a variance. The gradient is half of observed less expected."""
-
-
-class Belief(NamedTuple):
-    """A Gaussian. Entries beyond the mean's length are not in use."""
-
-    mean: Floats
-    covariance: Floats
-    dimensions: int
-    wheels: int = 0  # the first of odometry's entries, if any
+LOCAL_EVIDENCE = 2
+"""The column of a pass's innovations from which it has each step's evidence on the agility."""
 
 
 class Pass(NamedTuple):
     """Room for a run through some steps and back."""
 
     gains: Floats  # (steps, state)
-    innovations: Floats  # (steps, 2): each with its variance; afterwards, against all other steps
+    innovations: Floats  # (steps, 4): each with its precision; then against all other steps, with
+    # its variance less its own noise
     adjoint: Floats  # (state,)
     variance: Floats  # (state, state)
-    cross: Floats  # (state,)
+    cross: Floats  # (state + 36,); scratch
     means: Floats  # (steps or 0, state): the smoothed states, if they are wanted
     covariances: Floats  # (steps or 0, position and velocity, state); smoothed in the square part
 
@@ -76,19 +81,19 @@ def age(belief: Belief, terms: Records) -> None:
 
 
 @kernel
-def shear(belief: Belief, scale: int, first: int, moved: Floats) -> None:
+def shear(belief: Belief, scale: int, moved: Floats) -> None:
     """Keep a longer scale and a smaller path as alike as they were before the estimate moved.
 
-    Else the filter would find that a smaller path needs less acceleration, and shrink it. This is the
-    invariant filter's correction (Barrau and Bonnabel, 2017): P = T P T', T = I - moved e'.
+    Else the filter would find that a smaller path needs less acceleration, and shrink it. This is
+    the invariant filter's correction (Barrau and Bonnabel, 2017): P = T P T', T = I - moved e'.
     """
     size, covariance = len(belief.mean), belief.covariance
     for i in range(len(moved)):
-        _add_scaled(covariance[first + i][:size], -moved[i], covariance[scale])
-    for i in range(first, first + len(moved)):
-        _add_scaled(covariance[i][first : first + len(moved)], -covariance[i, scale], moved)
-    for i in range(first, first + len(moved)):
-        for j in range(size):
+        _add_scaled(covariance[i][:size], -moved[i], covariance[scale])
+    for i in range(len(moved)):
+        _add_scaled(covariance[i][: len(moved)], -covariance[i, scale], moved)
+    for i in range(len(moved)):
+        for j in range(i + 1, size):
             covariance[j, i] = covariance[i, j]
 
 
@@ -123,59 +128,82 @@ def solve(
     lifetime: float,
     room: Pass,
     evidence: Floats,
-    clip: float,
     scale: int,
 ) -> None:
-    """Filter from `belief` through the steps, smooth back, and add to the evidence."""
-    size, dimensions = len(belief.mean), belief.dimensions
-    cross = room.cross[:size]
+    """Filter from `belief` through the steps, smooth back, and add to the evidence.
+
+    `scale` is the entry of a scale error to `shear` by, or 0.
+    """
+    size = len(belief.mean)
     for index in range(len(steps)):
         step, own = steps[index], terms[index][: steps[index].terms]
-        if step.elapsed > 0:
-            predict(belief, step.elapsed, lifetime, step.agility, step.climb)
-            if scale:
-                for i in range(2 * dimensions):
-                    belief.mean[i] -= step.shift[i] * (belief.mean[scale] - step.scale)
-                shear(belief, scale, 0, step.shift[: 2 * dimensions])
-        if is_driven(stored_pose(step.start), stored_pose(step.end)):
-            drive = _drive(step, lifetime)
-            steer(belief.mean, belief.covariance, dimensions, belief.wheels, drive, step.about, step.turning)
+        _predict_step(belief, step, lifetime, scale)
         age(belief, own)
-        predicted = correlate(belief, step, own, cross)
-        innovation = step.target - project(step, own, belief.mean, dimensions)
-        precision = 1 / (predicted + step.variance)
-        room.innovations[index, 0], room.innovations[index, 1] = innovation, precision
-        for i in range(size):
-            room.gains[index, i] = precision * cross[i]
-        kalman_update(
-            belief.mean, belief.covariance, cross, predicted, innovation * precision, precision
-        )
-        if step.row >= 0:
-            for i in range(size):
-                room.means[step.row, i] = belief.mean[i]
-                for j in range(2 * dimensions):
-                    room.covariances[step.row, j, i] = belief.covariance[j, i]
+        _measure(belief, step, own, room, index)
 
-    adjoint = Belief(room.adjoint[:size], room.variance, dimensions, belief.wheels)
-    for i in range(size):
-        adjoint.mean[i] = 0.0
-        for j in range(size):
-            adjoint.covariance[i, j] = 0.0
+    adjoint = Belief(room.adjoint[:size], room.variance, belief.dimensions, belief.wheels)
+    clear(adjoint.mean, adjoint.covariance)
     for index in range(len(steps) - 1, -1, -1):
         step, own = steps[index], terms[index][: steps[index].terms]
+        innovation = room.innovations[index]
         if step.row >= 0:
             _smooth(adjoint, room.means[step.row], room.covariances[step.row], room.cross)
         if step.variance < math.inf:
-            _unmeasure(adjoint, step, own, room.gains[index][:size], room.innovations[index], cross)
-            _weigh_noise(step, room.innovations[index], evidence, clip)
+            _unmeasure(adjoint, step, own, room.gains[index][:size], innovation, room.cross[:size])
+            _weigh_noise(step, innovation, evidence)
         _unage(adjoint, own, evidence)
-        if is_driven(stored_pose(step.start), stored_pose(step.end)):
-            drive = _drive(step, lifetime)
-            observed, expected = steer_back(adjoint.mean, adjoint.covariance, dimensions, belief.wheels, drive, step.about)
-            evidence[TURNING, OBSERVED] += step.turning * observed
-            evidence[TURNING, EXPECTED] += step.turning * expected
+        if stored_pose(step.end).spell:
+            _undrive(adjoint, step, lifetime, evidence)
         if step.elapsed > 0:
-            _unpredict(adjoint, step, lifetime, scale, evidence, room.innovations[index])
+            _unpredict(adjoint, step, lifetime, scale, evidence, innovation[LOCAL_EVIDENCE:])
+
+
+@inline
+def _predict_step(belief: Belief, step: Step, lifetime: float, scale: int) -> None:
+    mean, covariance, dimensions, wheels = belief
+    if step.elapsed > 0:
+        predict(belief, step.elapsed, lifetime, step.agility, step.climb)
+        if scale:
+            for i in range(2 * dimensions):
+                mean[i] -= step.shift[i] * (mean[scale] - step.scale)
+            shear(belief, scale, step.shift[: 2 * dimensions])
+    if is_driven(stored_pose(step.start), stored_pose(step.end)):
+        drive = _drive(step, lifetime)
+        steer(mean, covariance, dimensions, wheels, drive, step.about, step.turning)
+    elif stored_pose(step.end).spell:
+        forget_heading(mean, covariance, wheels)
+
+
+@inline
+def _measure(belief: Belief, step: Step, terms: Records, room: Pass, index: int) -> None:
+    """Update, and keep what the way back needs."""
+    mean, covariance, dimensions, _ = belief
+    cross = room.cross[: len(mean)]
+    if step.variance < math.inf:
+        predicted = correlate(belief, step, terms, cross)
+        innovation = step.target - project(step, terms, mean, dimensions)
+        precision = 1 / (predicted + step.variance)
+        room.innovations[index, 0], room.innovations[index, 1] = innovation, precision
+        for i in range(len(mean)):
+            room.gains[index, i] = precision * cross[i]
+        kalman_update(mean, covariance, cross, predicted, innovation * precision, precision)
+    if step.row >= 0:
+        copy_vector(mean, room.means[step.row])
+        for i in range(2 * dimensions):
+            copy_vector(covariance[i][: len(mean)], room.covariances[step.row, i])
+
+
+@inline
+def _undrive(adjoint: Belief, step: Step, lifetime: float, evidence: Floats) -> None:
+    r, variance, dimensions, wheels = adjoint
+    if is_driven(stored_pose(step.start), stored_pose(step.end)):
+        drive = _drive(step, lifetime)
+        observed, expected = steer_back(r, variance, dimensions, wheels, drive, step.about)
+        evidence[TURNING, OBSERVED] += step.turning * observed
+        evidence[TURNING, EXPECTED] += step.turning * expected
+    else:
+        for entry in range(wheels, wheels + ENTRIES):
+            redraw(r, variance, len(r), entry, 0.0, 0.0)
 
 
 @inline
@@ -246,12 +274,12 @@ def _unmeasure(
 
 
 @inline
-def _weigh_noise(step: Step, innovation: Floats, evidence: Floats, clip: float) -> None:
+def _weigh_noise(step: Step, innovation: Floats, evidence: Floats) -> None:
     """As if its path were clear, so that a noise far too small is not blamed on outliers."""
     if step.parameter >= 0 and math.isfinite(innovation[0]):
         variance = innovation[1] + step.white
         share = (1 - step.blocked) * step.white / variance
-        evidence[step.parameter, OBSERVED] += share * min(innovation[0] ** 2 / variance, clip)
+        evidence[step.parameter, OBSERVED] += share * min(innovation[0] ** 2 / variance, CLIP)
         evidence[step.parameter, EXPECTED] += share
 
 
@@ -272,7 +300,7 @@ def _unpredict(
     adjoint: Belief, step: Step, lifetime: float, scale: int, evidence: Floats, local: Floats
 ) -> None:
     r, variance, dimensions, _ = adjoint
-    local[2] = local[3] = 0.0
+    local[OBSERVED] = local[EXPECTED] = 0.0
     transition, (pp, pv, vv) = decaying(step.elapsed, lifetime)
     for p in range(dimensions):
         v = p + dimensions
@@ -282,7 +310,8 @@ def _unpredict(
         evidence[parameter, OBSERVED] += density * observed
         evidence[parameter, EXPECTED] += density * expected
         if p < 2:
-            local[2], local[3] = local[2] + density * observed, local[3] + density * expected
+            local[OBSERVED] += density * observed
+            local[EXPECTED] += density * expected
     if scale:
         for i in range(2 * dimensions):
             r[scale] -= step.shift[i] * r[i]

@@ -1,10 +1,33 @@
-"""Whether a measurement came by a clear path, by a blocked one, or is wild."""
+"""Whether a measurement came by a clear path, by a blocked one, or is wild.
+
+A clear path's residual is Gaussian, and the others' are Cauchy. A blocked path tends to stay blocked,
+and by about as much as before; and it is the likelier the longer the path is.
+"""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from locant.estimators.auto.state import Slot
+from locant.estimators.auto.state import KindState, Memory, Slot
+from locant.estimators.auto.tuning import (
+    BLOCKED_AGAIN,
+    BLOCKED_WEIGHT,
+    BLOCKING_GAIN,
+    EXCESS,
+    LEAST_BLOCKING,
+    MOST_BLOCKING,
+    ONSET,
+    SAME_EXCESS,
+    SAME_EXCESS_WIDTH,
+    SKEW_MEMORY,
+    TAIL,
+    WALLED,
+    WILD,
+    WILD_WEIGHT,
+)
 from locant.numerics.compiler import inline, kernel
+
+LATELY = 10.0
+"""Seconds within which a sensor counts as heard."""
 
 
 class Densities(NamedTuple):
@@ -16,40 +39,73 @@ class Densities(NamedTuple):
 
 
 @kernel
-def explain(
-    slot: Slot, residual: float, variance: float, noise: float, side: float, odds: float, T: Any
-) -> Densities:
-    """`variance` is the residual's on a clear path, and `noise` the deviation of such a path.
+def blocking_of(memory: Memory, slot: Slot, side: float) -> float:
+    """The probability that this path is blocked, if it was clear. `side` is the model's."""
+    usual = min(max(BLOCKING_GAIN * memory.kinds[slot.kind].skew, LEAST_BLOCKING), MOST_BLOCKING)
+    longer = slot.distance / memory.status[0].distance if side else 1.0
+    return float(min(usual * longer, 2 * MOST_BLOCKING))
 
-    A blocked path tends to stay blocked, and by about as much as before.
-    """
+
+@kernel
+def doubt_blocking(memory: Memory, slot: Slot) -> None:
+    """A lasting error can be told from a move only if the other sensors place the tag."""
+    status, heard = memory.status[0], 0
+    if slot.blocked > 0.1:
+        for index in range(status.slots):
+            heard += status.time - memory.slots[index].time < LATELY
+        slot.blocked *= heard > memory.space.dimensions
+
+
+@kernel
+def explain(
+    slot: Slot, residual: float, variance: float, noise: float, side: float, blocking: float
+) -> Densities:
+    """`variance` is the residual's on a clear path, and `noise` the deviation of such a path."""
     spread = math.sqrt(variance)
-    surprise = min(residual**2 / (2 * variance), 200.0)
-    gaussian = math.exp(-surprise) / (math.sqrt(math.tau) * spread)
-    stays = (T.STAYS if side else T.STAYS_B) * slot.blocked
-    newly = (1 - stays) * min(slot.blocking * odds, 0.8)
-    broad = _cauchy(residual, T.EXCESS * noise + spread)
-    again = _cauchy(residual - slot.excess, spread + T.AGAIN_WIDTH * abs(slot.excess))
+    still = BLOCKED_AGAIN * slot.blocked
+    newly = (1 - still) * blocking
+    broad = _cauchy(residual, EXCESS * noise + spread)
+    same = _cauchy(residual - slot.excess, spread + SAME_EXCESS_WIDTH * abs(slot.excess))
+    blocked = (newly + still * (1 - SAME_EXCESS)) * broad * (1 + abs(side))
+    blocked += still * SAME_EXCESS * same
     # A residual within the noise is no sign of a blocked path, on either side.
-    beyond = (side * residual if side else abs(residual)) / spread - T.X2
+    beyond = (side * residual if side else abs(residual)) / spread - ONSET
     possible = 1 / (1 + math.exp(min(-2 * beyond, 200.0)))
-    blocked = (newly + stays * (1 - T.AGAIN)) * broad * (1 + abs(side)) + stays * T.AGAIN * again
-    return Densities((1 - stays - newly) * gaussian, possible * blocked, T.WILD * broad)
+    clear = (1 - still - newly) * gaussian(residual, variance)
+    return Densities(clear, possible * blocked, WILD * broad)
 
 
 @inline
-def remember(slot: Slot, densities: Densities, residual: float, T: Any) -> None:
-    total = densities.clear + densities.blocked + densities.wild
+def outlier_precision(
+    found: Densities, kind: KindState, residual: float, predicted: float, noise: float
+) -> float:
+    """The weight of a residual in so far as it is an outlier: the Cauchy density's score over it."""
+    blocked = BLOCKED_WEIGHT * found.blocked / (1 + (max(kind.skew, 0.0) / WALLED) ** 2)
+    share = (blocked + WILD_WEIGHT * found.wild) / (found.clear + found.blocked + found.wild)
+    return share / (predicted + (EXCESS * noise) ** 2 + TAIL * residual**2)
+
+
+@kernel
+def remember(
+    slot: Slot, kind: KindState, found: Densities, residual: float, variance: float, side: float
+) -> None:
+    total = found.clear + found.blocked + found.wild
     slot.excess += (1 - slot.blocked / 2) * (residual - slot.excess)
-    slot.blocked, slot.rejected = densities.blocked / total, 1 - densities.clear / total
-    blocking = slot.blocking + (slot.blocked - slot.blocking) / T.BLOCKING_MEMORY
-    slot.blocking = min(max(blocking, T.LEAST_BLOCKING), T.MOST_BLOCKING)
+    slot.blocked, slot.rejected = found.blocked / total, 1 - found.clear / total
+    sign = math.copysign(1.0, residual) * side * (residual**2 > variance)
+    kind.skew += (sign - kind.skew) / SKEW_MEMORY
 
 
 @inline
 def stand_in(white: float, variance: float, rejected: float) -> float:
     """The variance of a Gaussian noise under which a measurement counts as much as it should."""
     return white + variance * (rejected / max(1 - rejected, 1e-4)) ** 2
+
+
+@inline
+def gaussian(residual: float, variance: float) -> float:
+    """Never quite 0, so that it can be divided by."""
+    return math.exp(-min(residual**2 / (2 * variance), 200.0)) / math.sqrt(math.tau * variance)
 
 
 @inline

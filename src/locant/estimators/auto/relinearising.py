@@ -2,22 +2,16 @@
 
 import math
 
-from locant.estimators.auto.ellipse import widen
+from locant.estimators.auto.ellipse import note_misfit, widen
 from locant.estimators.auto.linear import Pass
-from locant.estimators.auto.measuring import (
-    bend,
-    describe,
-    find_slot,
-    is_stale,
-    list_terms,
-    note_misfit,
-    note_value,
-)
-from locant.estimators.auto.outliers import explain, remember, stand_in
-from locant.estimators.auto.state import DRIFT, Memory
+from locant.estimators.auto.linearising import bend, describe, describe_drive, describe_nearness
+from locant.estimators.auto.outliers import blocking_of, explain, remember, stand_in
+from locant.estimators.auto.slots import find_slot, is_stale, list_terms, note_value
+from locant.estimators.auto.state import Memory
 from locant.estimators.rows import Rows
+from locant.motion.odometry import store_pose
 from locant.numerics.compiler import Records, kernel
-from locant.sensors.observations import TICK, Sensors, kinematics_of
+from locant.sensors.observations import TICK, Sensors, kinematics_of, reckoned_at
 
 
 @kernel
@@ -31,45 +25,51 @@ def relinearise(
     rows: Rows,
     judges: bool,
 ) -> None:
-    """Fill the steps about `room.means`, and widen the covariances of the `rows` as the filter would.
+    """Fill the steps about `room.means`, and widen the rows' covariances as the filter would.
 
-    If it `judges`, each measurement is weighed by its residual against all the others, which the
-    last solution left in `room`; else by `rows.rejected`.
+    An observation of proximity has two steps, and any other has one. If it `judges`, each is weighed
+    by its residual against all the others, which the last solution left in `room`; else by
+    `rows.rejected`.
     """
-    status, T, dimensions = memory.status[0], memory.tuning[0], memory.space.dimensions
-    row = 0
+    status, row, at = memory.status[0], 0, 0
     for index in range(len(observations)):
-        observation, step, state = observations[index], steps[index], room.means[row]
-        _, _, _, vx, vy, vz = kinematics_of(state, dimensions)
+        observation, step, state = observations[index], steps[at], room.means[row]
+        _, _, _, vx, vy, vz = kinematics_of(state, memory.space.dimensions)
         status.time = observation.time
         status.odometer += step.elapsed * math.sqrt(vx * vx + vy * vy + vz * vz)
+        store_pose(reckoned_at(observation), status.pose)
+        describe_drive(memory, reckoned_at(observation), state, step)
         step.variance, step.terms = math.inf, 0
+        is_paired = observation.kind != TICK and sensors.models[observation.kind].is_proximity
+        if is_paired:
+            steps[at + 1].variance = math.inf
         if observation.kind != TICK:
-            own = find_slot(memory, sensors, observation, observation.sensor, -1)
-            stale = is_stale(memory, observation, own)
+            own = find_slot(memory, sensors, observation, int(observation.sensor), -1)
+            is_used = not is_stale(memory, observation, own)
             note_value(memory, own, observation)
-            if not stale:
+            if is_used:
                 slot, side = memory.slots[own], sensors.models[observation.kind].side
                 silence = observation.time - slot.time
-                list_terms(memory, sensors, observation, own, step, terms[index])
+                list_terms(memory, sensors, observation, own, step, terms[at])
                 residual, raw, noise = describe(
-                    memory, sensors, observation, own, state, silence, step, terms[index]
+                    memory, sensors, observation, own, state, silence, step, terms[at]
                 )
-                white = step.white + bend(slot, rows.covariance[row], T)
+                white = step.white + bend(slot, rows.covariance[row])
                 if judges:
-                    alone, variance = room.innovations[index, 0], room.innovations[index, 1] + white
-                    odds = (slot.distance / status.typical) ** (T.LENGTH_POWER * abs(side))
-                    remember(slot, explain(slot, alone, variance, noise, side, odds, T), alone, T)
+                    alone, variance = room.innovations[at, 0], room.innovations[at, 1] + white
+                    blocking = blocking_of(memory, slot, side)
+                    found = explain(slot, alone, variance, noise, side, blocking)
+                    remember(slot, memory.kinds[slot.kind], found, alone, variance, side)
                 else:
-                    variance, slot.rejected = white + noise**2, rows.rejected[index]
-                    slot.blocked = slot.rejected
+                    variance = white + noise**2
+                    slot.blocked = slot.rejected = rows.rejected[index]
                 rows.rejected[index] = slot.rejected
-                step.variance, step.blocked = (
-                    stand_in(white, variance, slot.rejected),
-                    slot.blocked * abs(side),
-                )
-                lasting = residual + terms[index, 3].weight * state[slot.entry + DRIFT]
-                note_misfit(slot, raw, lasting, noise, silence, side, T)
+                step.variance = stand_in(white, variance, slot.rejected)
+                step.blocked = slot.blocked * abs(side)
+                note_misfit(slot, state, raw, residual, noise, silence, side)
+                if is_paired:
+                    describe_nearness(memory, sensors, observation, state, silence, steps[at + 1])
+        at += 1 + is_paired
         if observation.ends_row:
             widen(memory, sensors, state, rows.covariance[row])
             row += 1

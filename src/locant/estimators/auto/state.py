@@ -1,7 +1,8 @@
 """All that `auto` remembers of one tag.
 
 The state is position and velocity, and then entries in the order of their first use: for each kind
-an offset, a scale error and the noise of the round's reference; for each sensor a bias and a drift.
+an offset, a scale error and the noise of the round's reference; for each sensor a bias and a drift;
+and those of odometry.
 """
 
 from typing import NamedTuple, Protocol
@@ -9,12 +10,16 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from locant.numerics.compiler import Floats, Records, record_dtype
+from locant.estimators.losing import WATCH
+from locant.motion.odometry import ENTRIES
+from locant.numerics.compiler import Floats, Records, Six, inline, record_dtype
 from locant.sensors.observations import OBSERVATION, Space
 
-# The Gaussians: one for each mode of motion, and one from which the steps on record begin.
-CALM, BRISK, CHECKPOINT = range(3)
+# The Gaussians: one for each mode of motion, and one from which the steps on record begin. The
+# means have two further rows.
+CALM, BRISK, CHECKPOINT, MERGED, SCRATCH = range(5)
 MODES = 2
+FIRST_MODES = (0.8, 0.2)
 
 # The variances that are learned. Each slot's white noise and drift follow.
 AGILITY, CLIMB, TURNING, FIRST_NOISE = range(4)
@@ -25,24 +30,23 @@ OFFSET, SCALE, SHARED = range(3)
 BIAS, DRIFT = range(2)
 WHITE = 0
 
-MOST_TERMS = 7
+# A step's terms are the offset and the scale, and then these. Only differences have the last three.
+OWN_TERMS, REFERENCE_TERMS, SHARED_TERM, MOST_TERMS = 2, 4, 6, 7
 
 
 class KindState(Protocol):
     entry: int  # in the state, or 0 before its first measurement
     time: float  # of its latest measurement
-    reference: int  # the slot whose noise the state holds for that time, or -1
+    reference: int  # the slot whose noise the state holds for that time
     trust: float  # the factor on the usual errors of calibration
-    wide: float
-    skew: float
-    level: float
-    spread: float
+    doubt: float  # the further deviation of its offset, on a site out of calibration; else 0
+    is_wide: bool  # whether the site is taken to be out of calibration
+    skew: float  # the share of its residuals that are long, less the share that are short
+    level: float  # the mean of its values; this and the rest serve `nearness`
+    spread: float  # the variance of its sensors' places, along one axis
     count: float
-    x: float
+    x: float  # of the latest sensor
     y: float
-    offset: float  # prior variances
-    scale: float
-    bias: float
 
 
 class Slot(Protocol):
@@ -58,8 +62,6 @@ class Slot(Protocol):
     repeats: int  # of that value
     trust: float
     blocked: float  # the probability that its path was blocked
-    blocking: float  # the share of the time for which it is
-    cleared: float  # the latest time at which it was not
     excess: float  # what the blocking added
     rejected: float  # the probability that its latest value was blocked or wild
     misfit: float  # the usual size of its residuals
@@ -76,29 +78,27 @@ class Status(Protocol):
     fresh: float  # the time of the latest value that was no repeat
     learned: float  # the time of the first step on record
     stepped: float  # and of the last
+    pose: Six  # by odometry alone; a `Reckoned`
+    stepped_pose: Six
     odometer: float  # metres travelled
     log_likelihood: float
     held_acceleration: float  # m/s^2, if the agility is stated in that way
     lifetime: float  # seconds for which a velocity lasts
-    speed: float
-    typical: float
-    course_x: float
-    alarm: float
+    course_x: float  # the average velocity, less what odometry explains
     course_y: float
-    rejected: float
-    measured: float
-    doubt: float
-    normal: np.dtype((float, 3))  # type: ignore[valid-type]
-    level: float
-    lowest: float
+    squared_speed: float  # the average square of that
     pace: float  # the factor on speeds, for a tag that is far away
-    is_agility_stated: bool
-    pose: np.dtype((float, 6))  # type: ignore[valid-type]
-    stepped_pose: np.dtype((float, 6))  # type: ignore[valid-type]
-    wheels: int  # the first of odometry's entries in the state, or 0
-    wheels_spell: float
+    distance: float  # the usual one to a sensor
+    alarm: float  # the share of the last few values that were wild
+    rejected: float  # how many values were, since the last review
+    measured: float
+    doubt: float  # the probability of the rival
+    rival: Six  # the unit vector towards it, in the first three
+    level: float  # of the plane that mirrors it, along that vector; or else its distance
     is_mirrored: bool
-    has_wheels: bool  # whether those are in use
+    lowest: float  # the height under which the tag is reflected to the other side of its sensors
+    is_agility_stated: bool
+    wheels: int  # the first of odometry's entries in the state, or 0
     size: int  # of the state in use
     slots: int  # in use
     steps: int  # on record
@@ -112,20 +112,20 @@ class Step(Protocol):
     elapsed: float
     agility: float
     climb: float
-    turning: float  # the variance that the heading gains
-    start: np.dtype((float, 6))  # type: ignore[valid-type]
-    end: np.dtype((float, 6))  # type: ignore[valid-type]
-    about: np.dtype((float, 6))  # type: ignore[valid-type]
-    jacobian: np.dtype((float, 6))  # type: ignore[valid-type]
+    jacobian: Six
     target: float
     variance: float  # of the noise that stands in for its error; infinite if there is none
     white: float  # of the noise on a clear path
     blocked: float
-    parameter: int  # that `white` is
+    parameter: int  # the learned variance that `white` is
     terms: int
-    scale: float
     row: int  # that it ends, if smoothed rows are wanted; else -1
-    shift: np.dtype((float, 6))  # type: ignore[valid-type]
+    scale: float  # the path's; for `shear`, as is the next
+    shift: Six
+    start: Six  # odometry's poses
+    end: Six
+    about: Six  # odometry's entries, about which its turn is made linear
+    turning: float  # the variance that the heading gains
 
 
 class Term(Protocol):
@@ -142,7 +142,7 @@ KIND_STATE, SLOT, STATUS, STEP, TERM = map(record_dtype, (KindState, Slot, Statu
 
 
 class Memory(NamedTuple):
-    means: Floats  # (4, state): the Gaussians, and then the merged modes
+    means: Floats  # (5, state)
     covariances: Floats  # (3, state, state)
     kinds: Records
     slots: Records
@@ -156,30 +156,47 @@ class Memory(NamedTuple):
     history: Records  # a thinned copy of the latest observations
     space: Space
     is_calibrated: NDArray[np.bool_]  # for each sensor; the last serves those not in the site
-    tuning: Records
+
+
+class Belief(NamedTuple):
+    """A Gaussian. Entries beyond the mean's length are not in use."""
+
+    mean: Floats
+    covariance: Floats
+    dimensions: int
+    wheels: int  # the first of odometry's entries, or 0
 
 
 def new_memory(
     space: Space, kinds: int, slots: int, steps: int, history: int, is_calibrated: NDArray[np.bool_]
 ) -> Memory:
-    from locant.estimators.auto.constants import TUNING
-    from locant.estimators.losing import WATCH
-
-    size = 2 * space.dimensions + 3 * kinds + 2 * slots + 6
+    size = 2 * space.dimensions + 3 * kinds + 2 * slots + ENTRIES
     return Memory(
-        means=np.zeros((MODES + 3, size)),
-        covariances=np.zeros((MODES + 1, size, size)),
+        means=np.zeros((SCRATCH + 1, size)),
+        covariances=np.zeros((CHECKPOINT + 1, size, size)),
         kinds=np.zeros(kinds, KIND_STATE),
         slots=np.zeros(slots, SLOT),
         variances=np.zeros(FIRST_NOISE + 2 * slots),
         evidence=np.zeros((FIRST_NOISE + 2 * slots, 3)),
         status=np.zeros(1, STATUS),
-        modes=np.array([0.8, 0.2]),
+        modes=np.array(FIRST_MODES),
         watch=np.zeros(1, WATCH),
         steps=np.zeros(steps, STEP),
         terms=np.zeros((steps, MOST_TERMS), TERM),
         history=np.zeros(history, OBSERVATION),
         space=space,
         is_calibrated=is_calibrated,
-        tuning=TUNING,
     )
+
+
+@inline
+def belief_of(memory: Memory, member: int) -> Belief:
+    status = memory.status[0]
+    mean, covariance = memory.means[member][: status.size], memory.covariances[member]
+    return Belief(mean, covariance, memory.space.dimensions, status.wheels)
+
+
+@inline
+def parameter_of(slot: int, which: int) -> int:
+    """The place of a slot's `WHITE` or `DRIFT` among the variances."""
+    return FIRST_NOISE + 2 * slot + which

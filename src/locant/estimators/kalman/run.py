@@ -24,7 +24,6 @@ from locant.motion.model import (
 from locant.motion.odometry import (
     ENTRIES,
     Reckoned,
-    Six,
     drive_between,
     forget_heading,
     heading_of,
@@ -34,7 +33,7 @@ from locant.motion.odometry import (
     stored_pose,
 )
 from locant.numerics.algebra import copy_matrix, copy_vector, kalman_update, merge, redraw
-from locant.numerics.compiler import Floats, Records, inline, kernel, record_dtype
+from locant.numerics.compiler import Floats, Records, Six, inline, kernel, record_dtype
 from locant.sensors.observations import (
     TICK,
     Observation,

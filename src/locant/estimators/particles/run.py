@@ -6,7 +6,7 @@ from locant.estimators.particles.likelihoods import weigh
 from locant.estimators.particles.propagation import coast, disturb
 from locant.estimators.particles.resampling import resample
 from locant.estimators.rows import Rows
-from locant.motion.model import Motion, axis_noise
+from locant.motion.model import Motion
 from locant.numerics.algebra import copy_matrix
 from locant.numerics.compiler import Floats, Records, kernel
 from locant.sensors.observations import (

@@ -1,0 +1,142 @@
+"""The prediction: a calm and a brisk mode of motion, which interact (Blom and Bar-Shalom, 1988)."""
+
+import math
+
+from locant.estimators.auto.linear import REMEMBERED, predict
+from locant.estimators.auto.linearising import heading_noise
+from locant.estimators.auto.state import (
+    AGILITY,
+    BRISK,
+    CALM,
+    CLIMB,
+    MERGED,
+    MODES,
+    SCRATCH,
+    TURNING,
+    Memory,
+    belief_of,
+)
+from locant.estimators.auto.tuning import (
+    ALARM,
+    BRISK_SHARE,
+    BRISK_TIME,
+    CALM_SHARE,
+    CALM_TIME,
+    COURSE_TIME,
+    FIRST_AGILITY,
+    FIRST_SLIP,
+    JOLT,
+    LEAST_BRISK,
+    MEMORY_TIME,
+    USUAL_TURNING,
+)
+from locant.motion.model import decaying
+from locant.motion.odometry import (
+    ENTRIES,
+    Reckoned,
+    drive_between,
+    driven_velocity,
+    forget_heading,
+    is_driven,
+    steer,
+    store_pose,
+    stored_pose,
+)
+from locant.numerics.algebra import copy_vector
+from locant.numerics.compiler import inline, kernel
+from locant.sensors.observations import kinematics_of
+
+MIXING_INTERVAL = 0.1
+"""Seconds. The modes change slowly, so a fast feed need not mix them at each step."""
+
+
+@kernel
+def agility_of(memory: Memory, parameter: int, brisk: float, elapsed: float) -> float:
+    """`AGILITY` or `CLIMB` over a step, if the brisk mode has this probability."""
+    status, learned = memory.status[0], memory.variances[parameter]
+    if status.is_agility_stated:
+        return float(learned + status.held_acceleration**2 * elapsed)
+    low = CALM_SHARE * learned
+    high = BRISK_SHARE * learned + LEAST_BRISK + JOLT * (status.alarm > ALARM)
+    return float(low if brisk == 0 else high if brisk == 1 else low * (high / low) ** brisk)
+
+
+@inline
+def advance(memory: Memory, time: float) -> None:
+    status = memory.status[0]
+    elapsed, status.time = time - status.time, time
+    if time - status.mixed >= MIXING_INTERVAL:
+        _interact(memory, time - status.mixed)
+        status.mixed = time
+    _note_speed(memory, elapsed)
+    for mode in range(MODES):
+        agility = agility_of(memory, AGILITY, float(mode), elapsed)
+        climb = agility_of(memory, CLIMB, float(mode), elapsed)
+        predict(belief_of(memory, mode), elapsed, status.lifetime, agility, climb)
+
+
+@kernel
+def follow_odometry(memory: Memory, pose: Reckoned, elapsed: float) -> None:
+    """Complete the prediction over the last `elapsed` seconds."""
+    status, variances = memory.status[0], memory.variances
+    before = stored_pose(status.pose)
+    store_pose(pose, status.pose)
+    if not status.wheels:
+        status.wheels, status.size = status.size, status.size + ENTRIES
+        variances[TURNING] = USUAL_TURNING
+        if not status.is_agility_stated:
+            variances[AGILITY], status.lifetime = FIRST_SLIP, 1.0
+    if not pose.spell and not status.is_agility_stated:
+        variances[AGILITY] = max(variances[AGILITY], FIRST_AGILITY)
+        memory.evidence[AGILITY, REMEMBERED] = 0.0
+    drive = drive_between(before, pose, elapsed, decaying(elapsed, status.lifetime)[0])
+    about, noise = memory.means[SCRATCH][:ENTRIES], heading_noise(memory, before, pose, elapsed)
+    for mode in range(MODES):
+        mean, covariance, dimensions, entry = belief_of(memory, mode)
+        if is_driven(before, pose):
+            copy_vector(mean[entry : entry + ENTRIES], about)
+            steer(mean, covariance, dimensions, entry, drive, about, noise)
+        else:
+            forget_heading(mean, covariance, entry)
+
+
+@inline
+def _note_speed(memory: Memory, elapsed: float) -> None:
+    status, mean = memory.status[0], memory.means[CALM]
+    _, _, _, vx, vy, vz = kinematics_of(mean, memory.space.dimensions)
+    status.odometer += elapsed * math.sqrt(vx * vx + vy * vy + vz * vz)
+    pose = stored_pose(status.pose)
+    driven = driven_velocity(mean, status.wheels, pose) if pose.spell else 0j
+    share = -math.expm1(-elapsed / COURSE_TIME)
+    status.course_x += share * (vx - driven.real - status.course_x)
+    status.course_y += share * (vy - driven.imag - status.course_y)
+    # A pause counts as one second, and the start of a log has a shorter memory.
+    share = -math.expm1(-min(elapsed, 1.0) / min(MEMORY_TIME, 1 + status.time / 2))
+    status.squared_speed += share * (status.course_x**2 + status.course_y**2 - status.squared_speed)
+
+
+@inline
+def _interact(memory: Memory, elapsed: float) -> None:
+    """Start each mode from the mixture of the modes that may have led to it."""
+    status, modes = memory.status[0], memory.modes
+    stirring, calming = 1 / CALM_TIME + (status.alarm > ALARM) / BRISK_TIME, 1 / BRISK_TIME
+    exposure = -math.expm1(-(stirring + calming) * elapsed) / (stirring + calming)
+    stirred, calmed = modes[CALM] * exposure * stirring, modes[BRISK] * exposure * calming
+    modes[BRISK] += stirred - calmed
+    modes[CALM] = 1 - modes[BRISK]
+    to_calm, to_brisk = calmed / modes[CALM], stirred / modes[BRISK]
+    calm, brisk, apart = (
+        memory.means[CALM],
+        memory.means[BRISK],
+        memory.means[MERGED][: status.size],
+    )
+    for i in range(len(apart)):
+        apart[i] = brisk[i] - calm[i]
+        calm[i] += to_calm * apart[i]
+        brisk[i] -= to_brisk * apart[i]
+    for i in range(len(apart)):
+        first, second = memory.covariances[CALM, i], memory.covariances[BRISK, i]
+        for j in range(len(apart)):
+            difference, product = second[j] - first[j], apart[i] * apart[j]
+            first[j] += to_calm * (difference + (1 - to_calm) * product)
+            second[j] += to_brisk * ((1 - to_brisk) * product - difference)
