@@ -42,6 +42,8 @@ class Acquisition:
         """Whether what it finds owes nothing to the track so far."""
         self.is_pending = False
         """Whether `conclude` has something new to say."""
+        self.used: Records = np.zeros(0, OBSERVATION)
+        """The measurements of the latest fix, as they came."""
         self._frame, self._settings, self._filter = frame, settings, estimator
         self._last_seen = last_seen
         self._heard: dict[tuple[int, int], Records] = {}
@@ -93,8 +95,8 @@ class Acquisition:
         self.is_pending = False
         if self._has_sights:
             return self._opening.belief() if self._opening else self._sighted
-        heard = self._filter.as_expected(self.heard)
-        fix = find_fix(self._frame, heard, self._expected())
+        self.used = self.heard
+        fix = find_fix(self._frame, self._filter.as_expected(self.used), self._expected())
         return fix._replace(is_fresh=self.is_fresh)
 
     def _sight(self) -> None:
@@ -109,6 +111,7 @@ class Acquisition:
             found = triangulate(frame, heard, self.heard["std"] == 0)
         if found and likely_speed(found[1]) == likely_speed(0.0):
             self._opening, self._sighted, self._has_fix = None, found[0], True
+            self.used = self.heard
         elif found:
             self._opening = Opening.at_fix(frame, *found, self._settings)
         elif self._opening:

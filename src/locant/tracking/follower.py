@@ -128,7 +128,7 @@ class Follower:
         if (found := acquisition.conclude()) is None:
             return
         if isinstance(found, Fix):
-            self.filter.start_from_fix(found, acquisition.heard)
+            self.filter.start_from_fix(found, acquisition.used)
         else:
             self.filter.start_from_prior(found, acquisition.time)
         watch = self.filter.watch[0]

@@ -100,7 +100,7 @@ def list_terms(
         kind.trust = memory.slots[own].trust
     silence, wider = observation.time - kind.time, WIDE_SHARE if kind.is_wide else 1.0
     offset = math.hypot(OFFSET_SHARE * kind.trust * model.offset, kind.doubt)
-    scale = SCALE_SHARE * wider * kind.trust * model.scale
+    scale = (WIDE_SHARE if kind.is_wide else SCALE_SHARE * kind.trust) * model.scale
     _set_constant(terms[OFFSET], kind.entry + OFFSET, 1.0, silence, offset)
     _set_constant(terms[SCALE], kind.entry + SCALE, 0.0, silence, scale)
     bias = (CLOCK_SHARE if is_paired else BIAS_SHARE) * wider * model.bias

@@ -38,10 +38,10 @@ CALIBRATED_SHARE = 0.3  # the factor on all four after `locant calibrate`
 WIDE_SHARE = 5.0  # the factor on them for the rival that expects a site out of calibration
 BIAS_TIME = 1e4  # seconds in which those errors may change by their own size
 DRIFT_SHARE = 0.6  # a drift's usual deviation, over the noise's; the model's bias adds to it
-DRIFT_TIME = 4.5  # seconds in which a drift fades
+DRIFT_TIME = 6.0  # seconds in which a drift fades
 DRIFT_LENGTH = 4.0  # metres of travel in which it does
 FINEST_TIME = 0.04  # seconds within which a sensor's values count as one, against its drift
-BEND = 1.0  # the factor on the variance of what linearising leaves out
+BEND = 2.5  # the factor on the variance of what linearising leaves out
 ANTENNA = 0.4  # metres from an angle sensor within which its angles say little
 
 # Outliers
@@ -72,7 +72,7 @@ MEMORY_TIME = 20.0  # seconds for which evidence is remembered
 LEAST_MEMORY = 10.0  # degrees of freedom that are remembered however old
 NOISE_SPREAD = 3.0  # about the model's first guess
 DRIFT_SPREAD = 1.5
-SENSOR_SPREAD = 0.7  # of one sensor's variances about those of its kind
+SENSOR_SPREAD = 0.5  # of one sensor's variances about those of its kind
 LEAST_NOISE = 0.03  # as a share of the model's first guess
 CLIP = 9.0  # the largest squared residual, in variances, that counts towards the noise
 
@@ -81,6 +81,7 @@ HISTORY_STEP = 0.15  # seconds between those of a sensor's values that a review 
 TEMPERING = 0.3  # the factor on log-likelihoods, as real errors are never quite as modelled
 WIDE_PENALTY = 0.6  # against a site out of calibration
 SHORT_PENALTY = 3.0  # and more if its values are too short, which is rare
+GROSS = 3.0  # times the usual offset and bias, that such a site must need as its correction
 INERTIA = 3.0  # the margin by which a rival must beat a track that is under way
 POOR_FIT = 0.15  # the share of rejected values from which rivals are sought
 HOPELESS = 4.0  # the cost of a first fix, from which one with an offset is tried
