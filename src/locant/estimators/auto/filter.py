@@ -41,6 +41,7 @@ class AutoFilter:
         self.watch = self.core.memory.watch
         self._stopped = self.core.copy(shares_records=True)
         """As it was when it last needed a fix."""
+        self._new = self._stopped
         self._is_opening = True
         """Whether the history still reaches back to the start."""
         self._known: Known | None = None
@@ -104,7 +105,9 @@ class AutoFilter:
                 status["lowest"] = -np.inf
                 core.reflect(self._plane)
             else:
-                self._stopped = core.copy(shares_records=True)
+                # A filter that is lost so soon may have learned nothing but nonsense.
+                is_false_start = self._is_opening and self.watch["is_lost"][0]
+                self._stopped = self._new if is_false_start else core.copy(shares_records=True)
                 return done
         return len(observations)
 

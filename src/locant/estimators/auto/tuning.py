@@ -6,11 +6,11 @@ prior in natural logarithms. An agility is the spectral density of an accelerati
 
 # Motion
 USUAL_AGILITY = 0.01  # the prior's median: a slow walk
-FIRST_AGILITY = 0.4  # larger, because too small a one loses the tag before it is learned
+FIRST_AGILITY = 0.3  # larger, because too small a one loses the tag before it is learned
 AGILITY_SPREAD = 3.0  # from a resting asset to a car
 USUAL_CLIMB = 0.2  # the vertical agility, as a share of the horizontal
 CALM_SHARE = 0.33  # the calm mode's agility, over the learned one
-BRISK_SHARE = 8.0  # the brisk mode's
+BRISK_SHARE = 6.0  # the brisk mode's
 LEAST_BRISK = 0.02  # added to that, so that a tag can leave a long rest
 CALM_TIME = 13.0  # seconds for which the calm mode lasts
 BRISK_TIME = 2.5  # and the brisk one
@@ -31,7 +31,7 @@ TURN_TIME = 3.0  # seconds of that to which turning by a radian amounts
 
 # Lasting errors. The shares are of the sizes that a sensor model states.
 OFFSET_SHARE = 0.8
-SCALE_SHARE = 0.6
+SCALE_SHARE = 0.35
 BIAS_SHARE = 0.3  # small, because errors that depend on the place mimic a bias
 CLOCK_SHARE = 1.0  # the same for a kind with a reference, whose bias is a clock's
 CALIBRATED_SHARE = 0.3  # the factor on all four after `locant calibrate`
@@ -39,8 +39,8 @@ WIDE_SHARE = 5.0  # the factor on them for the rival that expects a site out of 
 BIAS_TIME = 1e4  # seconds in which those errors may change by their own size
 DRIFT_SHARE = 0.6  # a drift's usual deviation, over the noise's; the model's bias adds to it
 DRIFT_TIME = 6.0  # seconds in which a drift fades
-DRIFT_LENGTH = 4.0  # metres of travel in which it does
-FINEST_TIME = 0.04  # seconds within which a sensor's values count as one, against its drift
+DRIFT_LENGTH = 6.0  # metres of travel in which it does
+FINEST_TIME = 0.05  # seconds within which a sensor's values count as one, against its drift
 BEND = 2.5  # the factor on the variance of what linearising leaves out
 ANTENNA = 0.4  # metres from an angle sensor within which its angles say little
 
@@ -73,15 +73,14 @@ LEAST_MEMORY = 10.0  # degrees of freedom that are remembered however old
 NOISE_SPREAD = 3.0  # about the model's first guess
 DRIFT_SPREAD = 1.5
 SENSOR_SPREAD = 0.5  # of one sensor's variances about those of its kind
-LEAST_NOISE = 0.03  # as a share of the model's first guess
+LEAST_NOISE = 0.06  # as a share of the model's first guess
 CLIP = 9.0  # the largest squared residual, in variances, that counts towards the noise
 
 # Reviews. Penalties and margins are log-odds.
 HISTORY_STEP = 0.15  # seconds between those of a sensor's values that a review goes through
 TEMPERING = 0.3  # the factor on log-likelihoods, as real errors are never quite as modelled
-WIDE_PENALTY = 0.6  # against a site out of calibration
-SHORT_PENALTY = 3.0  # and more if its values are too short, which is rare
-GROSS = 3.0  # times the usual offset and bias, that such a site must need as its correction
+SHORT_PENALTY = 3.0  # against a site out of calibration whose values are too short, which is rare
+GROSS = 3.0  # times the usual offset that such a site must need; or else a wide bias
 INERTIA = 3.0  # the margin by which a rival must beat a track that is under way
 POOR_FIT = 0.15  # the share of rejected values from which rivals are sought
 HOPELESS = 4.0  # the cost of a first fix, from which one with an offset is tried
@@ -93,7 +92,7 @@ MISFIT_TIME = 20.0  # seconds over which a sensor's residuals are averaged
 GRACE_TIME = 2.0  # seconds of silence after which a sensor's hold on the tag fades
 STRAY_GAIN = 1.2  # by this times the tag's speed
 WIDEST_GAIN = 10.0  # the most that is added where the geometry is poor, over the filter's own
-DRIVEN_GAIN = 2.0  # the same with odometry, which averages the errors of many places
+DRIVEN_GAIN = 6.0  # the same with odometry, which averages the errors of many places
 WIDEST_SHARE = 0.3  # and on top of the first, this share of the distance to the nearest sensor
 LAG_TIME = 0.08  # seconds by which a log's stamps may be off
 
