@@ -28,6 +28,7 @@ from locant.estimators.auto.tuning import (
     MEMORY_TIME,
     NOISE_SPREAD,
     SENSOR_SPREAD,
+    SEPARABLE,
     SHORTEST_LIFETIME,
     SLIP_SPEED,
     USUAL_AGILITY,
@@ -36,6 +37,7 @@ from locant.estimators.auto.tuning import (
     USUAL_TURNING,
 )
 from locant.motion.odometry import stored_pose
+from locant.numerics.algebra import diagonal, dot, plus, plus_outer, symmetric_inverse, times
 from locant.numerics.compiler import Floats, inline, kernel
 from locant.sensors.observations import Sensors
 
@@ -57,6 +59,8 @@ def revise_variances(memory: Memory, sensors: Sensors, seconds: float) -> None:
         if memory.kinds[kind].entry:
             guess, bias = sensors.models[kind].first_guess ** 2, sensors.models[kind].bias
             white = _revise_kind(memory, kind, WHITE, guess, NOISE_SPREAD, LEAST_NOISE**2 * guess)
+            if sensors.models[kind].is_distance and not memory.kinds[kind].is_wide:
+                memory.kinds[kind].withheld = _mimicked(memory, kind)
             usual = DRIFT_SHARE**2 * white + bias**2
             _revise_kind(memory, kind, DRIFT, usual, DRIFT_SPREAD, white / 100)
     kept = math.exp(-seconds / MEMORY_TIME)
@@ -64,6 +68,24 @@ def revise_variances(memory: Memory, sensors: Sensors, seconds: float) -> None:
         total = evidence[row, REMEMBERED] + evidence[row, EXPECTED]
         evidence[row, REMEMBERED] = max(kept * total, min(total, LEAST_MEMORY))
         evidence[row, OBSERVED] = evidence[row, EXPECTED] = 0.0
+
+
+@inline
+def _mimicked(memory: Memory, kind: int) -> float:
+    """Near 1 where a move of the tag would change all of a kind's values alike.
+
+    That is so under a ceiling of sensors or far outside them. What the filter then seems to learn of
+    a common error comes from the jitter of its own linearisation.
+    """
+    status, normal, total, count = memory.status[0], diagonal(1e-6, 1e-6, 1e-6), (0.0, 0.0, 0.0), 1e-9
+    for index in range(status.slots):
+        slot = memory.slots[index]
+        if slot.kind == kind and status.time - slot.time < MEMORY_TIME:
+            gradient = slot.gradient_x, slot.gradient_y, slot.gradient_z
+            normal, total = plus_outer(normal, 1.0, gradient), plus(total, 1.0, gradient)
+            count += 1
+    separable = max(1 - dot(total, times(symmetric_inverse(normal), total)) / count, 0.0)
+    return SEPARABLE / (SEPARABLE + separable)
 
 
 @inline

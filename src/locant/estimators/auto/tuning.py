@@ -8,7 +8,7 @@ prior in natural logarithms. An agility is the spectral density of an accelerati
 USUAL_AGILITY = 0.01  # the prior's median: a slow walk
 FIRST_AGILITY = 0.3  # larger, because too small a one loses the tag before it is learned
 AGILITY_SPREAD = 3.0  # from a resting asset to a car
-USUAL_CLIMB = 0.2  # the vertical agility, as a share of the horizontal
+USUAL_CLIMB = 0.08  # the vertical agility, as a share of the horizontal
 CALM_SHARE = 0.33  # the calm mode's agility, over the learned one
 BRISK_SHARE = 6.0  # the brisk mode's
 LEAST_BRISK = 0.02  # added to that, so that a tag can leave a long rest
@@ -42,6 +42,7 @@ DRIFT_TIME = 6.0  # seconds in which a drift fades
 DRIFT_LENGTH = 6.0  # metres of travel in which it does
 FINEST_TIME = 0.05  # seconds within which a sensor's values count as one, against its drift
 BEND = 2.5  # the factor on the variance of what linearising leaves out
+SEPARABLE = 0.02  # the share of a common error that no move mimics, at which it is half learned
 ANTENNA = 0.4  # metres from an angle sensor within which its angles say little
 
 # Outliers
