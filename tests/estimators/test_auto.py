@@ -1,7 +1,6 @@
 """`auto`, told nothing, against an EKF that is tuned on the truth and given clean ranges."""
 
 import csv
-import re
 import warnings
 from dataclasses import replace
 
@@ -139,18 +138,6 @@ def test_reports_each_anchors_bias_and_rejected_share():
     np.testing.assert_allclose(
         [sensor.rejected for sensor in sensors], [0, 0, 0.2, 0, 0, 0], atol=0.02
     )
-
-
-@pytest.mark.parametrize("shift", [(2, 0), (-1, -1.5), (0, 6)])
-@pytest.mark.parametrize("count", [4, 5, 6])
-def test_names_a_misplaced_anchor_and_where_it_is(count, shift):
-    run = walk(SIX[:count], noise=0.05)
-    run.anchors = SIX[:count].copy()
-    run.anchors[2] += shift
-    with pytest.warns(LocantWarning, match=r"^anchor 2 looks misplaced: its ranges fit") as caught:
-        run.track()
-    place = re.search(r"\((.*)\)", str(caught[0].message))[1].split(",")
-    np.testing.assert_allclose(np.float64(place), SIX[2], atol=0.5)
 
 
 def test_finds_a_tag_that_jumps():

@@ -23,7 +23,16 @@ from locant.sensors.observations import (
 )
 
 _SIDES = {"high": 1.0, "low": -1.0, "both": 0.0}
-_COPIED = ("period", "first_guess", "offset", "scale", "scaled_about", "bias", "is_distance", "is_proximity")
+_COPIED = (
+    "period",
+    "first_guess",
+    "offset",
+    "scale",
+    "scaled_about",
+    "bias",
+    "is_distance",
+    "is_proximity",
+)
 
 
 class Rig:

@@ -77,7 +77,12 @@ def _mimicked(memory: Memory, kind: int) -> float:
     That is so under a ceiling of sensors or far outside them. What the filter then seems to learn of
     a common error comes from the jitter of its own linearisation.
     """
-    status, normal, total, count = memory.status[0], diagonal(1e-6, 1e-6, 1e-6), (0.0, 0.0, 0.0), 1e-9
+    status, normal, total, count = (
+        memory.status[0],
+        diagonal(1e-6, 1e-6, 1e-6),
+        (0.0, 0.0, 0.0),
+        1e-9,
+    )
     for index in range(status.slots):
         slot = memory.slots[index]
         if slot.kind == kind and status.time - slot.time < MEMORY_TIME:

@@ -5,9 +5,10 @@ import math
 from locant.estimators.auto.ellipse import note_misfit, widen
 from locant.estimators.auto.linear import Pass
 from locant.estimators.auto.linearising import bend, describe, describe_drive, describe_nearness
-from locant.estimators.auto.outliers import blocking_of, explain, remember, stand_in
+from locant.estimators.auto.outliers import explain, remember, stand_in
 from locant.estimators.auto.slots import find_slot, is_stale, list_terms, note_value
 from locant.estimators.auto.state import Memory
+from locant.estimators.auto.tuning import LEAST_BLOCKING
 from locant.estimators.rows import Rows
 from locant.motion.odometry import store_pose
 from locant.numerics.compiler import Records, kernel
@@ -57,8 +58,7 @@ def relinearise(
                 white = step.white + bend(slot, rows.covariance[row])
                 if judges:
                     alone, variance = room.innovations[at, 0], room.innovations[at, 1] + white
-                    blocking = blocking_of(memory, slot, side)
-                    found = explain(slot, alone, variance, noise, side, blocking)
+                    found = explain(slot, alone, variance, noise, side, LEAST_BLOCKING)
                     remember(slot, memory.kinds[slot.kind], found, alone, variance, side)
                 else:
                     variance = white + noise**2

@@ -16,12 +16,23 @@ from locant.estimators.auto.learning import revise_variances
 from locant.estimators.auto.linear import LOCAL_EVIDENCE, new_pass, solve
 from locant.estimators.auto.relinearising import relinearise
 from locant.estimators.auto.starts import Known
-from locant.estimators.auto.state import AGILITY, CLIMB, MOST_TERMS, SCALE, STEP, TERM, Belief
+from locant.estimators.auto.state import (
+    AGILITY,
+    CLIMB,
+    DRIFT,
+    FIRST_NOISE,
+    MOST_TERMS,
+    SCALE,
+    STEP,
+    TERM,
+    Belief,
+)
 from locant.estimators.auto.tuning import (
     FIRST_AGILITY,
     LOCAL_TIME,
     LOCAL_WEIGHT,
     SMOOTHING_AGILITY,
+    SMOOTHING_DRIFT,
     TRUST_REGION,
 )
 from locant.estimators.fixes import START_SPEED, Gaussian
@@ -30,7 +41,7 @@ from locant.motion.odometry import ARM, FRAME, GYRO
 from locant.numerics.compiler import Records
 from locant.sensors.observations import TICK
 
-ROUNDS = 5
+ROUNDS = 3
 
 
 def smooth(
@@ -48,6 +59,7 @@ def smooth(
             status["squared_speed"] = np.mean(np.sum(np.hsplit(rows.mean, 2)[1] ** 2, axis=1))
     if not status["is_agility_stated"]:
         variances[[AGILITY, CLIMB]] = agilities + SMOOTHING_AGILITY * (not is_driven)
+    variances[FIRST_NOISE + DRIFT :: 2] *= SMOOTHING_DRIFT
     problem = Problem(core, observations, rows, restarts, prior)
     problem.linearise(judges=False)
     for _ in range(ROUNDS):
@@ -124,7 +136,12 @@ class Problem:
             return False
         if not core.status["is_agility_stated"]:
             self._revise_local_agility()
+        # A path that has been fitted to the errors makes them look smaller than they are.
+        noises = core.memory.variances[FIRST_NOISE:].copy()
         revise_variances(core.memory, core.frame.rig.sensors, np.inf)
+        core.memory.variances[FIRST_NOISE:] = np.maximum(
+            core.memory.variances[FIRST_NOISE:], noises
+        )
         self._restrain()
         rows.mean[:], rows.covariance[:] = room.means[:, :moving], room.covariances[:, :, :moving]
         turned = np.angle(room.means[:, self._wheels + FRAME :][:, :2] @ [1, 1j])

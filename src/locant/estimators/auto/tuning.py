@@ -48,7 +48,7 @@ ANTENNA = 0.4  # metres from an angle sensor within which its angles say little
 # Outliers
 LEAST_BLOCKING = 0.05  # the probability that a clear path is blocked next time
 MOST_BLOCKING = 0.4
-BLOCKING_GAIN = 16.0  # that probability over the skew: the excess of long values over short ones
+BLOCKING_GAIN = 10.0  # that probability over the skew: the excess of long values over short ones
 SKEW_MEMORY = 200.0  # values over which the skew is counted
 BLOCKED_AGAIN = 0.9  # the probability that a blocked path stays so
 SAME_EXCESS = 0.66  # and then, that it errs by as much as before
@@ -99,6 +99,7 @@ LAG_TIME = 0.08  # seconds by which a log's stamps may be off
 
 # Smoothing
 SMOOTHING_AGILITY = 0.02  # added at the start, as a log that ends at rest has moved before
+SMOOTHING_DRIFT = 2.0  # the factor on the drifts' variances, which one-step prediction understates
 LOCAL_TIME = 1.0  # seconds to each side, over which a manoeuvre has an agility of its own
 LOCAL_WEIGHT = 4.0  # the degrees of freedom with which the whole log's agility resists that
 TRUST_REGION = 9.0  # deviations by which the solution may leave the filters' track
