@@ -48,6 +48,14 @@ class PivotCalibration:
     """The RMS swing of the tool's steadiest, middle and liveliest directions, in degrees."""
 
     @property
+    def tip_std(self) -> Floats:
+        return np.sqrt(self.covariance.diagonal()[:3])
+
+    @property
+    def pivot_std(self) -> Floats:
+        return np.sqrt(self.covariance.diagonal()[3:])
+
+    @property
     def missing(self) -> int:
         return int(np.isnan(self.residuals).sum())
 

@@ -110,13 +110,12 @@ def _corrected(body: "Floats | Markers", correction: Path) -> "Markers":
 
 
 def _figures(result: "PivotCalibration") -> dict[str, Any]:
-    deviations = result.covariance.diagonal() ** 0.5
     return {
         "tip": result.tip,
         "pivot": result.pivot,
         "rms": result.rms,
-        "tip_std": deviations[:3],
-        "pivot_std": deviations[3:],
+        "tip_std": result.tip_std,
+        "pivot_std": result.pivot_std,
         "covariance": result.covariance,
         "spread": result.spread,
         "frames": len(result.residuals),
@@ -128,13 +127,12 @@ def _figures(result: "PivotCalibration") -> dict[str, Any]:
 
 
 def _described(result: "PivotCalibration", reference: str | None) -> dict[str, str]:
-    deviations = result.covariance.diagonal() ** 0.5
     rejected = f" ({some_of(result.rejected, 3)})" if len(result.rejected) else ""
     return {
         "tip": vector(result.tip),
-        "tip deviation": vector(deviations[:3]),
+        "tip deviation": vector(result.tip_std),
         f"pivot, relative to {reference}" if reference else "pivot": vector(result.pivot),
-        "pivot deviation": vector(deviations[3:]),
+        "pivot deviation": vector(result.pivot_std),
         "angular spread (deg)": " ".join(f"{angle:11.1f}" for angle in result.spread),
         "RMS distance": f"{result.rms:.4g}",
         "frames used": f"{result.used:,} of {len(result.residuals):,}",
