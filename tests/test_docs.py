@@ -1,7 +1,8 @@
 """Each page's examples run in order, in a folder that holds the files of `locant demo`.
 
 Blocks marked `python` are executed, lines after `$` in `console` blocks are run, and a block
-marked like `toml title="site.toml"` is saved under that name. Other blocks are only shown.
+marked like `toml title="site.toml"` is saved under that name, or with `append=` added to it. Other
+blocks are only shown. In the tutorial, a command must also print the lines that stand below it.
 """
 
 import re
@@ -14,26 +15,48 @@ import locant
 from locant.simulation import simulate
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: (title|append)="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+COMMAND = re.compile(r"^\$ locant (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+NUMBER = re.compile(r"(?<![\w.])([-+]?\d+(?:\.\d+)?)(%?)")
+
+
+def is_like(shown, printed):
+    """The words are the same, and the figures near enough to outlast a change of the filter."""
+    if NUMBER.sub("#", shown).split() != NUMBER.sub("#", printed).split():
+        return False
+    return all(
+        float(ours) == pytest.approx(float(theirs), rel=0.3, abs=8 if percent else 0.05)
+        for (ours, percent), (theirs, _) in zip(*map(NUMBER.findall, (shown, printed)), strict=True)
+    )
+
+
+def run_commands(block, cli, *, check_output):
+    for command, shown in COMMAND.findall(block.replace("\\\n", "")):
+        outcome = cli(*shlex.split(command, comments=True))
+        assert outcome.code == 0, f"locant {command}\n{outcome.err}"
+        if check_output:
+            printed, lines = outcome.out + outcome.err, set(shown.splitlines()) - {"", "..."}
+            for line in lines:
+                assert any(is_like(line, each) for each in printed.splitlines()), (line, printed)
+            assert ("warning:" in printed) == ("warning:" in shown), printed
 
 
 @pytest.mark.filterwarnings("ignore::locant.LocantWarning")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_examples_run_and_links_lead_somewhere(page, cli):
     demo = simulate("hall")
     locant.write_site(demo.site, "anchors.csv")
     locant.write_log(demo.log, "ranges.csv")
     locant.write_track(demo.truth, "truth.csv")
     text, names = page.read_text(), {}
-    for language, title, code in BLOCK.findall(text):
+    for language, mode, title, code in BLOCK.findall(text):
         if title:
-            Path(title).write_text(code)
+            with Path(title).open("a" if mode == "append" else "w") as file:
+                file.write(code)
         elif language == "python":
             exec(compile(code, page.name, "exec"), names)
         elif language == "console":
-            for command in re.findall(r"^\$ locant (.*)", code.replace("\\\n", ""), re.MULTILINE):
-                outcome = cli(*shlex.split(command, comments=True))
-                assert outcome.code == 0, f"locant {command}\n{outcome.err}"
-    for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+            run_commands(code, cli, check_output=page.name == "tutorial.md")
+    for target in re.findall(r'(?:\]\(|src=")(?!http|#)([^)#"]+)', text):
         assert (page.parent / target).exists(), target

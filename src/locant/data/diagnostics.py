@@ -37,7 +37,7 @@ class SensorSummary:
 
     def described(self) -> tuple[str, ...]:
         """A row under `SENSOR_COLUMNS`."""
-        bias, noise = f"{self.bias:+.3f} {self.unit}", f"{self.noise:.3f} {self.unit}"
+        bias, noise = f"{self.bias:+z.3f} {self.unit}", f"{self.noise:.3f} {self.unit}"
         return self.id, f"{self.count:,}", bias, noise, f"{self.rejected:.1%}"
 
 

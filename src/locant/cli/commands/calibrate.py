@@ -103,9 +103,9 @@ def _described(name: str, fit: "Calibration") -> tuple[str, ...]:
     return (
         name,
         f"{fit.count:,}",
-        f"{fit.offset:+.3f} ± {fit.offset_std:.3f}",
+        f"{fit.offset:+z.3f} ± {fit.offset_std:.3f}",
         "not fitted" if fit.scale_std is None else f"{fit.scale:.4f} ± {fit.scale_std:.4f}",
-        f"{fit.delay_ticks:+.0f}",
+        f"{fit.delay_ticks:+z.0f}",
         f"{fit.error_before:.3f}",
         "-" if fit.held_out_spread is None else f"{fit.held_out_spread:.3f}",
     )
