@@ -60,3 +60,16 @@ def test_examples_run_and_links_lead_somewhere(page, cli):
             run_commands(code, cli, check_output=page.name == "tutorial.md")
     for target in re.findall(r'(?:\]\(|src=")(?!http|#)([^)#"]+)', text):
         assert (page.parent / target).exists(), target
+
+
+def test_the_page_on_the_papers_names_real_code_and_commands_and_every_study(cli):
+    text = (ROOT / "docs" / "papers.md").read_text()
+    for path in re.findall(r"`([\w/]+\.py)`", text):
+        assert (ROOT / "src" / "locant" / path).is_file(), path
+    for command in set(re.findall(r"`locant ([^`]+)`", text)):
+        outcome = cli(*command.split(" --")[0].split(), "--help")
+        assert outcome.code == 0, command
+        assert set(re.findall(r"--[\w-]+", command)) <= set(outcome.out.split()), command
+    studies = re.findall(r"^  (\w[\w-]+)  ", cli("study", "--help").out, re.MULTILINE)
+    # Polling is Locant's own.
+    assert set(re.findall(r"`locant study ([\w-]+)", text)) == set(studies) - {"polling"}
