@@ -12,6 +12,7 @@ from walks import SIX, SQUARE, walk
 import locant
 from locant.data.labels import Labels
 from locant.live import watching
+from locant.simulation import simulate
 from locant.tracking.health import monitor
 
 KITE = np.array([[0.0, 0], [21, 2], [18, 15], [-1, 12]])
@@ -58,6 +59,24 @@ def test_names_a_misplaced_anchor_and_where_it_is(count, shift):
     run.anchors[2] += shift
     found = re.fullmatch(r"anchor 2 looks misplaced: its ranges fit \((.*?)\)[^|;]*", told_of(run))
     np.testing.assert_allclose(np.float64(found[1].split(",")), SIX[2], atol=0.5)
+
+
+@pytest.mark.parametrize("shift", [(0, 2), (2, 0), (0, -2), (-3, 3), (0, 4)])
+def test_names_a_misplaced_anchor_in_a_small_room_with_uncalibrated_boards(shift):
+    corners = np.array([[0, 0, 2.4], [10, 0, 2.4], [10, 7, 2.4], [0, 7, 2.4]])
+    waypoints = [[2, 2], [5, 1.5], [8.5, 2], [8, 5.5], [5, 4], [2, 5.5], [2, 2]]
+    run = simulate(
+        {
+            "duration": 60,
+            "anchors": [{"id": str(i), "position": at} for i, at in enumerate(corners.tolist())],
+            "tags": [{"id": "tag", "smooth": True, "waypoints": waypoints}],
+            "errors": {"range_noise": 0.08, "offset": 0.3, "offset_spread": 0.15, "blocked": 0.05},
+        }
+    )
+    corners[2, :2] += shift
+    message = told(run.log, locant.Site.from_positions(corners), height=1)
+    found = re.search(r"anchor 2 looks misplaced: its ranges fit \((.*?)\)", message)
+    np.testing.assert_allclose(np.float64(found[1].split(",")), (10, 7), atol=0.5)
 
 
 @pytest.mark.parametrize("run", [at_rest(), walk(KITE, noise=0.04)], ids=["resting", "walking"])

@@ -59,8 +59,12 @@ def _misplaced(rounds: Rounds, sensor: int, start: Floats) -> Trial | None:
     common = np.column_stack(
         [np.full(len(lengths), bool(model.offset)), lengths * bool(model.scale)]
     )
-    moved, (_, scale, *shift) = adjusted(rounds, common * rounds.are_own[:, None], start, sensor)
-    if abs(scale) > USUAL_SCALE or math.hypot(*shift) < LEAST_SHIFT:
+    common = common * rounds.are_own[:, None]
+    moved, (_, scale, *shift) = adjusted(rounds, common, start, sensor)
+    if abs(scale) > USUAL_SCALE:
+        # Among few anchors the scale runs away, since shrinking all values shrinks their misfit.
+        moved, (_, *shift) = adjusted(rounds, common[:, :1], start, sensor)
+    if math.hypot(*shift) < LEAST_SHIFT:
         return None
     place = frame.origin + frame.places[sensor, : len(shift)] + shift
     where = ", ".join(f"{value:z.1f}" for value in place)
