@@ -13,6 +13,7 @@ from walks import walk
 import locant
 from locant.data.outages import stretch_starts
 from locant.report.names import short_names
+from locant.simulation import simulate
 
 START = 1_772_618_400  # 2026-03-04T10:00:00Z
 
@@ -33,6 +34,31 @@ def test_at_its_own_times_a_track_is_itself():
     again = track.at(track.time)
     np.testing.assert_array_equal(again.mean, track.mean)
     np.testing.assert_array_equal(again.covariance, track.covariance)
+
+
+@pytest.mark.parametrize(("unit", "turn"), [("degrees", 360), ("radians", 2 * np.pi)])
+def test_a_heading_turns_the_short_way_between_rows(unit, turn):
+    site = locant.Site(angles=locant.Angles(unit))
+    rows = {"time": [0, 1, 2, 3], "x": [0] * 4, "y": [0] * 4}
+    track = locant.read_track(
+        rows | {"heading": np.array([np.nan, 0.9, 0.1, 0.3]) * turn}, site=site
+    )
+    both = locant.Track.concatenate([track[:2], track[2:]])
+    headings = both.at([0.5, 1, 1.25, 1.75, 2.5, 9]).heading / turn
+    np.testing.assert_allclose(headings, [np.nan, 0.9, 0.95, 0.05, 0.2, 0.3])
+
+
+def test_a_tracked_heading_keeps_the_sites_angles(tmp_path):
+    run = simulate("robot")
+    site = replace(run.site, angles=locant.Angles("radians", "math"))
+    track = locant.track(run.log[run.log.time < 40], site)
+    times = np.arange(10.05, 39, 0.1)
+    yaw = np.radians(90 - run.truth.at(times).heading)
+    assert np.ptp(np.unwrap(yaw)) > np.pi
+    assert np.cos(track.at(times).heading - yaw).min() > np.cos(np.radians(15))
+    locant.write_track(track.at(times), tmp_path / "track.tum")
+    compass = locant.read_track(tmp_path / "track.tum").heading
+    assert np.cos(np.radians(90 - compass) - yaw).min() > np.cos(np.radians(15))
 
 
 def test_prediction_is_a_kalman_filters():

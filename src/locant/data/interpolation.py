@@ -8,7 +8,7 @@ the first or the last row, the velocity is held, as in a Kalman filter's predict
 
 import numpy as np
 
-from locant.data.arrays import Floats
+from locant.data.arrays import Floats, Indices
 
 LEAST_DENSITY = 0.05
 """m^2/s^3. A tag that has only rested may yet start to move."""
@@ -22,10 +22,8 @@ def states_at(
     """`time` is in order. Without a `density`, the velocities show it."""
     dimensions = mean.shape[1] // 2
     within = wanted.clip(time[0], time[-1])
-    before = np.searchsorted(time, within, "right") - 1
-    after = np.minimum(before + 1, len(time) - 1)
+    before, after, share = _between(within, time)
     since, until, beyond = within - time[before], time[after] - within, wanted - within
-    share = np.divide(since, since + until, out=np.zeros(len(wanted)), where=since > 0)
 
     state = mean[before] + share[:, None] * (mean[after] - mean[before])
     state[:, :dimensions] += beyond[:, None] * np.nan_to_num(state[:, dimensions:])
@@ -44,6 +42,21 @@ def states_at(
     if density is None:
         density = _density(time, mean[:, dimensions:])
     return state, spread + density * np.kron(unseen, np.eye(dimensions))
+
+
+def headings_at(wanted: Floats, time: Floats, heading: Floats, full_turn: float) -> Floats:
+    """NaN between two rows of which either has none."""
+    before, after, share = _between(wanted.clip(time[0], time[-1]), time)
+    turn = (heading[after] - heading[before] + full_turn / 2) % full_turn - full_turn / 2
+    return np.where(share > 0, (heading[before] + share * turn) % full_turn, heading[before])
+
+
+def _between(within: Floats, time: Floats) -> tuple[Indices, Indices, Floats]:
+    """The rows before and after each time, and how far it is from the one to the other."""
+    before = np.searchsorted(time, within, "right") - 1
+    after = np.minimum(before + 1, len(time) - 1)
+    since, span = within - time[before], time[after] - time[before]
+    return before, after, np.divide(since, span, out=np.zeros(len(within)), where=since > 0)
 
 
 def _density(time: Floats, velocity: Floats) -> float:

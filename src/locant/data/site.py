@@ -120,6 +120,10 @@ class Angles:
     def radians_per_unit(self) -> float:
         return math.pi / 180 if self.unit == "degrees" else 1.0
 
+    @property
+    def full_turn(self) -> float:
+        return 360.0 if self.unit == "degrees" else math.tau
+
     def to_compass_radians(self, bearings: Floats) -> Floats:
         radians = bearings * self.radians_per_unit
         return radians if self.convention == "compass" else math.pi / 2 - radians

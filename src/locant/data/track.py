@@ -19,9 +19,10 @@ from locant.data.arrays import (
 from locant.data.diagnostics import Diagnostics
 from locant.data.frames import Dates, pandas_frame, polars_frame, time_span
 from locant.data.globe import Georeference
-from locant.data.interpolation import states_at
+from locant.data.interpolation import headings_at, states_at
 from locant.data.labels import Labels
 from locant.data.measurements import DEFAULT_TAG
+from locant.data.site import Angles
 from locant.errors import InputError, counted, some_of
 
 if TYPE_CHECKING:
@@ -50,6 +51,8 @@ class Track:
     """That of its site, if it has one. The track's columns then include `lat` and `lon`."""
     heading: Floats | None = None
     """With odometry: where the tag faces, as the site states a bearing. NaN while unknown."""
+    angles: Angles = field(default_factory=Angles, repr=False)
+    """How `heading` is stated."""
 
     @classmethod
     def from_arrays(
@@ -101,6 +104,7 @@ class Track:
             _join([part.regimes for part in filled]),
             georeference=filled[0].georeference,
             heading=_headings(filled),
+            angles=filled[0].angles,
         )
         return joined if last.all() and (np.diff(order) > 0).all() else joined[order[last]]
 
@@ -136,19 +140,22 @@ class Track:
 
         The covariance grows with the time to the nearest row, by a white acceleration of
         `accel_density` (m^2/s^3). By default each tag's own changes of velocity give that.
+        A heading turns the short way between rows, and is held beyond them.
         """
         wanted = np.atleast_1d(as_seconds(times, "times")).ravel()
         if accel_density is not None:
             require_positive(accel_density, "accel_density", or_zero=True)
         if not len(self):
             raise InputError("the track has no rows")
-        names, means, spreads = [], [], []
+        names, means, spreads, headings = [], [], [], []
         for name, rows in sorted(self.tag.groups(), key=lambda group: group[0]):
             own = self[rows].in_time_order()
             mean, spread = states_at(wanted, own.time, own.mean, own.covariance, accel_density)
             names.append(name)
             means.append(mean)
             spreads.append(spread)
+            if own.heading is not None:
+                headings.append(headings_at(wanted, own.time, own.heading, self.angles.full_turn))
         tag = Labels(np.repeat(np.arange(len(names), dtype=np.int32), len(wanted)), tuple(names))
         by_tag = Track(
             np.tile(wanted, len(names)),
@@ -156,6 +163,8 @@ class Track:
             np.concatenate(means),
             _join(spreads),
             georeference=self.georeference,
+            heading=np.concatenate(headings) if headings else None,
+            angles=self.angles,
         )
         return by_tag[np.arange(len(by_tag)).reshape(len(names), -1).T.ravel()]
 

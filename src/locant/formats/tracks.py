@@ -69,7 +69,7 @@ def read_track(source: Tabular, *, site: Site | Tabular | None = None, **options
     if table.find(f"p_{REGIMES[0]}") is not None:
         regimes = np.column_stack([_optional(table, f"p_{name}") for name in REGIMES])
     track = Track(time, tag, np.column_stack(state), covariance, regimes, georeference=georeference)
-    track = replace(track, heading=_headings(table, site.angles))
+    track = replace(track, heading=_headings(table, site.angles), angles=site.angles)
     kept = table.keep(faults)
     return (track if kept.all() else track[kept]).in_time_order()
 
@@ -79,8 +79,8 @@ def write_track(
 ) -> None:
     """In the format that `path` ends in: a table, `.geojson` or `.tum`.
 
-    With `dates`, True or a time zone, the times are written as dates. TUM needs the `site` of a
-    track with headings, unless its angles are compass degrees.
+    With `dates`, True or a time zone, the times are written as dates. For TUM, a `site` says
+    how the headings are stated, in place of the one that the track was made or read with.
     """
     site = None if site is None else read_site(site)
     write_pieces([require_type(track, Track, "read_track")], path, dates, site)
@@ -115,7 +115,7 @@ def write_pieces(
     if ending in TABLES:
         write_table(path, track_parts(chain([first], pieces), dates))
     elif ending == ".tum":
-        _write_tum(Track.concatenate([first, *pieces]), path, site.angles if site else Angles())
+        _write_tum(Track.concatenate([first, *pieces]), path, site.angles if site else first.angles)
     else:
         with replacing(path) as file:
             write_geojson(Track.concatenate([first, *pieces]), file, dates)
@@ -208,8 +208,8 @@ def _headings(table: Table, angles: Angles) -> Floats | None:
     x, y, z, w = (_optional(table, f"q{axis}") for axis in "xyzw")
     yaw = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
     yaw[(x == 0) & (y == 0) & (z == 0)] = np.nan
-    turn = 2 * np.pi / angles.radians_per_unit
-    return None if np.isnan(yaw).all() else angles.from_compass_radians(np.pi / 2 - yaw) % turn
+    headings = angles.from_compass_radians(np.pi / 2 - yaw) % angles.full_turn
+    return None if np.isnan(yaw).all() else headings
 
 
 def _optional(table: Table, name: str) -> Floats:

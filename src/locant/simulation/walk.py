@@ -86,8 +86,8 @@ class Walk:
         """The truth gains its times, and a heading."""
         time, angles = np.union1d(run.truth.time, odometry.time), self.site.angles
         heading = angles.from_compass_radians(math.pi / 2 - wheels.yaw(time))
-        heading = (heading % (math.tau / angles.radians_per_unit)).round(9)
-        truth = replace(self._truth(time), heading=heading)
+        heading = (heading % angles.full_turn).round(9)
+        truth = replace(self._truth(time), heading=heading, angles=angles)
         return replace(run, log=Measurements.concatenate([odometry, run.log]), truth=truth)
 
     def by_messages(self, scenario: Scenario, responders: list[Timer]) -> Run:

@@ -253,6 +253,7 @@ class Tracker:
             rows.covariance,
             rows.regimes if rows.regimes.shape[1] > 1 else None,
             heading=self._frame.stated_headings(rows.heading),
+            angles=self.site.angles,
         )
         newest = track[ends_of_runs(track.tag.codes)]
         self._latest.update((tag, (newest, row)) for row, tag in enumerate(newest.tag))
