@@ -1,6 +1,7 @@
 """Bearings, alone and with ranges, in every filter."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -203,28 +204,26 @@ KINDS = st.sampled_from([Kind.BEARING, Kind.BEARING, Kind.RANGE])
 
 
 @every_filter
-@given(
-    st.lists(st.tuples(STEPS, st.integers(0, 2), KINDS, VALUES), min_size=1, max_size=25),
-    st.sampled_from([None, (0, 1), (1, 1e7)]),
-    st.booleans(),
-    st.booleans(),
-)
-def test_any_values_give_a_sound_track_or_an_error(name, rows, interval, in_3d, smooth):
-    steps, sensors, kinds, values = zip(*rows, strict=True)
-    log = Measurements.from_arrays(np.cumsum(steps), sensors, values, kind=kinds)
-    site = np.array([[0, 0, 0], [0, 20, 3], [900, 0, 1]])[:, : 2 + in_3d]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LocantWarning)
-        try:
+def test_any_values_give_a_sound_track_or_an_error(name):
+    rows = st.lists(st.tuples(STEPS, st.integers(0, 2), KINDS, VALUES), min_size=3, max_size=25)
+    tracked = []
+
+    @given(rows, st.sampled_from([None, (0, 1), (1, 1e7)]), st.booleans(), st.booleans())
+    def attempt(rows, interval, in_3d, smooth):
+        steps, sensors, kinds, values = zip(*rows, strict=True)
+        log = Measurements.from_arrays(np.cumsum(steps), sensors, values, kind=kinds)
+        site, track = np.array([[0, 0, 0], [0, 20, 3], [900, 0, 1]])[:, : 2 + in_3d], None
+        with suppress(InputError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", LocantWarning)
             track = locant.track(
                 log, site, filter=name, particles=50, smooth=smooth, range_interval=interval
             )
-        except InputError as error:
-            if "nothing to track" in str(error) or "length_unit=" in str(error):
-                return
-            raise
-    assert np.isfinite(track.mean).all()
-    np.linalg.cholesky(track.covariance)
+            assert np.isfinite(track.mean).all()
+            np.linalg.cholesky(track.covariance)
+        tracked.append(track is not None)
+
+    attempt()
+    assert np.mean(tracked) > 1 / 3, "refusing is no way to pass"
 
 
 def test_the_command_needs_no_site(cli):

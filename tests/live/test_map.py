@@ -96,7 +96,7 @@ def test_the_map_shows_the_site_moves_and_says_when_the_feed_is_lost(browser, tm
         assert not browser.find_elements("css selector", "td *")
 
         until(lambda: colour_at(browser, 6.3, 4.7)[1] > 240 > colour_at(browser, 6.3, 4.7)[0])
-        # The plan's only mark is in the north-east. No corner that the tag's label may take is here.
+        # The plan's only mark is in the north-east. The tag's label cannot reach this corner.
         assert colour_at(browser, 7.3, 0.7)[3] == 0
         until(lambda: (c := colour_at(browser, 3, 2))[3] == 255 and c[2] > c[0] + 100, send)
         until(lambda: evaluate(browser, "[...site.tags.values()][0].trail.length") > 2, send)

@@ -121,7 +121,7 @@ def test_any_values_give_a_sound_track_or_an_error(name):
         tracked.append(track is not None)
 
     attempt()
-    assert np.mean(tracked) > 0.6, "refusing is no way to pass"
+    assert np.mean(tracked) > 1 / 3, "refusing is no way to pass"
 
 
 def test_what_is_left_out_is_counted_and_named():

@@ -1,7 +1,8 @@
 """The states that best explain a few measurements: reweighted Gauss-Newton from many starts.
 
-The unknowns are position, velocity, and then an offset for each kind that has one. The cost is minus
-the log of a Gaussian prior times the likelihood, which is Gaussian in its core and has heavy tails.
+The unknowns are position, velocity, and then an offset for each kind that has one. The cost is
+minus the log of a Gaussian prior times the likelihood, which is Gaussian in its core and has heavy
+tails.
 """
 
 import math
@@ -65,7 +66,7 @@ class Minima(NamedTuple):
 def find_minima(
     sensors: Sensors, heard: Records, edges: Integers, search: Search, minima: Minima
 ) -> None:
-    """For each stretch between the `edges`: from the prior's mean, and from rays all round the hub."""
+    """For each stretch between the `edges`: from the prior's mean, and from rays round the hub."""
     for index in range(len(minima.costs)):
         stretch, start = divmod(index, STARTS)
         own, state = heard[edges[stretch] : edges[stretch + 1]], minima.states[index]

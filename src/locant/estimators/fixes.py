@@ -96,7 +96,7 @@ def find_fix(
     if len(best) > 1 and prior is None:
         for start in best:
             minima.costs[start] += unlikeliness(frame, heard, minima.states[start, : size // 2])
-        best.sort(key=lambda start: round(minima.costs[start], 3))
+        best.sort(key=lambda start: round(float(minima.costs[start]), 3))
     states, covariances = (
         minima.states[best],
         np.linalg.inv(minima.information[best])[:, :size, :size],
@@ -139,7 +139,7 @@ def floor_of(frame: Frame, heard: Records) -> float:
 
 
 def mirror_plane(frame: Frame, heard: Records) -> Plane | None:
-    """The plane, or in 2D the line, in which the sensors nearly lie; angles have no mirror image."""
+    """The plane or line in which the sensors nearly lie. Angles have no mirror image."""
     if frame.rig.sensors.models["period"][heard["kind"]].any():
         return None
     places = _all_places(frame, heard)[:, : frame.space.dimensions]

@@ -1,7 +1,7 @@
 """The motion model's input: odometry, which moves the tag by the change of a reckoned pose.
 
-In complex numbers, let D and E = exp(i yaw) be the place and the direction that odometry alone gives,
-in a frame of its own. The state gains three pairs:
+In complex numbers, let D and E = exp(i yaw) be the place and the direction that odometry alone
+gives, in a frame of its own. The state gains three pairs:
 
     u       turns and scales that frame into the site's, so it holds the start heading
     l       the antenna's lever arm, turned likewise
@@ -70,7 +70,7 @@ def is_driven(start: Reckoned, end: Reckoned) -> bool:
 
 @kernel
 def drive_between(start: Reckoned, end: Reckoned, elapsed: float, step: Transition) -> Drive:
-    """`step` is the motion model's, which must not carry on the part of the velocity that is driven."""
+    """`step` is the motion model's, which must not carry on the driven part of the velocity."""
     first, last = cmath.rect(1.0, start.yaw), cmath.rect(1.0, end.yaw)
     rolled, swung = complex(end.x - start.x, end.y - start.y) / 2, (last - first) / 2
     rolling, swinging = start.speed * first, 1j * start.yaw_rate * first

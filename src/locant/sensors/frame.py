@@ -182,7 +182,7 @@ class Frame:
         observations["reference"][own] = found[own]
         observations["value"] += own * (self._calibrated[found] == kind) * self._offset[found]
         # Some loggers list the reference against itself.
-        return (observations["reference"] != observations["sensor"]) & ~orphans
+        return np.asarray((observations["reference"] != observations["sensor"]) & ~orphans)
 
     def _local(self, points: Floats) -> Floats:
         """(n, 3) in this frame. Points without z lie in the plane of the track."""

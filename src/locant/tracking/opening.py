@@ -77,7 +77,7 @@ class Opening:
         count = min(math.ceil(math.log(interval[1] / interval[0], RATIO)), MOST_FILTERS)
         edges = np.geomspace(*interval, count + 1)
         distances, lengths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-        own_axes = poses[min(bearing["sensor"], len(poses) - 1), 3:].reshape(3, 3)
+        own_axes = poses[min(int(bearing["sensor"]), len(poses) - 1), 3:].reshape(3, 3)
         angle = math.atan2(*model.line_of_sight(bearing["value"]) @ own_axes[:2, :2])
         along = np.array([math.sin(angle), math.cos(angle)])
         axes = np.eye(2 * dimensions)

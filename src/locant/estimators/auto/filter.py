@@ -139,7 +139,7 @@ class AutoFilter:
         floor = floor_of(core.frame, history) - UNDERGROUND if self._plane else -np.inf
         status["lowest"] = floor if core.position[-1] > floor else -np.inf
         self._reviewed += len(history)
-        self._doubted += len(history) * (status["doubt"] > DOUBTFUL and status["is_mirrored"])
+        self._doubted += len(history) * bool(status["doubt"] > DOUBTFUL and status["is_mirrored"])
         status["rejected"] = status["measured"] = 0
         longest = HISTORY if self._is_opening else LATER_REVIEWS
         if len(history) < longest:

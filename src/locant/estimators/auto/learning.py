@@ -74,8 +74,8 @@ def revise_variances(memory: Memory, sensors: Sensors, seconds: float) -> None:
 def _mimicked(memory: Memory, kind: int) -> float:
     """Near 1 where a move of the tag would change all of a kind's values alike.
 
-    That is so under a ceiling of sensors or far outside them. What the filter then seems to learn of
-    a common error comes from the jitter of its own linearisation.
+    That is so under a ceiling of sensors or far outside them. What the filter then seems to learn
+    of a common error comes from the jitter of its own linearisation.
     """
     status, normal, total, count = (
         memory.status[0],

@@ -27,6 +27,7 @@ from locant.estimators.auto.tuning import (
     FIRST_SLIP,
     JOLT,
     LEAST_BRISK,
+    LEAST_SLIDE,
     MEMORY_TIME,
     USUAL_TURNING,
 )
@@ -57,7 +58,8 @@ def agility_of(memory: Memory, parameter: int, brisk: float, elapsed: float) -> 
     if status.is_agility_stated:
         return float(learned + status.held_acceleration**2 * elapsed)
     low = CALM_SHARE * learned
-    high = BRISK_SHARE * learned + LEAST_BRISK + JOLT * (status.alarm > ALARM)
+    least = LEAST_SLIDE if stored_pose(status.pose).spell else LEAST_BRISK
+    high = BRISK_SHARE * learned + least + JOLT * (status.alarm > ALARM)
     return float(low if brisk == 0 else high if brisk == 1 else low * (high / low) ** brisk)
 
 

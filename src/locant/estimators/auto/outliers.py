@@ -1,7 +1,7 @@
 """Whether a measurement came by a clear path, by a blocked one, or is wild.
 
-A clear path's residual is Gaussian, and the others' are Cauchy. A blocked path tends to stay blocked,
-and by about as much as before; and it is the likelier the longer the path is.
+A clear path's residual is Gaussian, and the others' are Cauchy. A blocked path tends to stay
+blocked, and by about as much as before; and it is the likelier the longer the path is.
 """
 
 import math
@@ -13,6 +13,7 @@ from locant.estimators.auto.tuning import (
     BLOCKED_WEIGHT,
     BLOCKING_GAIN,
     EXCESS,
+    JOLT_SPEED,
     LEAST_BLOCKING,
     MOST_BLOCKING,
     ONSET,
@@ -20,7 +21,6 @@ from locant.estimators.auto.tuning import (
     SAME_EXCESS_WIDTH,
     SKEW_MEMORY,
     TAIL,
-    WALLED,
     WILD,
     WILD_WEIGHT,
 )
@@ -56,6 +56,14 @@ def doubt_blocking(memory: Memory, slot: Slot) -> None:
         slot.blocked *= heard > memory.space.dimensions
 
 
+@inline
+def note_leap(slot: Slot, residual: float, noise: float, silence: float) -> None:
+    """An outlier arrives at once, whereas a track that goes wrong does so no faster than a run."""
+    gradient = math.sqrt(slot.gradient_x**2 + slot.gradient_y**2 + slot.gradient_z**2)
+    is_leap = abs(residual - slot.excess) > EXCESS * noise + JOLT_SPEED * gradient * silence
+    slot.has_leapt = is_leap or (slot.has_leapt and slot.rejected > 0.5)
+
+
 @kernel
 def explain(
     slot: Slot, residual: float, variance: float, noise: float, side: float, blocking: float
@@ -76,13 +84,11 @@ def explain(
 
 
 @inline
-def outlier_precision(
-    found: Densities, kind: KindState, residual: float, predicted: float, noise: float
-) -> float:
-    """The weight of a residual in so far as it is an outlier: the Cauchy density's score over it."""
-    blocked = BLOCKED_WEIGHT * found.blocked / (1 + (max(kind.skew, 0.0) / WALLED) ** 2)
-    share = (blocked + WILD_WEIGHT * found.wild) / (found.clear + found.blocked + found.wild)
-    return share / (predicted + (EXCESS * noise) ** 2 + TAIL * residual**2)
+def outlier_precision(found: Densities, residual: float, predicted: float, noise: float) -> float:
+    """Its weight in so far as it is an outlier, shaped as the Cauchy density's score over it."""
+    weight = BLOCKED_WEIGHT * found.blocked + WILD_WEIGHT * found.wild
+    total = found.clear + found.blocked + found.wild
+    return weight / total / (predicted + (EXCESS * noise) ** 2 + TAIL * residual**2)
 
 
 @kernel

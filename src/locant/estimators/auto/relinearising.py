@@ -28,8 +28,8 @@ def relinearise(
 ) -> None:
     """Fill the steps about `room.means`, and widen the rows' covariances as the filter would.
 
-    An observation of proximity has two steps, and any other has one. If it `judges`, each is weighed
-    by its residual against all the others, which the last solution left in `room`; else by
+    An observation of proximity has two steps, and any other has one. If it `judges`, each is
+    weighed by its residual against all the others, which the last solution left in `room`; else by
     `rows.rejected`.
     """
     status, row, at = memory.status[0], 0, 0

@@ -1,8 +1,8 @@
 """Filtering the recent past again, from each place where the tag may have been.
 
-A filter keeps one hypothesis, and linearises about it. So at doubling intervals after its start, and
-later whenever the fit is poor or has a mirror image, rivals run through the history with the noise
-that has been learned since. The one that predicted it best takes over.
+A filter keeps one hypothesis, and linearises about it. So at doubling intervals after its start,
+and later whenever the fit is poor or has a mirror image, rivals run through the history with the
+noise that has been learned since. The one that predicted it best takes over.
 """
 
 from typing import NamedTuple

@@ -49,9 +49,10 @@ def run(
     """
     row = 0
     for index in range(len(observations) + closes):
-        if index == len(observations) or (not len(fix) and _should_learn(memory)):
+        is_end = index == len(observations)
+        if is_end or (not len(fix) and _should_learn(memory, observations[index])):
             _learn(memory, sensors, room)
-        if index == len(observations):
+        if is_end:
             break
         observation, own, is_used = observations[index], -1, False
         if observation.kind != TICK:
@@ -62,7 +63,8 @@ def run(
             if is_used and not len(fix) and _needs_fix(memory, sensors, observation, own):
                 return index
             note_value(memory, own, observation)
-        _predict(memory, observation)
+        if is_used or observation.ends_row:
+            _predict(memory, observation)
         if is_used:
             outlying = fix[len(fix) - len(observations) + index] if len(fix) else 0.0
             measure(memory, sensors, observation, own, room.cross, fix, outlying)
@@ -75,10 +77,11 @@ def run(
 
 
 @inline
-def _should_learn(memory: Memory) -> bool:
+def _should_learn(memory: Memory, observation: Observation) -> bool:
     status = memory.status[0]
     is_late = status.time - status.learned > LEARNING_TIME
-    return bool(status.steps >= (FEWEST_STEPS if is_late else MOST_STEPS))
+    is_due = status.steps >= (FEWEST_STEPS if is_late else MOST_STEPS)
+    return bool(is_due and (observation.kind != TICK or status.steps > MOST_STEPS + 1))
 
 
 @inline

@@ -55,12 +55,14 @@ def find_slot(
             white += math.log(variances[parameter_of(index, WHITE)])
             drift += math.log(variances[parameter_of(index, DRIFT)])
             alike += 1
-    guess = (observation.std or sensors.models[observation.kind].first_guess * status.pace) ** 2
+    model = sensors.models[observation.kind]
+    unstated = (model.first_guess * (1.0 if model.period else status.pace)) ** 2
+    guess = observation.std**2 or unstated
     index = _vacate(memory, observation.time, spared)
-    variances[parameter_of(index, WHITE)] = math.exp(white / alike) if alike else guess
-    variances[parameter_of(index, DRIFT)] = (
-        math.exp(drift / alike) if alike else DRIFT_SHARE**2 * guess
-    )
+    is_learned = alike and not observation.std
+    variances[parameter_of(index, WHITE)] = math.exp(white / alike) if is_learned else guess
+    usual = DRIFT_SHARE**2 * min(guess, unstated)
+    variances[parameter_of(index, DRIFT)] = math.exp(drift / alike) if alike else usual
     slot, listed = slots[index], min(sensor, len(memory.is_calibrated) - 1)
     slot.sensor, slot.kind = sensor, observation.kind
     slot.trust = CALIBRATED_SHARE if memory.is_calibrated[listed] else 1.0

@@ -25,6 +25,7 @@ from locant.estimators.auto.state import (
     SCALE,
     STEP,
     TERM,
+    TURNING,
     Belief,
 )
 from locant.estimators.auto.tuning import (
@@ -34,10 +35,11 @@ from locant.estimators.auto.tuning import (
     SMOOTHING_AGILITY,
     SMOOTHING_DRIFT,
     TRUST_REGION,
+    USUAL_TURNING,
 )
 from locant.estimators.fixes import START_SPEED, Gaussian
 from locant.estimators.rows import Rows
-from locant.motion.odometry import ARM, FRAME, GYRO
+from locant.motion.odometry import ARM, ENTRIES, FRAME, GYRO
 from locant.numerics.compiler import Records
 from locant.sensors.observations import TICK
 
@@ -66,6 +68,21 @@ def smooth(
         if not problem.improve():
             break
         problem.linearise(judges=True)
+
+
+def _make_room(core: Core, observations: Records) -> int:
+    """The size of a state for all that the log holds; after a false start the filter has less."""
+    memory, status = core.memory, core.status
+    if observations["spell"].any() and not status["wheels"]:
+        status["wheels"], status["size"] = status["size"], status["size"] + ENTRIES
+        memory.variances[TURNING] = USUAL_TURNING
+    measured, slots = observations[observations["kind"] != TICK], memory.slots[: status["slots"]]
+    kinds, count = np.unique(measured["kind"]), len(memory.kinds)
+    sensors = np.stack([measured["sensor"], measured["reference"]]).astype(int)
+    channels = (count * sensors + measured["kind"])[sensors >= 0]
+    new_slots = len(np.setdiff1d(channels, count * slots["sensor"] + slots["kind"]))
+    new_kinds = np.count_nonzero(memory.kinds["entry"][kinds] == 0)
+    return int(status["size"] + 2 * min(new_slots, len(memory.slots) - len(slots)) + 3 * new_kinds)
 
 
 class Problem:
@@ -98,8 +115,7 @@ class Problem:
         self._local: Floats = np.ones(len(time))
         """Each step's factor on the agility."""
 
-        is_full = core.status["slots"] == len(memory.slots)
-        used = memory.means.shape[1] if is_full else int(core.status["size"])
+        used = _make_room(core, observations)
         self._room = new_pass(len(time), len(rows.mean), used, 2 * size)
         self._room.means[:] = memory.means[0, :used]
         self._room.means[:, : 2 * size] = self._filtered = rows.mean.copy()

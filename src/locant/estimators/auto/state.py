@@ -65,6 +65,7 @@ class Slot(Protocol):
     blocked: float  # the probability that its path was blocked
     excess: float  # what the blocking added
     rejected: float  # the probability that its latest value was blocked or wild
+    has_leapt: bool  # whether its rejected values began with a leap that no move explains
     misfit: float  # the usual size of its residuals
     count: float
     distance: float

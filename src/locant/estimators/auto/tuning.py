@@ -7,15 +7,17 @@ prior in natural logarithms. An agility is the spectral density of an accelerati
 # Motion
 USUAL_AGILITY = 0.01  # the prior's median: a slow walk
 FIRST_AGILITY = 0.3  # larger, because too small a one loses the tag before it is learned
-AGILITY_SPREAD = 3.0  # from a resting asset to a car
+AGILITY_SPREAD = 4.0  # from a resting asset to a car
 USUAL_CLIMB = 0.08  # the vertical agility, as a share of the horizontal
 CALM_SHARE = 0.33  # the calm mode's agility, over the learned one
 BRISK_SHARE = 6.0  # the brisk mode's
-LEAST_BRISK = 0.02  # added to that, so that a tag can leave a long rest
+LEAST_BRISK = 0.3  # added to that, so that a tag can leave a long rest
 CALM_TIME = 13.0  # seconds for which the calm mode lasts
 BRISK_TIME = 2.5  # and the brisk one
-ALARM = 0.35  # the share of the last few values that is wild, from which a jolt is suspected
+ALARM = 0.25  # the share of the last few values that is wild, from which a jolt is suspected
 JOLT = 10.0  # the brisk mode's agility then: from a stand to a run within a round or two
+JOLT_SPEED = 5.0  # m/s: the most by which a jolt changes the velocity
+WALL_SHARE = 0.8  # of blocked values, that are no sign of a jolt
 FIRST_SPEED = 1.0  # m/s, the deviation of a new tag's velocity
 FIRST_LIFETIME = 8.0  # seconds for which a velocity lasts, until the speed is known
 SHORTEST_LIFETIME = 3.0  # seconds; with less, a tag that sets off is taken for noise
@@ -25,7 +27,8 @@ COURSE_TIME = 3.0  # seconds over which the velocity is averaged, to tell speed 
 # Odometry
 USUAL_SLIP = 1e-4  # the agility of the motion that odometry does not explain
 FIRST_SLIP = 0.01
-SLIP_SPEED = 0.15  # m/s. Slip this slow lasts a second or two, and faster slip longer
+LEAST_SLIDE = 0.5  # in place of LEAST_BRISK, as wheels may slip or stall at any speed
+SLIP_SPEED = 0.07  # m/s. Slip this slow lasts a second or two, and faster slip longer
 USUAL_TURNING = 1e-4  # rad^2/s that the heading's variance gains
 TURN_TIME = 3.0  # seconds of that to which turning by a radian amounts
 
@@ -48,7 +51,7 @@ ANTENNA = 0.4  # metres from an angle sensor within which its angles say little
 # Outliers
 LEAST_BLOCKING = 0.05  # the probability that a clear path is blocked next time
 MOST_BLOCKING = 0.4
-BLOCKING_GAIN = 10.0  # that probability over the skew: the excess of long values over short ones
+BLOCKING_GAIN = 8.0  # that probability over the skew: the excess of long values over short ones
 SKEW_MEMORY = 200.0  # values over which the skew is counted
 BLOCKED_AGAIN = 0.9  # the probability that a blocked path stays so
 SAME_EXCESS = 0.66  # and then, that it errs by as much as before
@@ -56,9 +59,8 @@ SAME_EXCESS_WIDTH = 0.2  # to within this share
 EXCESS = 3.0  # an outlier's usual size, in deviations of the noise
 ONSET = 0.8  # deviations from which a residual may be a blocked path's
 WILD = 0.005  # the probability of a value that means nothing
-BLOCKED_WEIGHT = 0.7  # of a blocked value, which keeps a wrong track from shutting it out
-WILD_WEIGHT = 2.0
-WALLED = 0.2  # the skew at which blocked values have half that weight: they are then real
+BLOCKED_WEIGHT = 0.7  # of a blocked value that came by degrees, so that a wrong track recovers
+WILD_WEIGHT = 2.0  # and of a wild one
 TAIL = 0.3  # how fast those weights fall with the squared residual
 STALE_REPEATS = 2  # of one value, from which a sensor is taken to repeat an old one
 STALL_TIME = 1.0  # seconds without any new value, after which repeats mean a resting tag

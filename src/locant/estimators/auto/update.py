@@ -19,6 +19,7 @@ from locant.estimators.auto.outliers import (
     doubt_blocking,
     explain,
     gaussian,
+    note_leap,
     outlier_precision,
     remember,
     stand_in,
@@ -40,6 +41,7 @@ from locant.estimators.auto.state import (
     Step,
     belief_of,
 )
+from locant.estimators.auto.tuning import WALL_SHARE
 from locant.numerics.algebra import kalman_update
 from locant.numerics.compiler import Floats, inline, kernel
 from locant.sensors.observations import Observation, Sensors, reckoned_at
@@ -62,8 +64,8 @@ def measure(
 ) -> None:
     """Take in one measurement, and put its step on record.
 
-    A `fix` is a position, a velocity and their time. If there is one, it is linearised there; and as
-    the fix has judged it, it has `outlying` more variance and is no outlier.
+    A `fix` is a position, a velocity and their time. If there is one, it is linearised there; and
+    as the fix has judged it, it has `outlying` more variance and is no outlier.
     """
     status, slot, modes = memory.status[0], memory.slots[own], memory.modes
     kind, side = memory.kinds[observation.kind], sensors.models[observation.kind].side
@@ -77,6 +79,7 @@ def measure(
     describe_drive(memory, reckoned_at(observation), state, step)
     residual, raw, noise = describe(memory, sensors, observation, own, state, silence, step, terms)
     doubt_blocking(memory, slot)
+    note_leap(slot, residual, noise, silence)
     blocking = blocking_of(memory, slot, side)
 
     clear = blocked = wild = mean_variance = 0.0
@@ -92,8 +95,8 @@ def measure(
             found = explain(slot, innovation, variance, noise, side, blocking)
         total = found.clear + found.blocked + found.wild
         share = found.clear / total
-        weight = share / variance + outlier_precision(found, kind, innovation, predicted, noise)
-        weight = min(weight, 1 / variance)
+        doubted = outlier_precision(found, innovation, predicted, noise) * (not slot.has_leapt)
+        weight = min(share / variance + doubted, 1 / variance)
         loss = max(share / variance - share * (1 - share) * (innovation / variance) ** 2, 0.0)
         _correct(memory, sensors, belief, cross, predicted, weight * innovation, loss)
         clear += modes[mode] * found.clear
@@ -110,7 +113,9 @@ def measure(
     step.blocked = slot.blocked * abs(side)
     step.agility = agility_of(memory, AGILITY, modes[BRISK], step.elapsed)
     step.climb = agility_of(memory, CLIMB, modes[BRISK], step.elapsed)
-    status.alarm += (slot.rejected - 0.8 * step.blocked - status.alarm) / ALARM_MEMORY
+    # Values that creep away from the track, and not as blocked paths do, mean that it has moved.
+    creeping = (slot.rejected - WALL_SHARE * step.blocked) * (not slot.has_leapt)
+    status.alarm += (creeping - status.alarm) / ALARM_MEMORY
     if not len(fix):
         note_misfit(slot, state, raw, residual, noise, silence, side)
     if sensors.models[observation.kind].is_proximity:
