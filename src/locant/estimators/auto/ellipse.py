@@ -19,7 +19,7 @@ from locant.estimators.auto.tuning import (
     WIDEST_SHARE,
 )
 from locant.motion.odometry import stored_pose
-from locant.numerics.algebra import Matrix, diagonal, dot, plus_outer, symmetric_inverse
+from locant.numerics.algebra import Matrix, diagonal, dot, plus, plus_outer, symmetric_inverse, times
 from locant.numerics.compiler import Floats, inline, kernel
 from locant.sensors.observations import Sensors
 
@@ -92,6 +92,7 @@ def _fix_covariance(
     memory: Memory, sensors: Sensors, widest: float, squared_speed: float, spread: float
 ) -> Matrix:
     status, information = memory.status[0], diagonal(1 / widest, 1 / widest, 1 / widest)
+    common = (0.0, 0.0, 0.0)  # H' W e, where e is an offset that the filter has not been given
     for index in range(status.slots):
         slot, white = memory.slots[index], memory.variances[parameter_of(index, WHITE)]
         gradient = slot.gradient_x, slot.gradient_y, slot.gradient_z
@@ -100,7 +101,10 @@ def _fix_covariance(
         moved = _strayed(slot, status.time, squared_speed) + (spread / (2 * slot.distance)) ** 2
         variance = lasting + dot(gradient, gradient) * moved
         information = plus_outer(information, 1 / variance, gradient)
-    return symmetric_inverse(information)
+        withheld = math.sqrt(1 - memory.kinds[slot.kind].granted) * slot.trust
+        common = plus(common, withheld * sensors.models[slot.kind].offset / variance, gradient)
+    covariance = symmetric_inverse(information)
+    return plus_outer(covariance, 1.0, times(covariance, common))
 
 
 @inline

@@ -60,7 +60,7 @@ def revise_variances(memory: Memory, sensors: Sensors, seconds: float) -> None:
             guess, bias = sensors.models[kind].first_guess ** 2, sensors.models[kind].bias
             white = _revise_kind(memory, kind, WHITE, guess, NOISE_SPREAD, LEAST_NOISE**2 * guess)
             if sensors.models[kind].is_distance and not memory.kinds[kind].is_wide:
-                memory.kinds[kind].withheld = _mimicked(memory, kind)
+                memory.kinds[kind].mimicked = _mimicked(memory, kind)
             usual = DRIFT_SHARE**2 * white + bias**2
             _revise_kind(memory, kind, DRIFT, usual, DRIFT_SPREAD, white / 100)
     kept = math.exp(-seconds / MEMORY_TIME)

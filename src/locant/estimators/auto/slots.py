@@ -105,6 +105,11 @@ def list_terms(
     scale = (WIDE_SHARE if kind.is_wide else SCALE_SHARE * kind.trust) * model.scale
     _set_constant(terms[OFFSET], kind.entry + OFFSET, 1.0, silence, offset)
     _set_constant(terms[SCALE], kind.entry + SCALE, 0.0, silence, scale)
+    # They are set free only as far as the geometry can tell them from a move.
+    granted = kind.granted * (silence < math.inf)
+    kind.granted = max(granted, (1 - kind.mimicked) ** 2)
+    share = kind.granted - granted + kind.granted * min(silence / BIAS_TIME, 1.0) * (granted > 0)
+    terms[OFFSET].added, terms[SCALE].added = share * offset**2, share * scale**2
     bias = (CLOCK_SHARE if is_paired else BIAS_SHARE) * wider * model.bias
     _list_slot(memory, own, observation.time, 1.0, bias, terms[OWN_TERMS:])
     stated = observation.std**2 / (1 + is_paired)

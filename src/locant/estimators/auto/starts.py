@@ -81,7 +81,7 @@ def begin(core: Core, start: Start, heard: Records) -> int:
     """Return how many of `heard` it has taken in."""
     kinds = core.memory.kinds
     kinds["is_wide"] = start.doubts is not None
-    kinds["withheld"] *= start.doubts is None
+    kinds["mimicked"] *= start.doubts is None
     kinds["doubt"] = 0.0 if start.doubts is None else start.doubts
     if isinstance(start.origin, Fix):
         core.start(start.origin, heard, start.rank)

@@ -41,7 +41,8 @@ class KindState(Protocol):
     trust: float  # the factor on the usual errors of calibration
     doubt: float  # the further deviation of its offset, on a site out of calibration; else 0
     is_wide: bool  # whether the site is taken to be out of calibration
-    withheld: float  # the share of each update that its offset and scale do not take
+    mimicked: float  # near 1 if a move of the tag would pass for its offset or its scale error
+    granted: float  # the share of the prior variances of those two that the state has been given
     skew: float  # the share of its residuals that are long, less the share that are short
     level: float  # the mean of its values; this and the rest serve `nearness`
     spread: float  # the variance of its sensors' places, along one axis

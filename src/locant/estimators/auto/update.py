@@ -32,11 +32,9 @@ from locant.estimators.auto.state import (
     CLIMB,
     MERGED,
     MODES,
-    OFFSET,
     SCALE,
     SCRATCH,
     Belief,
-    KindState,
     Memory,
     Step,
     belief_of,
@@ -155,9 +153,6 @@ def _correct(
     moved = memory.means[SCRATCH][: 2 * belief.dimensions]
     for i in range(len(moved)):
         moved[i] = score * cross[i]
-    for kind in range(len(memory.kinds)):
-        if memory.kinds[kind].withheld:
-            _withhold(belief, memory.kinds[kind], cross, score, loss)
     kalman_update(belief.mean, belief.covariance, cross, predicted, score, loss)
     for kind in range(len(memory.kinds)):
         if memory.kinds[kind].entry and sensors.models[kind].is_distance:
@@ -166,15 +161,6 @@ def _correct(
                 moved[i] /= 1 + belief.mean[scale]
             shear(belief, scale, moved)
     _confine(memory, belief)
-
-
-@inline
-def _withhold(belief: Belief, kind: KindState, cross: Floats, score: float, loss: float) -> None:
-    """Cancel part of the coming update of the offset and the scale (Brink, 2017)."""
-    for i in range(kind.entry + OFFSET, kind.entry + SCALE + 1):
-        belief.mean[i] -= kind.withheld * score * cross[i]
-        for j in range(kind.entry + OFFSET, kind.entry + SCALE + 1):
-            belief.covariance[i, j] += kind.withheld**2 * loss * (cross[i] * cross[j])
 
 
 @inline
