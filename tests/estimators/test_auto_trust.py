@@ -27,7 +27,6 @@ def test_nees(kinds, smooth):
     run = crowd(calibrated(hall(kinds)), 25, steps=100, accel_density=0.02)
     tracker = locant.Tracker(run.site, prior=run.prior)
     errors, covariances = run.errors(tracker.smooth(run.log) if smooth else tracker.update(run.log))
-    print(kinds, smooth, [nees(errors[30:], covariances[30:], p) for p in (POSITION, VELOCITY)])
     assert 0.15 < nees(errors[30:], covariances[30:], POSITION) < 0.9
     assert 0.3 < nees(errors[30:], covariances[30:], VELOCITY) < 1.2
 
@@ -202,6 +201,5 @@ def test_signal_strengths_need_no_path_loss_figures(level, exponent):
     )
     track = locant.track(Measurements.from_arrays(run.time, run.site.ids, dbm, kind="rssi"), SIX)
     score = locant.evaluate(track, run.truth, warm_up=10)
-    print(level, score.rmse, score.inside_95)
     assert score.rmse < 3.2  # the middle of the room errs by 6.7 m
     assert score.inside_95 > 0.85

@@ -19,7 +19,15 @@ from locant.estimators.auto.tuning import (
     WIDEST_SHARE,
 )
 from locant.motion.odometry import stored_pose
-from locant.numerics.algebra import Matrix, diagonal, dot, plus, plus_outer, symmetric_inverse, times
+from locant.numerics.algebra import (
+    Matrix,
+    diagonal,
+    dot,
+    plus,
+    plus_outer,
+    symmetric_inverse,
+    times,
+)
 from locant.numerics.compiler import Floats, inline, kernel
 from locant.sensors.observations import Sensors
 

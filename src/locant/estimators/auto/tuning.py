@@ -13,7 +13,7 @@ CALM_SHARE = 0.33  # the calm mode's agility, over the learned one
 BRISK_SHARE = 6.0  # the brisk mode's
 LEAST_BRISK = 0.3  # added to that, so that a tag can leave a long rest
 CALM_TIME = 13.0  # seconds for which the calm mode lasts
-BRISK_TIME = 2.5  # and the brisk one
+BRISK_TIME = 1.7  # and the brisk one
 ALARM = 0.25  # the share of the last few values that is wild, from which a jolt is suspected
 JOLT = 10.0  # the brisk mode's agility then: from a stand to a run within a round or two
 JOLT_SPEED = 5.0  # m/s: the most by which a jolt changes the velocity
@@ -42,10 +42,10 @@ WIDE_SHARE = 5.0  # the factor on them for the rival that expects a site out of 
 BIAS_TIME = 1e4  # seconds in which those errors may change by their own size
 DRIFT_SHARE = 0.6  # a drift's usual deviation, over the noise's; the model's bias adds to it
 DRIFT_TIME = 6.0  # seconds in which a drift fades
-DRIFT_LENGTH = 6.0  # metres of travel in which it does
+DRIFT_LENGTH = 8.0  # metres of travel in which it does
 FINEST_TIME = 0.05  # seconds within which a sensor's values count as one, against its drift
-BEND = 2.5  # the factor on the variance of what linearising leaves out
-SEPARABLE = 0.02  # the share of a common error that no move mimics, at which it is half learned
+BEND = 3.5  # the factor on the variance of what linearising leaves out
+SEPARABLE = 0.02  # the share of an offset that no move mimics, at which half of it is set free
 ANTENNA = 0.4  # metres from an angle sensor within which its angles say little
 
 # Outliers
@@ -61,7 +61,7 @@ ONSET = 0.8  # deviations from which a residual may be a blocked path's
 WILD = 0.005  # the probability of a value that means nothing
 BLOCKED_WEIGHT = 0.7  # of a blocked value that came by degrees, so that a wrong track recovers
 WILD_WEIGHT = 2.0  # and of a wild one
-TAIL = 0.3  # how fast those weights fall with the squared residual
+TAIL = 0.5  # how fast those weights fall with the squared residual
 STALE_REPEATS = 2  # of one value, from which a sensor is taken to repeat an old one
 STALL_TIME = 1.0  # seconds without any new value, after which repeats mean a resting tag
 
