@@ -308,3 +308,15 @@ def test_points_and_poses_from_frames():
     (pose,) = locant.read_poses(place | {"qx": [0], "qy": [0], "qz": [0], "qw": [1]})
     locant.write_transform(pose, "pose.txt")
     assert np.loadtxt("pose.txt")[:, 3].tolist() == [1, 2, 3, 1]
+
+
+def test_a_number_in_parentheses_does_not_lose_its_sign():
+    Path("log.csv").write_text("time,sensor,rssi\n0,A,(91.1)\n0,B,(86.7)\n")
+    with pytest.raises(InputError, match=r"line 2: cannot read '\(91.1\)' as rssi"):
+        locant.read_log("log.csv")
+
+
+@pytest.mark.parametrize("cells", [("(3.2,)", "(3.3, 4.1)"), ("(3.2)", "(3.3 4.1)")])
+def test_a_tuple_of_one_is_still_a_list(cells):
+    log = locant.read_log({"time": [0, 1], "ranges": list(cells)})
+    assert log.value.tolist() == [3.2, 3.3, 4.1]

@@ -163,7 +163,11 @@ def _lists(cells: pl.Series) -> pl.Series | None:
         r"[\[(].*[\])]", str(cells[0])
     ):
         return None
-    return cells.cast(pl.String).str.extract_all(r"""[^\s,;'"()\[\]]+""")
+    text = cells.cast(pl.String)
+    # A spreadsheet writes -6.8 as (6.8), whereas a tuple of one has a comma.
+    if not text.str.contains(r"^\[|^\(.*[^\s(](\s*[,;]|\s+[^\s)])").any():
+        return None
+    return text.str.extract_all(r"""[^\s,;'"()\[\]]+""")
 
 
 def _is_array(value: _Template, header: Sequence[str]) -> bool:
