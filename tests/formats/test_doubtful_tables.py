@@ -320,3 +320,30 @@ def test_a_number_in_parentheses_does_not_lose_its_sign():
 def test_a_tuple_of_one_is_still_a_list(cells):
     log = locant.read_log({"time": [0, 1], "ranges": list(cells)})
     assert log.value.tolist() == [3.2, 3.3, 4.1]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "values"),
+    [
+        ("bearing", ["30°", "45.5 deg", "1 rad", "7"], [30, 45.5, 57.29578, 7]),
+        ("bearing [rad]", ["30°", "1"], [30, 57.29578]),
+        ("rssi", ["-70 dBm", "-71dBm", "-72"], [-70, -71, -72]),
+        ("rssi_dbm", ["-70"], [-70]),
+        ("Signal Strength", ["-70"], [-70]),
+    ],
+)
+def test_angles_and_signal_strengths_as_people_write_them(heading, cells, values):
+    log = locant.read_log({"time": range(len(cells)), "sensor": ["A"] * len(cells), heading: cells})
+    assert log.value == pytest.approx(values)
+
+
+@pytest.mark.parametrize("heading", ["rssi", "rssi_dbm", "signal_strength"])
+def test_a_signal_strength_beside_a_column_for_each_anchor_is_left_out(heading):
+    Path("site.csv").write_text(SITE)
+    Path("log.csv").write_text(f"time,A,B,C,{heading}\n0,5,6,7,-70\n")
+    with pytest.warns(LocantWarning, match=f"left out the columns {heading}"):
+        assert locant.read_log("log.csv", site="site.csv").value.tolist() == [5, 6, 7]
+    log = locant.read_log("log.csv")
+    assert log.value[log.sensor != heading].tolist() == [5, 6, 7]
+    with pytest.raises(InputError, match="no column 'anchor'"):
+        locant.read_log({"time": [0], "node": [4], "channel": [37], heading: [-70]})

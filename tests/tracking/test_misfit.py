@@ -1,10 +1,13 @@
 """Logs that do not belong to their site as they stand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from walks import SIX, walk
 
 import locant
+from locant.simulation import simulate
 
 pytestmark = pytest.mark.filterwarnings("error::locant.LocantWarning")
 
@@ -44,3 +47,12 @@ def test_a_link_is_0_or_1():
     log = locant.Measurements.from_arrays([0, 1, 2], site.ids, [[0, 0], [1023, 0], [0, 1]])
     with pytest.warns(locant.LocantWarning, match="left out 1 measurement.*neither 0 nor 1"):
         locant.track(log, site)
+
+
+@pytest.mark.parametrize("code", [0, 100, 127])
+def test_a_code_for_not_heard_is_no_signal_strength(code):
+    run = simulate("beacons")
+    failed = np.arange(len(run.log)) % 5 == 0
+    log = replace(run.log, value=np.where(failed, code, run.log.value))
+    with pytest.warns(locant.LocantWarning, match=f"left out {failed.sum():,} measurements"):
+        assert locant.evaluate(locant.track(log, run.site), run.truth).rmse < 1.5

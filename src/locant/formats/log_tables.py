@@ -21,7 +21,14 @@ from locant.formats.chronology import (
 )
 from locant.formats.mixed_tags import warn_of_mixed_tags
 from locant.sensors.catalogue import Catalogue, unknown_kind
-from locant.tables.headers import ANGLE_UNITS, TIME_UNITS, is_row_counter, rate_factor
+from locant.tables.headers import (
+    ANGLE_UNITS,
+    KNOWN_KEYS,
+    RATE_UNITS,
+    TIME_UNITS,
+    is_row_counter,
+    rate_factor,
+)
 from locant.tables.meanings import (
     ARRIVAL,
     LINK,
@@ -36,6 +43,7 @@ from locant.tables.table import Table
 
 LONE_SENSOR = "sensor"
 """The name of a moving sensor in a log that names none."""
+FEWEST_ANCHORS = 3
 
 Reader = Callable[[int, str], Floats]
 """Of a column's values as a kind."""
@@ -75,8 +83,7 @@ def log_of_table(table: Table, site: Site, models: Catalogue, speed: float = LIG
         has_odometry = np.any([np.isfinite(each) for each in on_board.values()], axis=0)
         parts, good = _long(table, site, models, read, rows, faults, has_odometry)
     else:
-        # One-letter headings such as `D` may as well name an anchor.
-        if any(len(table.headings[column].key) > 1 for column in columns.values()):
+        if _lacks_its_sensors(table, site, models, columns):
             table.require("anchor")
         good = table.keep(faults)
         parts = [_wide(table, site, models, read, rows, faults, good)]
@@ -87,6 +94,21 @@ def log_of_table(table: Table, site: Site, models: Catalogue, speed: float = LIG
     warn_of_restart(log, table.name)
     warn_of_coarse_times(log, table.name)
     return log
+
+
+def _lacks_its_sensors(
+    table: Table, site: Site, models: Catalogue, columns: dict[str, int]
+) -> bool:
+    """Whether a table with these `columns` of values is long, though none names the sensor."""
+    # One-letter headings such as `D` may as well name an anchor.
+    kinds = [kind for kind, column in columns.items() if len(table.headings[column].key) > 1]
+    if not kinds or any(sensor_headed(heading, site) >= 0 for heading in table.headings):
+        return False
+    if site.ids or not all(kind in models and models[kind].is_spare for kind in kinds):
+        return True
+    # Boards print a signal strength beside a column for each anchor.
+    others = [c for c, heading in enumerate(table.headings) if heading.key not in KNOWN_KEYS]
+    return len([c for c in others if np.isfinite(table.numbers(c)).any()]) < FEWEST_ANCHORS
 
 
 def _long(
@@ -162,19 +184,20 @@ def _values(
         return _angles(table, site, column)
     with blaming(table.name):
         factor = rate_factor(heading, model.unit)
-    return table.numbers(column) * factor
+    units = RATE_UNITS.get(model.unit, {model.unit: 1.0})
+    return table.with_own_units(column, table.numbers(column) * factor, units)
 
 
 def _angles(table: Table, site: Site, column: int) -> Floats:
     """In the site's unit."""
-    heading, values = table.headings[column], table.numbers(column)
-    if heading.unit in ANGLE_UNITS:
-        return values * (ANGLE_UNITS[heading.unit] / site.angles.radians_per_unit)
-    if heading.unit is not None:
+    heading = table.headings[column]
+    units = {unit: radians / site.angles.radians_per_unit for unit, radians in ANGLE_UNITS.items()}
+    if heading.unit is not None and heading.unit not in units:
         raise InputError(
             f"{table.name}: the unit of {heading.text!r} is not one of {', '.join(ANGLE_UNITS)}"
         )
-    return values
+    values = table.numbers(column) * units.get(heading.unit or "", 1.0)
+    return table.with_own_units(column, values, units | {"°": units["deg"]})
 
 
 def _doubt_degrees(table: Table, site: Site, column: int, bearings: Floats) -> None:

@@ -71,6 +71,7 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
         "range": "distance dist rng measuredrange measureddistance estrange distancefromtag dis "
         "r d",
         "bearing": "azimuth aoa angle",
+        "rssi": "rssidbm rssidb rss signalstrength",
         "difference": "tdoa timedifference rangedifference",
         "arrival": "arrivaltime toa timeofarrival",
         "speed": "forwardspeed linearvelocity",

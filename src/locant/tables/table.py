@@ -259,12 +259,15 @@ class Table(HeadedCells):
                 "correct the heading",
             )
         self.units[column] = unit
-        values = _convert(self.numbers(column), units[unit])
-        if (unread := self.unreadable(column, values)).any():  # perhaps "2.5 m"
+        return self.with_own_units(column, _convert(self.numbers(column), units[unit]), units)
+
+    def with_own_units(self, column: int, values: Floats, units: Mapping[str, float]) -> Floats:
+        """Fills in `values` from the cells that end in one of `units`, such as "2.5 m"."""
+        if (unread := self.unreadable(column, values)).any():
             parts = (
                 self.text(column)
                 .filter(unread)
-                .str.extract_groups(r"^(.*\d)\s*(\p{L}+)$")
+                .str.extract_groups(r"^(.*\d)\s*([\p{L}°/]+)$")
                 .struct.unnest()
             )
             amounts = _to_numpy(

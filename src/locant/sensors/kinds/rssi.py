@@ -5,6 +5,7 @@ The offset is the error of the level at one metre, and the scale that of the pat
 
 import math
 
+import numpy as np
 from numpy import float32 as f32
 
 from locant.numerics.compiler import inline
@@ -17,6 +18,8 @@ LEVEL = -59.0
 EXPONENT = 2.0
 NEAR_FIELD = 0.3
 """Metres within which the signal grows no stronger."""
+NOT_HEARD = (0, 100, 127)
+"""What iOS, fingerprint tables and Bluetooth controllers state when they have no value."""
 
 _PER_LOG = -5 * EXPONENT / math.log(10)
 """Decibels for each natural logarithm of the squared distance."""
@@ -54,6 +57,7 @@ MODEL = BuiltInModel(
     scaled_about=LEVEL,
     bias=2.0,
     outliers="low",
+    are_failed=lambda values: np.isin(values, NOT_HEARD),
     is_proximity=True,
     is_spare=True,
 )
