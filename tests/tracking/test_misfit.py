@@ -56,3 +56,8 @@ def test_a_code_for_not_heard_is_no_signal_strength(code):
     log = replace(run.log, value=np.where(failed, code, run.log.value))
     with pytest.warns(locant.LocantWarning, match=f"left out {failed.sum():,} measurements"):
         assert locant.evaluate(locant.track(log, run.site), run.truth).rmse < 1.5
+
+
+def test_a_bias_that_rounds_to_zero_has_no_minus_sign():
+    sensor = walk(seconds=2).track().diagnostics.sensors[0]
+    assert replace(sensor, bias=-0.0001).described()[2] == "+0.000 m"
