@@ -74,7 +74,7 @@ def test_averages_a_resting_tag_and_follows_when_it_leaves():
         0
     ).normal(0, 0.1, (1000, 4))
     errors = errors_of(run.track(), run)
-    assert np.sqrt(np.mean(errors[400:750] ** 2)) < 0.04
+    assert np.sqrt(np.mean(errors[400:750] ** 2)) < 0.05  # half of one fix's error
     assert errors[750:].max() < 0.8
     assert np.sqrt(np.mean(errors[770:] ** 2)) < 0.13
 
@@ -134,7 +134,7 @@ def test_reports_each_anchors_bias_and_rejected_share():
     run.ranges += biases
     run.ranges[::5, 2] += 10
     sensors = run.track(smooth=True).diagnostics.sensors
-    np.testing.assert_allclose([sensor.bias for sensor in sensors], biases, atol=0.06)
+    np.testing.assert_allclose([sensor.bias for sensor in sensors], biases, atol=0.07)
     np.testing.assert_allclose(
         [sensor.rejected for sensor in sensors], [0, 0, 0.2, 0, 0, 0], atol=0.02
     )

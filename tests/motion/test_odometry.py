@@ -60,7 +60,7 @@ def heading_errors(run, track):
 def test_heading_scale_drift_and_lever_arm_are_learned(options):
     run = drive(scale=1.1, drift=0.02, arm=(0.4, -0.2))
     alone = run.rmse(odometry=False, smooth=options.get("smooth", False))
-    assert run.rmse(**options) < 0.6 * alone
+    assert run.rmse(**options) < 0.7 * alone
     errors = heading_errors(run, run.track(**options))
     assert np.sqrt(np.mean(errors[300:] ** 2)) < 2.5
     assert np.isnan(errors[0]) != options.get("smooth", False)

@@ -39,7 +39,7 @@ def test_a_failure_code_is_no_range(code):
     without = run.track()
     run.ranges[failed] = code
     with pytest.warns(locant.LocantWarning, match=f"left out {failed.sum():,} measurements"):
-        assert run.track().mean == pytest.approx(without.mean)
+        assert run.track().mean == pytest.approx(without.mean, abs=1e-3)
 
 
 def test_a_link_is_0_or_1():

@@ -13,7 +13,7 @@ from locant.data.arrays import Floats
 from locant.estimators.auto.core import Core, first_round
 from locant.estimators.auto.starts import Known, begin, first_starts, later_starts
 from locant.estimators.auto.state import OFFSET
-from locant.estimators.auto.tuning import GROSS, SHORT_PENALTY, TEMPERING, WIDE_SHARE
+from locant.estimators.auto.tuning import GROSS, SHORT_PENALTY, TEMPERING, WIDE_PENALTY, WIDE_SHARE
 from locant.estimators.fixes import Fix, Plane, mirror_plane, unlikeliness
 from locant.numerics.compiler import Records
 
@@ -38,7 +38,7 @@ def from_the_start(learned: Core, history: Records, known: Known | None) -> list
         core.forget()
         core.replay(history[begin(core, start, heard) :])
         if start.doubts is not None:
-            penalty = SHORT_PENALTY * (core.calibration(OFFSET) < 0).any()
+            penalty = WIDE_PENALTY + SHORT_PENALTY * (core.calibration(OFFSET) < 0).any()
         if start.doubts is None or _is_out_of_calibration(core, history):
             found.append(_scored(core, history, penalty))
     return found if known else _with_reflection(found, history)
@@ -93,9 +93,9 @@ def note_rival(core: Core, rival: Floats, odds: float, heard: Records) -> None:
 def _is_out_of_calibration(core: Core, history: Records) -> bool:
     """If not, wide priors fit better only by taking up errors that depend on the place."""
     models = core.frame.rig.sensors.models[history["kind"]]
-    corrections = np.abs(history["value"] - core.as_expected(history)["value"])
-    gross = np.maximum(GROSS * models["offset"], WIDE_SHARE * models["bias"])
-    return bool(np.mean(corrections > gross) > 0.1)
+    expected = core.as_expected(history)
+    gross = np.max([GROSS * models["offset"], WIDE_SHARE * models["bias"], expected["std"]], axis=0)
+    return bool(np.mean(np.abs(history["value"] - expected["value"]) > gross) > 0.1)
 
 
 def _with_reflection(found: list[Hypothesis], history: Records) -> list[Hypothesis]:

@@ -63,8 +63,7 @@ def run(
             if is_used and not len(fix) and _needs_fix(memory, sensors, observation, own):
                 return index
             note_value(memory, own, observation)
-        if is_used or observation.ends_row:
-            _predict(memory, observation)
+        _predict(memory, observation)
         if is_used:
             outlying = fix[len(fix) - len(observations) + index] if len(fix) else 0.0
             measure(memory, sensors, observation, own, room.cross, fix, outlying)

@@ -82,7 +82,8 @@ CLIP = 9.0  # the largest squared residual, in variances, that counts towards th
 # Reviews. Penalties and margins are log-odds.
 HISTORY_STEP = 0.15  # seconds between those of a sensor's values that a review goes through
 TEMPERING = 0.3  # the factor on log-likelihoods, as real errors are never quite as modelled
-SHORT_PENALTY = 3.0  # against a site out of calibration whose values are too short, which is rare
+WIDE_PENALTY = 0.25  # against a site out of calibration
+SHORT_PENALTY = 3.0  # and more if its values are too short, which is rare
 GROSS = 3.0  # times the usual offset that such a site must need; or else a wide bias
 INERTIA = 3.0  # the margin by which a rival must beat a track that is under way
 POOR_FIT = 0.15  # the share of rejected values from which rivals are sought
