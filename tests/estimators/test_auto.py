@@ -235,3 +235,21 @@ def test_real_recordings_against_filters_tuned_on_their_truth(recordings, smooth
     assert np.exp(np.mean(np.log(ratios))) < limit
     assert max(ratios) < 1.4
     assert np.median(inside) > 0.8
+
+
+@pytest.mark.parametrize(("group", "limit"), [("bearings", 1.25), ("tdoa", 1.2), ("rssi", 1.3)])
+def test_real_recordings_of_other_kinds(recordings, group, limit):
+    warnings.simplefilter("ignore", LocantWarning)
+    ratios, inside = [], []
+    with (recordings / "index.csv").open() as file:
+        for row in (row for row in csv.DictReader(file) if row["group"] == group):
+            folder = recordings / group / row["run"]
+            site = folder / "anchors.csv" if (folder / "anchors.csv").exists() else None
+            height = float(row["height"]) if row["height"] else None
+            track = locant.track(folder / f"{group}.csv", site, height=height)
+            score = locant.evaluate(track, folder / "truth.csv", warm_up=5)
+            ratios.append(score.horizontal_rmse / float(row["tuned"]))
+            inside.append(score.inside_95)
+    assert np.exp(np.mean(np.log(ratios))) < limit
+    assert max(ratios) < 1.7
+    assert np.median(inside) > 0.8
