@@ -49,10 +49,9 @@ def run(
     """
     row = 0
     for index in range(len(observations) + closes):
-        is_end = index == len(observations)
-        if is_end or (not len(fix) and _should_learn(memory, observations[index])):
+        if index == len(observations) or (not len(fix) and _should_learn(memory)):
             _learn(memory, sensors, room)
-        if is_end:
+        if index == len(observations):
             break
         observation, own, is_used = observations[index], -1, False
         if observation.kind != TICK:
@@ -76,11 +75,10 @@ def run(
 
 
 @inline
-def _should_learn(memory: Memory, observation: Observation) -> bool:
+def _should_learn(memory: Memory) -> bool:
     status = memory.status[0]
-    is_late = status.time - status.learned > LEARNING_TIME
-    is_due = status.steps >= (FEWEST_STEPS if is_late else MOST_STEPS)
-    return bool(is_due and (observation.kind != TICK or status.steps > MOST_STEPS + 1))
+    is_late = status.stepped - status.learned > LEARNING_TIME
+    return bool(status.steps >= (FEWEST_STEPS if is_late else MOST_STEPS))
 
 
 @inline

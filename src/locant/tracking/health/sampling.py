@@ -20,6 +20,8 @@ MANY_TAGS = 1000
 """Beyond these, the tags share what so many would have."""
 LATELY = 4
 """How many times sooner the latest of a tag's measurements are thinned out than that."""
+LEFT_OUT = 0.9
+"""The probability of being an outlier from which a measurement is counted as rejected."""
 RUN = 24
 """Measurements of a tag that are kept or dropped together."""
 
@@ -88,7 +90,7 @@ class Sampler:
         numbers = np.arange(len(codes)) + (self._heard[known] - np.cumsum(counts) + counts)[codes]
         self._heard[known] += counts
         channels = channels_of(observations)[own]
-        places = self._tally(tags * _KINDS * _SENSORS + channels, rows.rejected[own] > 0.5)
+        places = self._tally(tags * _KINDS * _SENSORS + channels, rows.rejected[own] > LEFT_OUT)
         kept = self._are_kept(tags, numbers, places)
         chosen = measured[kept]
         notes = np.zeros(len(chosen), NOTES)
