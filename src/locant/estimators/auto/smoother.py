@@ -57,6 +57,8 @@ def smooth(
         join(rows, run_backwards(backward, observations), np.cumsum(ends_row) - ends_row)
         agilities = np.maximum(agilities, backward.memory.variances[[AGILITY, CLIMB]])
         variances[:] = np.sqrt(variances * backward.memory.variances)
+        kinds = core.memory.kinds
+        kinds["granted"] = np.maximum(kinds["granted"], backward.memory.kinds["granted"])
         if not is_driven:
             status["squared_speed"] = np.mean(np.sum(np.hsplit(rows.mean, 2)[1] ** 2, axis=1))
     if not status["is_agility_stated"]:
@@ -132,6 +134,8 @@ class Problem:
     def linearise(self, *, judges: bool) -> None:
         core, steps, terms = self._core, self._steps, self._terms
         core.forget()
+        # The best geometry of the whole log serves from its start.
+        core.memory.kinds["mimicked"] = 1 - np.sqrt(core.memory.kinds["granted"])
         core.status["fresh"] = self._time[0]
         sensors, observations = core.frame.rig.sensors, self._observations
         relinearise(
