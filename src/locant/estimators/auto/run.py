@@ -100,7 +100,8 @@ def _needs_fix(memory: Memory, sensors: Sensors, observation: Observation, own: 
     white = observation.std**2 or variances[parameter_of(own, WHITE)]
     deviation = math.sqrt(white + variances[parameter_of(own, DRIFT)])
     brisk = memory.modes[BRISK] + memory.modes[CALM] * BRISK_TIME / (BRISK_TIME + CALM_TIME)
-    strayed = agility_of(memory, AGILITY, brisk, pause) * noise[0]
+    low, high = agility_of(memory, AGILITY, 0.0, pause), agility_of(memory, AGILITY, 1.0, pause)
+    strayed = (low + brisk * (high - low)) * noise[0]
     belief = memory.means[CALM], memory.covariances[CALM], memory.space.dimensions
     return is_vague(sensors, observation, deviation, belief, step.ahead, strayed)
 
