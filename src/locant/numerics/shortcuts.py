@@ -1,4 +1,4 @@
-"""All that leans on Numba's private parts. docs/figures.md says what each shortcut gains.
+"""All that leans on Numba's private parts. docs/figures.md says what the shortcuts gain.
 
 They are taken only with the releases that they were tried on. With any other, or with
 `LOCANT_PLAIN_NUMBA=1`, the same kernels compile through Numba's public interface alone.
