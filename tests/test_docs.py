@@ -2,7 +2,8 @@
 
 Blocks marked `python` are executed, lines after `$` in `console` blocks are run, and a block
 marked like `toml title="site.toml"` is saved under that name, or with `append=` added to it. Other
-blocks are only shown. In the tutorial, a command must also print the lines that stand below it.
+blocks are only shown. A command must also print any lines that stand below it, and in the tutorial
+it may give no warning that is not shown.
 """
 
 import re
@@ -31,11 +32,11 @@ def is_like(shown, printed):
     )
 
 
-def run_commands(block, cli, *, check_output):
+def run_commands(block, cli, *, shows_every_warning):
     for command, shown in COMMAND.findall(block.replace("\\\n", "")):
         outcome = cli(*shlex.split(command, comments=True))
         assert outcome.code == 0, f"locant {command}\n{outcome.err}"
-        if check_output:
+        if shown or shows_every_warning:
             printed, lines = outcome.out + outcome.err, set(shown.splitlines()) - {"", "..."}
             for line in lines:
                 assert any(is_like(line, each) for each in printed.splitlines()), (line, printed)
@@ -57,7 +58,7 @@ def test_examples_run_and_links_lead_somewhere(page, cli):
         elif language == "python":
             exec(compile(code, page.name, "exec"), names)
         elif language == "console":
-            run_commands(code, cli, check_output=page.name == "tutorial.md")
+            run_commands(code, cli, shows_every_warning=page.name == "tutorial.md")
     for target in re.findall(r'(?:\]\(|src=")(?!http|#)([^)#"]+)', text):
         assert (page.parent / target).exists(), target
 
