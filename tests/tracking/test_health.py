@@ -169,18 +169,6 @@ def test_names_what_differences_are_in(gain, expected):
     assert re.search(expected, told(differences(run), run.site))
 
 
-def test_names_what_a_log_of_another_kind_seems_to_be():
-    run = walk(SIX, seconds=30)
-    strengths = np.round(-59 - 20 * np.log10(run.ranges))
-    assert "seem to be signal strengths" in told_of(run, strengths)
-    assert "seem to be bearings" in told_of(run, bearings(run) % 360)
-    assert "seem to be arrival times" in told_of(run, run.time[:, None] + run.ranges / 343)
-    assert "be time differences" in told(differences(run, kind="range"), run.site)
-    assert "seem to be ranges" in told(differences(run, run.ranges[:, 1:]), run.site)
-    assert "seem to be ranges" in told_of(run, kind="rssi")
-    assert "seem to be ranges" in told_of(run, kind="bearing")
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_a_sound_site_gets_no_warning(seed):
     run, draw = walk(SIX[: 4 + seed], seed=seed, noise=0.05), np.random.default_rng(seed)
@@ -221,3 +209,38 @@ def test_a_feed_goes_on_while_it_is_examined_and_is_told_once(monkeypatch, recwa
     until(lambda: tracker.warnings, tracker.watch)
     assert tracker.untold(tracker.conclude()) == []
     assert [str(each.message)[:16] for each in recwarn] == ["late: the ranges"]
+
+
+def values_of_each_kind(run):
+    strengths = -55 - 22 * np.log10(run.ranges)
+    return {
+        "range": run.ranges,
+        "difference": run.ranges - run.ranges[:, :1],
+        "bearing": bearings(run) % 360,
+        "rssi": np.random.default_rng(0).normal(strengths, 3).round(),
+        "arrival": run.time[:, None] + run.ranges / LIGHT,
+    }
+
+
+@pytest.mark.parametrize("heading", ["range", "difference", "bearing", "rssi"])
+@pytest.mark.parametrize(
+    ("kind", "plural"),
+    [
+        ("range", "ranges"),
+        ("difference", "time differences"),
+        ("bearing", "bearings"),
+        ("rssi", "signal strengths"),
+        ("arrival", "arrival times"),
+    ],
+)
+def test_names_what_a_log_of_another_kind_seems_to_be(kind, plural, heading):
+    run = walk(SIX, seconds=10)
+    message = told(differences(run, values_of_each_kind(run)[kind][:, 1:], heading), run.site)
+    assert f"seem to be {plural}" in message if kind != heading else "seem to" not in message
+
+
+@pytest.mark.parametrize("west", [30, 100, 1000])
+def test_the_bearings_of_a_tag_in_the_west_are_not_taken_for_signal_strengths(west):
+    run = walk(KITE, seconds=10)
+    run.path[:, 0] -= west
+    assert "signal strengths" not in told_of(run, bearings(run), "bearing")

@@ -37,7 +37,8 @@ class SensorSummary:
 
     def described(self) -> tuple[str, ...]:
         """A row under `SENSOR_COLUMNS`."""
-        bias, noise = f"{self.bias:+z.3f} {self.unit}", f"{self.noise:.3f} {self.unit}"
+        unit = "dB" if self.unit == "dBm" else self.unit  # a difference of two levels
+        bias, noise = f"{self.bias:+z.3f} {unit}", f"{self.noise:.3f} {unit}"
         return self.id, f"{self.count:,}", bias, noise, f"{self.rejected:.1%}"
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from locant.data.arrays import Floats
+from locant.data.decibels import could_be_dbm
 from locant.devices.arrivals import PERIOD, Stamps
 from locant.errors import InputError
 from locant.tables.headers import TIME_UNITS
@@ -29,22 +30,25 @@ def read_arrivals(table: Table, column: int, speed: float) -> Floats:
     metres[known] = list(map(Stamps(unit, speed), written, values[known].tolist()))
     if np.count_nonzero(known) > 2:
         seconds = values[known][:SAMPLE] * TIME_UNITS[unit]
-        _refuse_lengths(table.name, seconds, speed)
+        _refuse_other_kinds(table.name, seconds, speed)
         _refuse_rounded(table.name, seconds, metres[known][:SAMPLE], speed)
     return metres
 
 
-def _refuse_lengths(name: str, seconds: Floats, speed: float) -> None:
+def _refuse_other_kinds(name: str, seconds: Floats, speed: float) -> None:
     """Stamps run on, and those of a pulse lie close together."""
     steps = np.diff(seconds)
     if (
         np.percentile(np.abs(steps), 40) * speed > FARTHEST
         and np.ptp(seconds) < np.abs(steps).sum() / 20
     ):
-        raise InputError(
-            f"{name}: the arrival times do not run on, and seem to be ranges or differences in "
-            "metres; head them so, or for the flight times of sound give --signal-speed"
+        guess = (
+            "signal strengths in dBm; head their column rssi"
+            if could_be_dbm(seconds)
+            else "ranges or differences in metres, or angles; head them so, or for the flight "
+            "times of sound give --signal-speed"
         )
+        raise InputError(f"{name}: the arrival times do not run on, and seem to be {guess}")
 
 
 def _refuse_rounded(name: str, seconds: Floats, metres: Floats, speed: float) -> None:

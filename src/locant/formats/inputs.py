@@ -22,7 +22,7 @@ from locant.formats.pose_tables import holds_positions
 from locant.formats.recordings import SIGNATURE, Recording, is_recording, open_recording
 from locant.formats.sensor_names import (
     doubt_an_array,
-    doubt_the_anchor,
+    find_the_anchor,
     name_anchor_by_file,
     name_by_topic,
 )
@@ -221,7 +221,7 @@ class Opener:
             return Tabled(table)
         name_anchor_by_file(table, self._site)
         if self._of_tags:
-            doubt_the_anchor(table, self._site, self._models)
+            find_the_anchor(table, self._site, self._models)
         return Tabled(table, supply_time(table, options.rate, self._timed))
 
     def _capture_in(self, table: Table) -> Capture | None:

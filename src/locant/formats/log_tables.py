@@ -73,6 +73,8 @@ def log_of_table(table: Table, site: Site, models: Catalogue, speed: float = LIG
     on_board = {kind: read(column, kind) for kind, column in odometry.items()}
     for kind, column in odometry.items():
         faults[column] = table.unreadable(column, on_board[kind])
+        if models[kind].unit == "rad/s":
+            _doubt_radians(table, column, on_board[kind])
     rows = Measurements(
         time, tag, Labels.of(ODOMETRY, len(table)), time, np.broadcast_to(np.int8(0), len(table))
     )
@@ -207,6 +209,16 @@ def _doubt_degrees(table: Table, site: Site, column: int, bearings: Floats) -> N
         warn(
             f"{table.name}: the bearings all lie within 6.3 degrees of zero; if they are "
             f"radians, head them '{heading.name} [rad]'"
+        )
+
+
+def _doubt_radians(table: Table, column: int, yaw_rates: Floats) -> None:
+    """Hardly a vehicle spends a tenth of its time spinning once a second."""
+    heading, known = table.headings[column], yaw_rates[np.isfinite(yaw_rates)]
+    if heading.unit is None and len(known) and np.percentile(np.abs(known), 90) > 2 * np.pi:
+        warn(
+            f"{table.name}: the yaw rates often exceed a turn a second; if they are degrees, "
+            f"head them '{heading.name} [deg/s]'"
         )
 
 

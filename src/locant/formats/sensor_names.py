@@ -14,6 +14,9 @@ from locant.tables.headers import SYNONYMS
 from locant.tables.table import Table
 from locant.tables.topics import TopicPattern
 
+LISTENERS = ("locator", "receiver", "gateway", "reader", "scanner", "hydrophone", "microphone")
+"""Headings that stand for the anchor in some trades, and for other things in others."""
+
 
 def name_anchor_by_file(table: Table, site: Site) -> None:
     """A file of one anchor's values may bear its name, in a ROS header or as its own."""
@@ -61,8 +64,11 @@ def renumber(table: Table, site: Site) -> None:
             table.put(sensor, table.text(sensor).replace(ids))
 
 
-def doubt_the_anchor(table: Table, site: Site, models: Catalogue) -> None:
-    """If no column is headed as the sensor's, but one holds the site's ids, ask whether it is."""
+def find_the_anchor(table: Table, site: Site, models: Catalogue) -> None:
+    """If no column is headed as the sensor's, one that holds the site's ids may be.
+
+    It is taken if its heading names a listener, and otherwise the user is asked.
+    """
 
     def holds_ids(column: int) -> bool:
         ids = head.labels(column).distinct() if head.holds_single_values(column) else ()
@@ -72,6 +78,16 @@ def doubt_the_anchor(table: Table, site: Site, models: Catalogue) -> None:
         return
     values, sensor = meanings.value_columns(table, models), table.find("sensor", "link", "id")
     head, used = table.head(1000), {*values.values(), table.find("tag")}
+    listeners = [
+        column
+        for column, heading in enumerate(table.headings)
+        if heading.key.removesuffix("id") in LISTENERS and holds_ids(column)
+    ]
+    if sensor is None and len(listeners) == 1:
+        table.imply(listeners[0], "anchor")
+        if table.find("tag") is None and (sender := table.find("transmitter")) is not None:
+            table.imply(sender, "tag")
+        return
     is_wide = all(len(table.headings[column].key) == 1 for column in values.values())
     if is_wide or (sensor is not None and holds_ids(sensor)):
         return

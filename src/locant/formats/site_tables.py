@@ -107,14 +107,25 @@ def _name_plain_columns(table: Table) -> None:
         table.name_columns(["id", *"xyz"][not has_names :][:width])
 
 
+def _holds_names(table: Table, column: int) -> bool:
+    is_text = table.holds_single_values(column) and np.isnan(table.numbers(column)).all()
+    return bool(is_text and table.text(column).drop_nulls().n_unique() == len(table))
+
+
 def _supply_ids(table: Table) -> None:
-    """Unless some column that is not understood may hold them."""
+    """From the only column that is not understood, if it holds names, or else by counting."""
     if not table.has_header or table.find(*_IDS) is not None:
         return
     roles = ("x", "y", "z", "x1", "y1", "x2", "y2", "lat", "lon", "alt", "offset", "scale", "yaw")
     known = {table.find(role) for role in roles}
-    others = (each for column, each in enumerate(table.headings) if column not in known)
-    if all(not each.key or is_row_counter(each) for each in others):
+    others = [
+        column
+        for column, heading in enumerate(table.headings)
+        if column not in known and heading.key and not is_row_counter(heading)
+    ]
+    if len(others) == 1 and _holds_names(table, others[0]):
+        table.imply(others[0], "id")
+    elif not others:
         table.add("id", pl.int_range(len(table), eager=True))
         warn(
             f"{table.name} has no ids, so its rows are named 0 to {len(table) - 1}, in their order"

@@ -4,13 +4,20 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import combinations
 
+import numpy as np
+
 from locant.tracking.health.faults import (
     MOST_SUSPECTS,
     faulty_sensors,
     turned_sensors,
     unsynchronised_clocks,
 )
-from locant.tracking.health.misreadings import misreadings, other_kinds
+from locant.tracking.health.misreadings import (
+    as_signal_strengths,
+    misreadings,
+    other_kinds,
+    stated_values,
+)
 from locant.tracking.health.rounds import ALIKE, CLEARER, Rounds, Trial
 
 CLEARER_IF_EXACT = 1.75
@@ -36,6 +43,22 @@ def find_cause(raw: Rounds, offset: float, scale: float) -> str | None:
 
 def find_other_kind(rounds: Rounds) -> str | None:
     return _best(rounds, other_kinds(rounds))
+
+
+def find_signal_strengths(rounds: Rounds) -> str | None:
+    """Of values that have the size of dBm, which are too noisy ever to fit far better.
+
+    Receivers report whole dBm, so other numbers need more evidence. Those that all sensors agree
+    on may be the bearings of a distant tag, whose fixes are poor.
+    """
+    values = stated_values(rounds.frame, rounds.observations[rounds.are_own])
+    are_whole = np.allclose(values, values.round())
+    if not are_whole and rounds.disparity < 2 * SOUND_BIASES * rounds.model.bias:
+        return None
+    for other, message in as_signal_strengths(rounds):
+        if other.misfit * (1 if are_whole else ALIKE) < rounds.misfit:
+            return message
+    return None
 
 
 def find_swap(raw: Rounds, allowed: Rounds) -> str | None:

@@ -5,7 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from locant.data.arrays import Floats
 from locant.data.site import Angles
+from locant.numerics.compiler import Records
+from locant.sensors.frame import Frame
 from locant.tables.headers import LENGTH_UNITS
 from locant.tracking.health.rounds import Rounds, Trial
 
@@ -57,10 +60,10 @@ def _other_angles(rounds: Rounds) -> Iterator[Trial]:
     for angles in (each for each in _ANGLES if each != site.angles):
         changes = sorted(vars(angles).items() - vars(site.angles).items())
         cure = " and ".join(f'{key} = "{value}"' for key, value in changes)
-        other = stated.restated(*_convention(rounds, rounds.kind, angles))
+        other = stated.restated(*_convention(rounds.frame, rounds.kind, angles))
         if _are_angles(other, model.period):
             yield other, f"{start} with {cure} under [angles] in the site"
-    gain, shift = _convention(rounds, rounds.kind, site.angles)
+    gain, shift = _convention(rounds.frame, rounds.kind, site.angles)
     yield (
         stated.restated(-gain, shift),
         f"{start} with the other sign; the sensors count the other way",
@@ -73,21 +76,39 @@ def other_kinds(rounds: Rounds) -> Iterator[Trial]:
     """Only kinds that place a tag well: weak ones, such as signal strength, fit anything."""
     frame, stated = rounds.frame, _as_stated(rounds)
     for kind, model in enumerate(frame.rig.models):
-        is_precise = model.is_distance or model.line_of_sight or model.has_reference
+        is_precise = model.is_distance or model.convention or model.has_reference
         if kind == rounds.kind or model.source or not is_precise:
             continue
-        other = stated.restated(*_convention(rounds, kind, frame.site.angles))
+        other = stated.restated(*_convention(rounds.frame, kind, frame.site.angles))
         if model.period and not _are_angles(other, model.period):
             continue
         frame.rig.prepare([kind])
-        message = (
-            f"the {rounds.model.plural} seem to be {model.plural}; head their column {model.name}"
-        )
+        message = _seem_to_be(rounds, kind)
         if not model.has_reference:
             yield _as_kind(other, kind, -1), message
         for reference, name in enumerate(frame.site.ids[:MOST_REFERENCES] * model.has_reference):
             if not (rounds.observations["sensor"] == reference).any():
                 yield _as_kind(other, kind, reference), f"{message}, with {name} as reference"
+
+
+def as_signal_strengths(rounds: Rounds) -> Iterator[Trial]:
+    """With the level at one metre that fits them best."""
+    for kind, model in enumerate(rounds.frame.rig.models):
+        if model.is_proximity:
+            rounds.frame.rig.prepare([kind])
+            other = _as_kind(_as_stated(rounds), kind, -1)
+            yield other.calibrated(other.common_offset), _seem_to_be(rounds, kind)
+
+
+def stated_values(frame: Frame, observations: Records) -> Floats:
+    """Of one kind, as the log has them."""
+    gain, shift = _convention(frame, observations["kind"][0], frame.site.angles)
+    return np.asarray((observations["value"] - shift) / gain)
+
+
+def _seem_to_be(rounds: Rounds, kind: int) -> str:
+    other = rounds.frame.rig.models[kind]
+    return f"the {rounds.model.plural} seem to be {other.plural}; head their column {other.name}"
 
 
 def _are_angles(rounds: Rounds, period: float) -> bool:
@@ -102,10 +123,11 @@ def _as_kind(rounds: Rounds, kind: int, reference: int) -> Rounds:
 
 
 def _as_stated(rounds: Rounds) -> Rounds:
-    gain, shift = _convention(rounds, rounds.kind, rounds.frame.site.angles)
+    gain, shift = _convention(rounds.frame, rounds.kind, rounds.frame.site.angles)
     return rounds.restated(1 / gain, -shift / gain)
 
 
-def _convention(rounds: Rounds, kind: int, angles: Angles) -> tuple[float, float]:
-    convention = rounds.frame.rig.models[kind].convention
-    return convention(replace(rounds.frame.site, angles=angles)) if convention else (1.0, 0.0)
+def _convention(frame: Frame, kind: int, angles: Angles) -> tuple[float, float]:
+    """The gain and the shift that take a value from the log's terms to its model's."""
+    convention = frame.rig.models[kind].convention
+    return convention(replace(frame.site, angles=angles)) if convention else (1.0, 0.0)

@@ -3,13 +3,15 @@
 import numpy as np
 
 from locant.data.arrays import Floats
+from locant.data.decibels import STRONGEST, could_be_dbm
 from locant.data.measurements import KIND_NAMES, Kind, Measurements, are_failed
 from locant.errors import InputError
 from locant.estimators.fixes import places_of
 from locant.numerics.compiler import Records
 from locant.sensors.frame import Frame
-from locant.tracking.health.causes import find_other_kind
+from locant.tracking.health.causes import find_other_kind, find_signal_strengths
 from locant.tracking.health.faults import UNSYNCHRONISED
+from locant.tracking.health.misreadings import stated_values
 from locant.tracking.health.rounds import Rounds
 from locant.tracking.health.sampling import NOTES, Sample, baselines, groups_of
 
@@ -25,8 +27,6 @@ SUSPICIOUS = 50.0
 """Ranges this many times the anchors' spacing are possible, but seldom meant."""
 MOST_NEGATIVE = 10.0
 """Metres. Boards that take too much off for their delays stay well within it."""
-DECIBELS = (-125.0, -15.0)
-"""Between which signal strengths lie, in dBm."""
 SOUND = (2e4, 2e6)
 """Differences over their anchors' spacing, if sound in water or air is taken for light."""
 VANISHING = 0.004
@@ -92,22 +92,40 @@ def _judge(frame: Frame, sample: Sample) -> str | None:
     model, values = frame.rig.models[sample.observations["kind"][0]], sample.observations["value"]
     if model.source:
         return None
-    if model.unit == "dBm" and np.percentile(values, 10) > 0:
-        cure = _other_kind(frame, sample) or "add the minus sign that dBm have"
-        raise InputError(f"the {model.plural} are positive; {cure}")
-    if model.has_reference:
-        return _judge_differences(frame, sample)
+    stated = stated_values(frame, sample.observations)
+    if _are_stamps(stated, sample):
+        raise InputError(
+            f"the {model.plural} grow with the time, and seem to be arrival times; head their "
+            "column arrival"
+        )
+    if model.unit == "dBm":
+        return _judge_strengths(frame, sample)
     if model.is_distance:
         _refuse_negative(values)
-        return _judge_ranges(frame, sample.take(~are_failed(values)))
+        negatives = _other_kind(frame, sample) if np.median(values) < 0 else None
+        return _judge_ranges(frame, sample.take(~are_failed(values))) or negatives
+    rounds = _first_rounds(frame, sample) if could_be_dbm(stated) else None
+    if rounds and (message := find_signal_strengths(rounds)):
+        return message
+    if model.has_reference:
+        return _judge_differences(frame, sample)
     # Ranges that are taken for bearings point nearly one way, and may never give a fix.
     is_narrow = model.period and np.ptp(values) < 2 * np.ptp(places_of(sample.observations))
     return _other_kind(frame, sample) if is_narrow else None
 
 
+def _judge_strengths(frame: Frame, sample: Sample) -> str | None:
+    """They fit nearly any track, so only their size can cast doubt on them."""
+    values = sample.observations["value"]
+    if np.percentile(values, 10) > 0:
+        cure = _other_kind(frame, sample) or "add the minus sign that dBm have"
+        raise InputError(f"the signal strengths are positive; {cure}")
+    return None if np.median(values) < STRONGEST else _other_kind(frame, sample)
+
+
 def _refuse_negative(ranges: Floats) -> None:
-    low, usual, high = np.percentile(ranges, [10, 50, 90])
-    if DECIBELS[0] < low < high < DECIBELS[1]:
+    usual = np.median(ranges)
+    if could_be_dbm(ranges):
         raise InputError(
             f"the ranges are negative, about {usual:.0f}, and seem to be signal strengths in dBm; "
             "head their column rssi"
@@ -132,10 +150,6 @@ def _judge_ranges(frame: Frame, sample: Sample) -> str | None:
             "the anchors are all at one place, as on a board that was never told where they are; "
             "give their places with --site"
         )
-    if _are_stamps(values, time, float(np.median(spacing))):
-        raise InputError(
-            "the ranges grow with the time, and seem to be arrival times; head their column arrival"
-        )
     apart = np.abs(np.diff(values))[are_pairs] / spacing.clip(1e-9)
     total = np.abs(values[1:] + values[:-1])[are_pairs] / spacing.clip(1e-9)
     sizes, (least, most) = _sizes("ranges", values, spacing), np.percentile(total, [25, 75])
@@ -145,11 +159,15 @@ def _judge_ranges(frame: Frame, sample: Sample) -> str | None:
     return f"{sizes}; if the units differ, {_UNITS}" if least > 2 * SUSPICIOUS else None
 
 
-def _are_stamps(values: Floats, time: Floats, spacing: float) -> bool:
+def _are_stamps(values: Floats, sample: Sample) -> bool:
     """They keep pace with the time in some unit, and those of one pulse hardly differ."""
-    together = np.abs(np.diff(values))[np.diff(time) == 0]
-    if not (np.ptp(time) and len(together)):
+    time = sample.notes["time"]
+    of_one_pulse = np.diff(time) == 0
+    if not (np.ptp(time) and of_one_pulse.any()):
         return False
+    together = np.abs(np.diff(values))[of_one_pulse]
+    steps = np.diff(places_of(sample.observations), axis=0)[of_one_pulse]
+    spacing = np.median(np.linalg.norm(steps, axis=1))
     rise = np.polyfit(time - time[0], values - values[0], 1)[0]
     paces = (pace for pace in 1000.0 ** np.arange(5) if abs(rise / pace - 1) < IN_STEP)
     return any(np.median(together) / pace < spacing * VANISHING for pace in paces)
@@ -160,7 +178,8 @@ def _judge_differences(frame: Frame, sample: Sample) -> str | None:
     lengths, spacing = np.abs(sample.observations["value"]), baselines(frame, sample.observations)
     sizes, ratios = _sizes("time differences", lengths, spacing), lengths / spacing.clip(1e-9)
     if (usual := np.median(ratios)) > IMPOSSIBLE:
-        cure = f"{UNSYNCHRONISED}, or the unit is another (--length-unit)"
+        cure = _other_kind(frame, sample)
+        cure = cure or f"{UNSYNCHRONISED}, or the unit is another (--length-unit)"
         if SOUND[0] < usual < SOUND[1]:
             cure = (
                 "if the signal is sound, give --signal-speed air or water, or its metres a second; "
@@ -182,6 +201,10 @@ def _sizes(plural: str, values: Floats, spacing: Floats) -> str:
 
 def _other_kind(frame: Frame, sample: Sample) -> str | None:
     """What the first tag's values seem to be instead."""
-    own = sample.take(sample.notes["tag"] == sample.notes["tag"][0])
-    rounds = Rounds.of(frame, own, int(own.observations["kind"][0]), USUAL_NOISE, USUAL_NOISE)
+    rounds = _first_rounds(frame, sample)
     return find_other_kind(rounds) if rounds else None
+
+
+def _first_rounds(frame: Frame, sample: Sample) -> Rounds | None:
+    own = sample.take(sample.notes["tag"] == sample.notes["tag"][0])
+    return Rounds.of(frame, own, int(own.observations["kind"][0]), USUAL_NOISE, USUAL_NOISE)

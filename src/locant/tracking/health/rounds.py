@@ -15,7 +15,7 @@ from locant.numerics.compiler import Records
 from locant.sensors.frame import Frame
 from locant.sensors.model import BuiltInModel
 from locant.sensors.observations import Space
-from locant.tracking.health.sampling import RUN, Sample, channels_of
+from locant.tracking.health.sampling import RUN, Sample, channels_of, groups_of
 
 CLEARER = 2.5
 """By how many times a cause must make the rounds fit better."""
@@ -103,6 +103,12 @@ class Rounds:
         squares = np.bincount(which, np.nan_to_num(self.residuals / deviations, nan=1e9) ** 2)
         variance = np.percentile(squares[spare > 0] / spare[spare > 0], MOST_FIT)
         return max(math.sqrt(variance), self.noise)
+
+    @property
+    def disparity(self) -> float:
+        """By how much the sensors' mean values differ."""
+        own = self.observations[self.are_own]
+        return float(np.ptp([own["value"][rows].mean() for rows in groups_of(channels_of(own))]))
 
     @cached_property
     def common_offset(self) -> float:
