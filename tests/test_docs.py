@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: (title|append)="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^\$ locant (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+LINK = re.compile(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)')
 NUMBER = re.compile(r"(?<![\w.])([-+]?\d+(?:\.\d+)?)(%?)")
 
 
@@ -30,6 +31,12 @@ def is_like(shown, printed):
         float(ours) == pytest.approx(float(theirs), rel=0.3, abs=8 if percent else 0.05)
         for (ours, percent), (theirs, _) in zip(*map(NUMBER.findall, (shown, printed)), strict=True)
     )
+
+
+def headings(page):
+    """As a link names them."""
+    titles = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text()), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
 
 
 def run_commands(block, cli, *, shows_every_warning):
@@ -59,8 +66,10 @@ def test_examples_run_and_links_lead_somewhere(page, cli):
             exec(compile(code, page.name, "exec"), names)
         elif language == "console":
             run_commands(code, cli, shows_every_warning=page.name == "tutorial.md")
-    for target in re.findall(r'(?:\]\(|src=")(?!http|#)([^)#"]+)', text):
-        assert (page.parent / target).exists(), target
+    for target, heading in LINK.findall(text):
+        linked = page.parent / (target or page.name)
+        assert linked.exists(), target
+        assert not heading or heading in headings(linked), (target, heading)
 
 
 def test_the_page_on_the_papers_names_real_code_and_commands_and_every_study(cli):
