@@ -49,3 +49,14 @@ def test_signal_strengths_are_not_taken_for_arrival_times():
     table = {"time": np.arange(300) // 3, "anchor": SITE.ids * 100, "arrival": values}
     with pytest.raises(locant.InputError, match="seem to be signal strengths"):
         locant.read_log(pl.DataFrame(table), site=SITE)
+
+
+def test_signal_strengths_do_not_quietly_replace_ranges_under_a_foreign_heading():
+    table = {
+        "time": [0] * 3,
+        "anchor": SITE.ids,
+        "Abstand [cm]": [410, 520, 630],
+        "rssi": [-70] * 3,
+    }
+    with pytest.warns(locant.LocantWarning, match=r"if 'Abstand \[cm\]' holds ranges"):
+        locant.read_log(pl.DataFrame(table), site=SITE)

@@ -244,3 +244,16 @@ def test_the_bearings_of_a_tag_in_the_west_are_not_taken_for_signal_strengths(we
     run = walk(KITE, seconds=10)
     run.path[:, 0] -= west
     assert "signal strengths" not in told_of(run, bearings(run), "bearing")
+
+
+def test_uncalibrated_anchors_on_a_ceiling_are_not_only_called_misplaced():
+    """Among four, raising one by metres fits as well."""
+    ceiling = np.array([[0, 0, 2.8], [18, 0.5, 2.8], [17.5, 11, 2.8], [0.3, 11.5, 2.8]])
+    time = np.arange(300) / 5
+    path = np.column_stack([9 + 6 * np.sin(time / 7), 5.5 + 3.5 * np.sin(time / 4.3), 0 * time + 1])
+    ranges = np.linalg.norm(path[:, None] - ceiling, axis=2) + np.array([0.3, 0.5, 0.1, 0.6])
+    log = locant.Measurements.from_arrays(
+        time, range(4), np.random.default_rng(0).normal(ranges, 0.05)
+    )
+    found = re.search(r"offsets differ by up to (\S+) m; run locant calibrate", told(log, ceiling))
+    assert float(found[1]) == pytest.approx(0.5, abs=0.1)

@@ -96,7 +96,7 @@ def _root(
         ),
     ] = False,
 ) -> None:
-    """Tracks with honest uncertainty from ranges, bearings, beam breaks and marker positions.
+    """Turn what cheap sensors measure into tracks with honest uncertainty.
 
     Start with `locant demo`.
     """

@@ -19,14 +19,26 @@ if TYPE_CHECKING:
 def web(
     host: Annotated[
         str | None,
-        Option(metavar="ADDRESS", help="Of the web map; any but 127.0.0.1 needs a token."),
+        Option(
+            metavar="ADDRESS",
+            help="The address to serve the map on. With any but 127.0.0.1, visitors need a token.",
+        ),
     ] = None,
     port: Annotated[
         int | None,
-        Option(metavar="N", min=0, max=65535, help="Of the web map; by default 8470, if free."),
+        Option(
+            metavar="N",
+            min=0,
+            max=65535,
+            help="The port to serve the map on; by default 8470, if it is free.",
+        ),
     ] = None,
     allow_host: Annotated[
-        str | None, Option(metavar="NAMES", help="Further names of this computer, with commas.")
+        str | None,
+        Option(
+            metavar="NAMES",
+            help="Further host names under which the map may be opened, separated by commas.",
+        ),
     ] = None,
 ) -> None:
     """Where the map is served; `server_arguments` reads these."""
@@ -36,10 +48,12 @@ def web(
 def layers(
     zones: options.ZonesPath = None,
     floor_plan: Annotated[
-        Path | None, Option(metavar="IMAGE", help="PNG, JPEG, WebP or SVG, under the map.")
+        Path | None,
+        Option(metavar="IMAGE", help="A picture to draw under the map: PNG, JPEG, WebP or SVG."),
     ] = None,
     floor_extent: Annotated[
-        str | None, Option(metavar="EDGES", help="Of that picture: xmin,ymin,xmax,ymax.")
+        str | None,
+        Option(metavar="EDGES", help="Where the floor plan's edges are: xmin,ymin,xmax,ymax."),
     ] = None,
 ) -> None:
     """What a map shows beside the site; `load_layers` reads these."""

@@ -32,54 +32,72 @@ TableOut = Annotated[
         "-o",
         "--output",
         metavar="OUT",
-        help="Such as .csv, .jsonl or .parquet; by default standard output.",
+        help="The file to write, such as a .csv, .jsonl or .parquet; by default standard output.",
         callback=lambda path: None if str(path) == "-" else path,
     ),
 ]
 SitePath = Annotated[
     Path | None,
-    Option("--site", metavar="SITE", help="TOML, or a table id,x,y[,z] or id,x1,y1,x2,y2."),
+    Option(
+        "--site",
+        metavar="SITE",
+        help="Where the sensors are: a TOML file, or a table id,x,y[,z] of anchors or "
+        "id,x1,y1,x2,y2 of light barriers.",
+    ),
 ]
 ZonesPath = Annotated[
     Path | None,
-    Option("--zones", metavar="GEOJSON", help="Zones beside the site's, in degrees or metres."),
+    Option(
+        "--zones",
+        metavar="GEOJSON",
+        help="Add this file's polygons, in degrees or metres, to the site's zones.",
+    ),
 ]
 Height = Annotated[
     Any,  # what `heights_in` gives
     Option(
         "--height",
         metavar="M",
-        help="The tags' known height, or each one's: 1.1,robot=0.1.",
+        help="The tags' known height. Named tags may have their own, as in 1.1,robot=0.1.",
         parser=str,
         callback=lambda text: None if text is None else heights_in(text),
     ),
 ]
 DecimalMark = Annotated[
-    str | None, Option(metavar="MARK", help="The decimal mark, where 1,234 is unclear.")
+    str | None,
+    Option(
+        metavar="MARK",
+        help="The decimal mark, for numbers such as 1,234 that can be read two ways.",
+    ),
 ]
 Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="Such as cp1250, if the text is not Unicode.")
+    str | None,
+    Option(metavar="NAME", help="The encoding of text that is not Unicode, such as cp1250."),
 ]
-SheetName = Annotated[
-    str | None, Option(metavar="NAME", help="The sheet of a workbook with several.")
-]
+SheetName = Annotated[str | None, Option(metavar="NAME", help="The sheet to read from a workbook.")]
 Pattern = Annotated[
     list[str] | None,
     Option(
         metavar="TEXT",
-        help="A board's own line, such as '{anchor}: {range_cm} cm'; it may be repeated.",
+        help="The form of a line that a board prints, such as '{anchor}: {range_cm} cm'. It "
+        "may be repeated.",
     ),
 ]
 SignalSpeed = Annotated[
     str | None,
-    Option(metavar="M_S", help="For arrival times: light (default), air, water, or a number."),
+    Option(
+        metavar="M_S",
+        help="How fast the signal of arrival times travels: light (default), air, water, or "
+        "metres a second.",
+    ),
 ]
 BoundsText = Annotated[
     str | None,
     Option(
         "--bounds",
         metavar="LOW,HIGH",
-        help="Where tags stay: xmin,ymin,xmax,ymax or with z after each y.",
+        help="The box that the tags stay in: xmin,ymin,xmax,ymax, or "
+        "xmin,ymin,zmin,xmax,ymax,zmax.",
     ),
 ]
 Noises = Annotated[
@@ -124,7 +142,11 @@ def dating(
         bool | None, Option("--dates", help="Write times as dates, if the input had dates.")
     ] = None,
     time_zone: Annotated[
-        str | None, Option(metavar="NAME", help="Dates in a zone such as Europe/Berlin, not UTC.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Write dates in this time zone, such as Europe/Berlin, instead of UTC.",
+        ),
     ] = None,
 ) -> None:
     """How times are written; `dates_of` reads these."""
@@ -149,18 +171,30 @@ def reading(
         str | None,
         Option(
             metavar="NAMES",
-            help="Name all columns (time,_,anchor,range) or some (range=Abstand, range=data.m).",
+            help="What the columns hold: all in order, with _ to skip one (time,_,anchor,range), "
+            "or some by heading or JSON path (range=Abstand, range=data.m).",
         ),
     ] = None,
     time_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="s, ms, us or ns, if the heading has none.")
+        str | None,
+        Option(
+            metavar="UNIT", help="The unit of times whose heading states none: s, ms, us or ns."
+        ),
     ] = None,
     length_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="m, cm, mm, ft or in, likewise.")
+        str | None,
+        Option(
+            metavar="UNIT",
+            help="The unit of lengths whose heading states none: m, cm, mm, ft or in.",
+        ),
     ] = None,
     decimal: DecimalMark = None,
     date_order: Annotated[
-        str | None, Option(metavar="dmy|mdy", help="Where 01/02/2024 is unclear.")
+        str | None,
+        Option(
+            metavar="dmy|mdy",
+            help="Whether the day or the month comes first in dates such as 01/02/2024.",
+        ),
     ] = None,
     encoding: Encoding = None,
     sheet: SheetName = None,
@@ -174,14 +208,19 @@ def _of_logs(
         Option(metavar="NAME", help="The board that printed a capture; by default it is detected."),
     ] = None,
     rate: Annotated[
-        float | None, Option(metavar="HZ", help="Rounds a second, of a log without a clock.")
+        float | None,
+        Option(
+            metavar="HZ",
+            help="For a log without times: how often a second it goes through all anchors.",
+        ),
     ] = None,
     pattern: Pattern = None,
     topic: Annotated[
         list[str] | None,
         Option(
             metavar="NAME",
-            help="Of a bag or an MQTT dump; it may be repeated, and hold *, {tag} and {anchor}.",
+            help="The topic to read from a ROS bag or an MQTT dump. It may be repeated, and may "
+            "hold *, {tag} and {anchor}.",
         ),
     ] = None,
     signal_speed: SignalSpeed = None,
@@ -198,7 +237,12 @@ def reading_logs(command: Command) -> Command:
 def tracking(
     height: Height = None,
     filter: Annotated[
-        str | None, Option(metavar="NAME", help="auto (default), ekf, imm, pf, mmpf, upf or fix.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="auto (default) needs no tuning. ekf and imm are Kalman filters, pf, mmpf and "
+            "upf particle filters, and fix finds each position by itself.",
+        ),
     ] = None,
     range_noise: Annotated[
         float | None, Option(metavar="M", help="Standard deviation of a range.")
@@ -218,40 +262,67 @@ def tracking(
         str | None,
         Option(
             metavar="LOW,HIGH",
-            help="Metres from the sensor at which a tag can be, for bearings alone.",
+            help="The least and the greatest distance of a tag from the sensor, to start from "
+            "bearings alone.",
             callback=lambda text: text and numbers_in(text, "--range-interval", 2),
         ),
     ] = None,
     accel_noise: Annotated[
-        float | None, Option(metavar="M_S2", help="Acceleration noise, held over each step.")
+        float | None,
+        Option(
+            metavar="M_S2",
+            help="Standard deviation of the tag's acceleration, which is held over each step.",
+        ),
     ] = None,
     accel_density: Annotated[
-        float | None, Option(metavar="M2_S3", help="Acceleration noise, continuous.")
+        float | None,
+        Option(metavar="M2_S3", help="Instead, the spectral density of a white acceleration."),
     ] = None,
     particles: Annotated[
-        int | None, Option(metavar="N", help="For each tag; by default 1500, with links 5000.")
+        int | None,
+        Option(
+            metavar="N",
+            help="Particles for each tag; by default 1500, or 5000 with light barriers.",
+        ),
     ] = None,
     seed: Annotated[
-        int | None, Option(metavar="N", help="Of the particle filters; by default 0.")
+        int | None, Option(metavar="N", help="The seed of the particle filters; by default 0.")
     ] = None,
     turn_rate: Annotated[
-        float | None, Option(metavar="DEG_S", help="Of imm and mmpf; by default 45.")
+        float | None,
+        Option(
+            metavar="DEG_S", help="How fast the turning models of imm and mmpf turn; by default 45."
+        ),
     ] = None,
     stay: Annotated[
         float | None,
-        Option(metavar="P", help="Chance that their regime lasts a second; by default 0.8."),
+        Option(
+            metavar="P",
+            help="For imm and mmpf, the chance that a turn or a straight run lasts another "
+            "second; by default 0.8.",
+        ),
     ] = None,
     link_detection: Annotated[
         float | None,
-        Option(metavar="P", help="Chance that a link fires with the tag on it; else learned."),
+        Option(
+            metavar="P",
+            help="Chance that a link (a light barrier) reads blocked with the tag on it; by "
+            "default learned.",
+        ),
     ] = None,
     link_false_alarm: Annotated[
         float | None,
-        Option(metavar="P", help="Chance that it fires with the tag far away; else learned."),
+        Option(
+            metavar="P",
+            help="Chance that a link reads blocked with the tag far away; by default learned.",
+        ),
     ] = None,
     link_width: Annotated[
         float | None,
-        Option(metavar="M", help="Distance over which its detection fades; else learned."),
+        Option(
+            metavar="M",
+            help="Distance from a link over which its detection fades; by default learned.",
+        ),
     ] = None,
 ) -> None:
     """The fields of `Settings`."""

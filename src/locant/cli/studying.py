@@ -13,11 +13,20 @@ if TYPE_CHECKING:
     from locant.data.study import Study
 
 Runs = Annotated[
-    int | None, Option(metavar="N", min=1, max=10**6, help="By default the study's full size.")
+    int | None,
+    Option(
+        metavar="N",
+        min=1,
+        max=10**6,
+        help="How many runs to simulate; by default the study's full number.",
+    ),
 ]
-Seed = Annotated[int, Option(metavar="N", min=0, help="Of the simulation.")]
+Seed = Annotated[
+    int, Option(metavar="N", min=0, help="The seed of the simulation's random numbers.")
+]
 Workers = Annotated[
-    int | None, Option(metavar="N", min=1, help="Processes; by default one a core.")
+    int | None,
+    Option(metavar="N", min=1, help="How many processes to use; by default one for each core."),
 ]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 

@@ -10,7 +10,12 @@ from locant.cli.options import DecimalMark, Encoding, SheetName, option_group
 
 TransformOut = Annotated[
     Path | None,
-    Option("-o", "--output", metavar="OUT", help="Write the 4x4 as text, or for ITK as .tfm."),
+    Option(
+        "-o",
+        "--output",
+        metavar="OUT",
+        help="Write the transform as a 4x4 matrix in text, or for ITK as .tfm.",
+    ),
 ]
 
 

@@ -24,6 +24,7 @@ from locant.sensors.catalogue import Catalogue, unknown_kind
 from locant.tables.headers import (
     ANGLE_UNITS,
     KNOWN_KEYS,
+    LENGTH_UNITS,
     RATE_UNITS,
     TIME_UNITS,
     is_row_counter,
@@ -125,6 +126,7 @@ def _long(
     """A log for each kind, and the rows without a fault. `rows` has their times and tags."""
     if not (columns := value_columns(table, models)):
         table.require("range" if table.find("link") is None else "blocked")
+    _doubt_spares(table, models, columns)
     values = {kind: read(column, kind) for kind, column in columns.items()}
     is_empty = np.all([np.isnan(value) for value in values.values()], axis=0)
     sensor = Labels.of(LONE_SENSOR, len(table))
@@ -159,6 +161,20 @@ def _long(
             own = replace(own, reference=table.labels(table.require("reference")))
         parts.append(_of_kind(own, kind, value, good))
     return parts, good
+
+
+def _doubt_spares(table: Table, models: Catalogue, columns: dict[str, int]) -> None:
+    """Signal strengths must not quietly stand in for ranges whose heading is not understood."""
+    spares = [kind for kind in columns if kind in models and models[kind].is_spare]
+    if len(spares) < len(columns) or any(map(table.was_named, spares)):
+        return
+    for heading in table.headings:
+        if heading.unit in LENGTH_UNITS and heading.key not in KNOWN_KEYS:
+            warn(
+                f"{table.name}: only its {models[spares[0]].plural} are used; if {heading.text!r} "
+                f"holds ranges, pass {table.advice(range=heading.text)}"
+            )
+            return
 
 
 def _of_kind(rows: Measurements, kind: str, values: Floats, good: Mask) -> Measurements:

@@ -56,10 +56,16 @@ class TrackFile:
 @options.reading_logs
 @options.tracking
 def batch(
-    logs: Annotated[list[Path], Argument(metavar="LOG...", help="Each is tracked by itself.")],
-    folder: Annotated[Path, Option("-o", "--output", metavar="DIR", help="Where the tracks go.")],
+    logs: Annotated[
+        list[Path], Argument(metavar="LOG", help="The logs, each of which is tracked by itself.")
+    ],
+    folder: Annotated[
+        Path, Option("-o", "--output", metavar="DIR", help="The folder to write the tracks to.")
+    ],
     site_path: SitePath = None,
-    smooth: Annotated[bool, Option("--smooth", help="Use the whole log for every row.")] = False,
+    smooth: Annotated[
+        bool, Option("--smooth", help="Improve each position with the later measurements too.")
+    ] = False,
     bounds: BoundsText = None,
     workers: Workers = None,
     cluster: Cluster = None,

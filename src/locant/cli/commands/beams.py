@@ -25,11 +25,15 @@ Links = Annotated[Path, Option("--site", metavar="SITE", help=LINKS_HELP)]
 def beams(
     logs: Annotated[
         list[Path],
-        Argument(metavar="LOG...", help="time,link,blocked, or time and a column for each link."),
+        Argument(metavar="LOG", help="time,link,blocked, or time and a column for each link."),
     ],
     site_path: Links,
     period: Annotated[
-        float | None, Option(metavar="S", help="Of the sampling, 0 for exact; by default inferred.")
+        float | None,
+        Option(
+            metavar="S",
+            help="Seconds between samples, or 0 if the times are exact; by default inferred.",
+        ),
     ] = None,
     polarity: Annotated[
         str, Option(metavar="auto|high|low", help="Whether a blocked link reads 1 (high) or 0.")
@@ -45,7 +49,12 @@ def beams(
     ] = False,
     destination: Annotated[
         Path | None,
-        Option("-o", "--output", metavar="OUT", help="A row for each crossing, such as .csv."),
+        Option(
+            "-o",
+            "--output",
+            metavar="OUT",
+            help="Write a row for each crossing to this file, such as a .csv.",
+        ),
     ] = None,
     report: Report = None,
     json: Json = False,
@@ -101,9 +110,13 @@ def demodulate(
         str, Option(metavar="ID=HZ,...", help="Each transmitter's frequency: T1=1300,T2=1700.")
     ],
     rate: Annotated[float | None, Option(metavar="HZ", help="Samples a second.")] = None,
-    block: Annotated[int, Option(metavar="N", help="Samples for each state.")] = 512,
+    block: Annotated[int, Option(metavar="N", help="How many samples decide one state.")] = 512,
     longest_break: Annotated[
-        float, Option(metavar="S", help="Dimming that lasts longer is fading, such as fog.")
+        float,
+        Option(
+            metavar="S",
+            help="Dimming that lasts longer than this is taken for fading, such as by fog.",
+        ),
     ] = 10.0,
     site_path: Annotated[
         Path | None, Option("--site", metavar="SITE", help="Give only this site's links.")
@@ -140,11 +153,16 @@ def simulate_beams(
     ],
     site_path: Links,
     period: Annotated[
-        float, Option(metavar="S", help="Of the sampling; 0 gives exact edges.")
+        float,
+        Option(metavar="S", help="Seconds between samples; 0 gives the exact time of each change."),
     ] = 0.0,
     phase: Annotated[float, Option(metavar="S", help="The time of one of the samples.")] = 0.0,
     states: Annotated[
-        bool, Option("--states", help="Write every sample, a column a link, instead of edges.")
+        bool,
+        Option(
+            "--states",
+            help="Write every sample, with a column for each link, instead of only the changes.",
+        ),
     ] = False,
     pixel: Annotated[
         float | None, Option(metavar="M", help="Draw on a grid of this size; implies --states.")

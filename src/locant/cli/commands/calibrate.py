@@ -26,7 +26,8 @@ def calibrate(
     logs: Annotated[
         list[Path],
         Argument(
-            metavar="LOG...", help="anchor,range,true_range; with --distance or --truth, any log."
+            metavar="LOG",
+            help="A table anchor,range,true_range; with --distance or --truth, any log.",
         ),
     ],
     site_path: SitePath = None,
@@ -42,7 +43,7 @@ def calibrate(
         float | None, Option(metavar="M", min=0, help="The true distance of every range.")
     ] = None,
     by: Annotated[
-        str | None, Option(metavar="NAMES", help="Fit apart for each value of these columns.")
+        str | None, Option(metavar="NAMES", help="Fit separately for each value of these columns.")
     ] = None,
     json: Json = False,
     *,

@@ -18,7 +18,13 @@ app = Typer()
 
 @app.command()
 def cis(
-    prefix: Annotated[Path, Argument(metavar="PREFIX", help="Such as data/pa1-debug-a.")],
+    prefix: Annotated[
+        Path,
+        Argument(
+            metavar="PREFIX",
+            help="What the data set's file names start with, such as data/pa1-debug-a.",
+        ),
+    ],
     folder: Annotated[
         Path, Option("-o", "--output", metavar="DIR", help="The folder to write to.")
     ],

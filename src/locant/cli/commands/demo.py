@@ -14,9 +14,11 @@ app = Typer()
 @app.command()
 def demo(
     folder: Annotated[
-        Path, Option("-o", "--output", metavar="DIR", help="Where the files go.")
+        Path, Option("-o", "--output", metavar="DIR", help="The folder to write the files to.")
     ] = Path("locant-demo"),
-    seed: Annotated[int, Option(metavar="N", min=0, help="Of the simulation.")] = 0,
+    seed: Annotated[
+        int, Option(metavar="N", min=0, help="The seed of the simulation's random numbers.")
+    ] = 0,
     report: Report = None,
     json: Json = False,
 ) -> None:

@@ -12,7 +12,7 @@ from locant.errors import InputError, blaming
 
 LengthUnit = Annotated[
     str | None,
-    Option(metavar="UNIT", help="Of points whose file states none: um, mm, cm, m or in."),
+    Option(metavar="UNIT", help="The unit of points whose file states none: um, mm, cm, m or in."),
 ]
 
 app = Typer()
@@ -24,19 +24,29 @@ app.add_typer(commands, name="distortion", help="Fit and apply a tracker's disto
 @tooling.reading
 def fit(
     measured_path: Annotated[
-        Path, Argument(metavar="MEASURED", help="[frame,]x,y,z; or alone, a course set's PREFIX.")
+        Path,
+        Argument(
+            metavar="MEASURED",
+            help="The points as measured, in a table [frame,]x,y,z; or else only the PREFIX that "
+            "`locant cis` takes.",
+        ),
     ],
     true_path: Annotated[
-        Path | None, Argument(metavar="[TRUE]", help="Where they were, in the same axes.")
+        Path | None,
+        Argument(metavar="[TRUE]", help="Where the points truly were, in the same axes."),
     ] = None,
     destination: Annotated[
         Path | None, Option("-o", "--output", metavar="TOML", help="Save the correction.")
     ] = None,
     degree: Annotated[
-        int | None, Option(metavar="N", help="Along each axis; by default cross-validated.")
+        int | None,
+        Option(
+            metavar="N", help="The polynomial's degree along each axis; by default cross-validated."
+        ),
     ] = None,
     ridge: Annotated[
-        float | None, Option(metavar="X", help="The penalty; by default cross-validated.")
+        float | None,
+        Option(metavar="X", help="The penalty on large coefficients; by default cross-validated."),
     ] = None,
     length_unit: LengthUnit = None,
     json: Json = False,
@@ -89,8 +99,12 @@ def fit(
 @commands.command()
 @tooling.reading
 def apply(
-    correction: Annotated[Path, Argument(metavar="CORRECTION", help="As saved by fit.")],
-    points_path: Annotated[Path, Argument(metavar="POINTS", help="As the tracker measured them.")],
+    correction: Annotated[
+        Path, Argument(metavar="CORRECTION", help="The file that `locant distortion fit` saved.")
+    ],
+    points_path: Annotated[
+        Path, Argument(metavar="POINTS", help="The points as the tracker measured them.")
+    ],
     destination: options.TableOut = None,
     length_unit: LengthUnit = None,
     *,

@@ -17,13 +17,16 @@ app = Typer()
 @options.reading
 @mapping.layers
 def evaluate(
-    track_path: Annotated[Path, Argument(metavar="TRACK")],
+    track_path: Annotated[
+        Path, Argument(metavar="TRACK", help="A track, as `locant track` writes it.")
+    ],
     truth_path: Annotated[
         Path,
         Option(
             "--truth",
             metavar="TRUTH",
-            help="time,[tag,]x,y[,z], TUM or BAG[:TOPIC]; the options for reading apply to it.",
+            help="The true positions: a table time,[tag,]x,y[,z], a TUM file or BAG[:TOPIC]. "
+            "Options such as --columns apply to this file.",
         ),
     ],
     warm_up: Annotated[

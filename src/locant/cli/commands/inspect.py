@@ -21,13 +21,15 @@ app = Typer()
 @app.command()
 @options.reading_logs
 def inspect(
-    paths: Annotated[list[Path], Argument(metavar="FILE...", help="Each is looked at by itself.")],
+    paths: Annotated[
+        list[Path], Argument(metavar="FILE", help="The files to describe, each by itself.")
+    ],
     site_path: SitePath = None,
     json: Json = False,
     *,
     reading: Group,
 ) -> None:
-    """Show what a log is taken for, and the command that would track it."""
+    """Show how a log is read, and the command that tracks it."""
     from locant.formats.inspection import inspect_file
 
     if any(str(path) == "-" for path in paths):

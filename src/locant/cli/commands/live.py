@@ -37,36 +37,58 @@ def decoding(
         ),
     ] = None,
     window: Annotated[
-        float | None, Option(metavar="S", help="How long to wait for late ranges; by default 0.1.")
+        float | None,
+        Option(
+            metavar="S",
+            help="How long to wait for measurements that arrive out of order; by default 0.1.",
+        ),
     ] = None,
     rate: Annotated[
         float | None,
-        Option(metavar="HZ", help="Time lines without a clock by this rate, not by their arrival."),
+        Option(
+            metavar="HZ",
+            help="For lines that state no time: take them to come at this rate, instead of timing "
+            "their arrival.",
+        ),
     ] = None,
     ignore_clock: Annotated[
-        bool | None, Option("--ignore-clock", help="Time all lines by their arrival.")
+        bool | None,
+        Option(
+            "--ignore-clock",
+            help="Ignore the times that lines state, and use the time when each arrives.",
+        ),
     ] = None,
     columns: Annotated[
         str | None,
-        Option(metavar="NAMES", help="All of CSV (time,tag,anchor,range), or some (range=data.m)."),
+        Option(
+            metavar="NAMES",
+            help="What the fields hold: all of a CSV line in order (time,tag,anchor,range), or "
+            "some by name (range=data.m).",
+        ),
     ] = None,
     pattern: options.Pattern = None,
     topic: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Of a bag, or of MQTT with {tag} and {anchor} for its parts."),
+        Option(
+            metavar="NAME",
+            help="The topic to read from a ROS bag or MQTT. Its parts may be {tag} and {anchor}.",
+        ),
     ] = None,
     time_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="Of CSV and JSON: s, ms, us or ns.")
+        str | None,
+        Option(metavar="UNIT", help="The unit of times in CSV and JSON: s, ms, us or ns."),
     ] = None,
     length_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="Of CSV and JSON: m, cm, mm, ft or in.")
+        str | None,
+        Option(metavar="UNIT", help="The unit of lengths in CSV and JSON: m, cm, mm, ft or in."),
     ] = None,
     signal_speed: options.SignalSpeed = None,
     max_tags: Annotated[
-        int | None, Option(metavar="N", help="Further tags are left out; by default 1000.")
+        int | None, Option(metavar="N", help="Follow at most this many tags; by default 1000.")
     ] = None,
     forget: Annotated[
-        float | None, Option(metavar="S", help="Drop a tag that is silent so long; by default 60.")
+        float | None,
+        Option(metavar="S", help="Drop a tag that has been silent for this long; by default 60."),
     ] = None,
 ) -> None:
     """The fields of `Wire`, and the limits of `Setup`."""
@@ -76,7 +98,10 @@ def decoding(
 def zoning(
     events: Annotated[
         list[str] | None,
-        Option(metavar="OUT", help="Where tags' entering and leaving of zones goes, as for -o."),
+        Option(
+            metavar="OUT",
+            help="Where to write that a tag entered or left a zone; it takes what -o takes.",
+        ),
     ] = None,
     home_assistant: Annotated[
         str | None,
@@ -90,14 +115,21 @@ def zoning(
 def gating(
     crossings: Annotated[
         list[str] | None,
-        Option(metavar="OUT", help="Where crossings of links go; with only links, -o does too."),
+        Option(
+            metavar="OUT",
+            help="Where to write the crossings of light barriers. If the site has nothing else, "
+            "-o does the same.",
+        ),
     ] = None,
     polarity: Annotated[
         str | None,
         Option(metavar="auto|high|low", help="Whether a blocked link reads 1 (high) or 0."),
     ] = None,
     debounce: Annotated[
-        float | None, Option(metavar="S", help="Of links: ignore shorter gaps and pulses.")
+        float | None,
+        Option(
+            metavar="S", help="Ignore a light barrier's gaps and pulses that are shorter than this."
+        ),
     ] = None,
 ) -> None:
     """The options for light gates."""
@@ -127,7 +159,8 @@ def live(
             "-o",
             "--output",
             metavar="OUT",
-            help="A .csv or .jsonl file, mqtt[s]://HOST/TOPIC or -; it may be repeated.",
+            help="Where the track goes: a .csv or .jsonl file, mqtt[s]://HOST/TOPIC, or - for "
+            "standard output. It may be repeated.",
         ),
     ] = None,
     json: Annotated[bool, Option("--json", help="Print the rows as JSON lines.")] = False,
@@ -138,9 +171,16 @@ def live(
     linger: Annotated[
         bool, Option("--linger", help="Go on serving the map after the source has ended.")
     ] = False,
-    baud: Annotated[int, Option(metavar="N", min=1, help="Of a serial port.")] = 115200,
+    baud: Annotated[
+        int, Option(metavar="N", min=1, help="The baud rate of a serial port.")
+    ] = 115200,
     speed: Annotated[
-        float, Option(metavar="FACTOR", help="Of a replay or the demo; 0 does not wait.")
+        float,
+        Option(
+            metavar="FACTOR",
+            help="Play a replay or the demo at this many times real time; 0 is as fast as "
+            "possible.",
+        ),
     ] = 1.0,
     duration: Annotated[
         float | None, Option(metavar="S", min=0, help="Stop after this much of the feed.")
@@ -155,7 +195,9 @@ def live(
     dating: Group,
     tracking: Group,
 ) -> None:
-    """Track from a device, or count what crosses light gates, with a map in the browser.
+    """Track from a device or a feed, with a map in the browser.
+
+    With a site of light barriers, it counts what crosses them.
 
     Try `locant live demo`. Ctrl-C stops it, and nothing that has arrived is lost.
     """

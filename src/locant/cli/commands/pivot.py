@@ -22,20 +22,36 @@ app = Typer()
 @tooling.reading
 def pivot(
     path: Annotated[
-        Path, Argument(metavar="FILE", help="Poses or marker frames, or a folder of 4x4s.")
+        Path,
+        Argument(
+            metavar="FILE",
+            help="A file of the tool's poses or its markers' positions, or a folder of 4x4 "
+            "matrices.",
+        ),
     ],
     quaternion: Annotated[
         str | None,
-        Option(metavar="xyzw|wxyz", help="The order, if headings do not say; by default xyzw."),
+        Option(
+            metavar="xyzw|wxyz",
+            help="The order of a quaternion's parts, if the headings do not say; by default xyzw.",
+        ),
     ] = None,
     transpose: Annotated[
         bool, Option("--transpose", help="The file's rotations are transposed.")
     ] = False,
     tool: Annotated[
-        str | None, Option(metavar="NAME", help="One of several; by default the one turning most.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The tool to use, if the file has several; by default the one that turns most.",
+        ),
     ] = None,
     reference: Annotated[
-        str | None, Option(metavar="NAME|FILE", help="A body that is fixed to the dimple.")
+        str | None,
+        Option(
+            metavar="NAME|FILE",
+            help="A tracked body that is fixed to the point on which the tip rests.",
+        ),
     ] = None,
     least_squares: Annotated[
         bool, Option("--least-squares", help="Use every frame, and reject no outliers.")

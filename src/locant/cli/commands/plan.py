@@ -31,14 +31,25 @@ app = Typer()
 @app.command()
 @options.reading
 def plan(
-    site_path: Annotated[Path, Argument(metavar="SITE", help="TOML, or a table id,x,y[,z].")],
+    site_path: Annotated[
+        Path,
+        Argument(metavar="SITE", help="Where the anchors are: a TOML file, or a table id,x,y[,z]."),
+    ],
     destination: Annotated[
         Path | None,
-        Option("-o", "--output", metavar="MAP", help=".png, .html, or its cells as .csv."),
+        Option(
+            "-o",
+            "--output",
+            metavar="MAP",
+            help="Write the map as .png or .html, or its cells as .csv.",
+        ),
     ] = None,
     anchors_measure: Annotated[
         str | None,
-        Option(metavar="KIND", help="For all anchors, such as difference or bearing+elevation."),
+        Option(
+            metavar="KIND",
+            help="What all anchors measure, such as difference or bearing+elevation.",
+        ),
     ] = None,
     range_noise: Annotated[
         float, Option(metavar="M", help="Standard deviation of a range, or of one arrival.")
@@ -48,27 +59,44 @@ def plan(
     ] = 2.0,
     noise: options.Noises = None,
     reach: Annotated[
-        float | None, Option(metavar="M", help="Beyond this an anchor hears nothing.")
+        float | None, Option(metavar="M", help="The distance beyond which an anchor hears nothing.")
     ] = None,
     height: Annotated[float | None, Option(metavar="M", help="The tags' known height.")] = None,
     level: Annotated[
-        float | None, Option(metavar="M", help="Where to map tags of unknown height; by default 1.")
+        float | None,
+        Option(
+            metavar="M",
+            help="If the tags' height is not known, the height at which to map; by default 1.",
+        ),
     ] = None,
     bounds: BoundsText = None,
     rate: Annotated[
-        float | None, Option(metavar="HZ", help="Bound a tracker with so many rounds a second.")
+        float | None,
+        Option(
+            metavar="HZ",
+            help="Map the accuracy of a tracker that hears all anchors this often, instead of a "
+            "single fix.",
+        ),
     ] = None,
     accel_density: Annotated[
         float, Option(metavar="M2_S3", help="With --rate: how briskly the tags manoeuvre.")
     ] = 0.5,
-    add: Annotated[int | None, Option(metavar="N", help="Propose places for more anchors.")] = None,
+    add: Annotated[
+        int | None, Option(metavar="N", help="Propose places for this many more anchors.")
+    ] = None,
     measures: Annotated[
-        str | None, Option(metavar="KIND", help="Of those; by default as most do.")
+        str | None,
+        Option(
+            metavar="KIND",
+            help="What the proposed anchors measure; by default what most others do.",
+        ),
     ] = None,
     candidates: Annotated[
         Path | None,
         Option(
-            metavar="TABLE", help="id,x,y[,z]: where they can go; by default walls and ceiling."
+            metavar="TABLE",
+            help="A table id,x,y[,z] of the places where proposed anchors can go; by default "
+            "walls and ceiling.",
         ),
     ] = None,
     save_site: Annotated[

@@ -20,14 +20,18 @@ app = Typer()
 @options.reading_logs
 def range_(
     logs: Annotated[
-        list[Path], Argument(metavar="LOG...", help="time,[tag,]anchor and stamps or a count.")
+        list[Path],
+        Argument(
+            metavar="LOG", help="Tables with time,[tag,]anchor and either timestamps or a count."
+        ),
     ],
     destination: options.TableOut = None,
     scheme: Annotated[
         str | None,
         Option(
             metavar="NAME",
-            help="single-sided, double-sided, double-response or counts; else detected.",
+            help="single-sided, double-sided, double-response or counts; by default it is "
+            "detected.",
         ),
     ] = None,
     wrap_bits: Annotated[
@@ -36,20 +40,26 @@ def range_(
     ] = None,
     tick_rate: Annotated[
         float | None,
-        Option(metavar="HZ", help="By default 63.8976e9 (DW1000, DW3000), and 16e6 for counts."),
+        Option(
+            metavar="HZ",
+            help="Ticks a second; by default 63.8976e9 (DW1000, DW3000), or 16e6 for counts.",
+        ),
     ] = None,
     clock_offset: Annotated[
         str | None,
         Option(
-            metavar="PPM|auto", help="Single-sided: how much faster the responder's clock runs."
+            metavar="PPM|auto",
+            help="For single-sided ranging, how much faster the responder's clock runs.",
         ),
     ] = None,
     zero: Annotated[
         str | None,
-        Option(metavar="COUNT|LOG", help="Counts: their mean at zero distance, or a log of them."),
+        Option(
+            metavar="COUNT|LOG", help="The mean count at zero distance, or a log of such counts."
+        ),
     ] = None,
     burst: Annotated[
-        int | None, Option(metavar="N", min=1, help="Counts: how many make one range.")
+        int | None, Option(metavar="N", min=1, help="How many counts are averaged into one range.")
     ] = None,
     *,
     reading: Group,

@@ -17,9 +17,13 @@ app = Typer()
 @tooling.reading
 def register(
     moving_path: Annotated[
-        Path, Argument(metavar="MOVING", help="Points: a table, .mps, .mrk.json or .fcsv.")
+        Path,
+        Argument(metavar="MOVING", help="The points to move: a table, .mps, .mrk.json or .fcsv."),
     ],
-    fixed_path: Annotated[Path, Argument(metavar="FIXED", help="Their partners, likewise.")],
+    fixed_path: Annotated[
+        Path,
+        Argument(metavar="FIXED", help="The points to move them onto, in any of those formats."),
+    ],
     unordered: Annotated[
         bool, Option("--unordered", help="Find which point belongs to which.")
     ] = False,
@@ -28,7 +32,10 @@ def register(
     ] = None,
     target: Annotated[
         list[str] | None,
-        Option(metavar="X,Y,Z", help="Predict the error here, in FIXED; may be repeated."),
+        Option(
+            metavar="X,Y,Z",
+            help="Predict the error at this point in FIXED's coordinates. It may be repeated.",
+        ),
     ] = None,
     fle: Annotated[
         float | None,

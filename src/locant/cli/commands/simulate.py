@@ -30,16 +30,20 @@ def simulate(
         ),
     ],
     folder: Annotated[
-        Path | None, Option("-o", "--output", metavar="DIR", help="Where the files go.")
+        Path | None,
+        Option("-o", "--output", metavar="DIR", help="The folder to write the files to."),
     ] = None,
     seed: Seed = 0,
     duration: Annotated[
-        float | None, Option(metavar="S", help="By default the scenario's own.")
+        float | None,
+        Option(metavar="S", help="Seconds to simulate; by default as the scenario says."),
     ] = None,
     pty: Annotated[
         bool, Option("--pty", help="Play the log onto a pseudo-terminal, and print its path.")
     ] = False,
-    speed: Annotated[float, Option(metavar="X", help="With --pty: times real time.")] = 1.0,
+    speed: Annotated[
+        float, Option(metavar="X", help="With --pty, play at this many times real time.")
+    ] = 1.0,
     show: Annotated[bool, Option("--show", help="Print the scenario, to edit a copy.")] = False,
 ) -> None:
     """Simulate a site, its log and the truth."""

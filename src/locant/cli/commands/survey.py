@@ -21,35 +21,50 @@ app = Typer()
 def survey(
     logs: Annotated[
         list[Path],
-        Argument(metavar="LOG...", help="from,to,range or a matrix; with --path, a tag's log."),
+        Argument(
+            metavar="LOG",
+            help="A table from,to,range or a matrix of distances; with --path, a tag's log.",
+        ),
     ],
     destination: Annotated[
         Path | None,
-        Option("-o", "--output", metavar="OUT", help="A site: .toml, or a table id,x,y[,z]."),
+        Option(
+            "-o", "--output", metavar="OUT", help="The site to write: .toml, or a table id,x,y[,z]."
+        ),
     ] = None,
     dimensions: Annotated[
-        int | None, Option(metavar="2|3", min=2, max=3, help="By default as the ranges show.")
+        int | None,
+        Option(
+            metavar="2|3",
+            min=2,
+            max=3,
+            help="Survey in a plane or in space; by default as the ranges show.",
+        ),
     ] = None,
     heights: Annotated[
-        Path | None, Option(metavar="TABLE", help="id,z: the anchors' measured heights.")
+        Path | None, Option(metavar="TABLE", help="A table id,z of the anchors' measured heights.")
     ] = None,
     pin: Annotated[
         Path | None, Option(metavar="SITE", help="Move the result onto these known anchors.")
     ] = None,
     mirror: Annotated[bool, Option("--mirror", help="Give the mirror image.")] = False,
     range_noise: Annotated[
-        float | None, Option(metavar="M", help="Of a pair's range; by default estimated.")
+        float | None,
+        Option(
+            metavar="M",
+            help="Standard deviation of the range between two anchors; by default estimated.",
+        ),
     ] = None,
     offset: Annotated[
         float | None,
-        Option(metavar="M", help="By which all ranges are too long; by default fitted."),
+        Option(metavar="M", help="The amount by which all ranges are too long; by default fitted."),
     ] = None,
     path: Annotated[
         Path | None,
         Option("--path", "--truth", metavar="TRUTH", help="Where the tag was: time,x,y[,z]."),
     ] = None,
     height: Annotated[
-        float | None, Option(metavar="M", help="With --path: the tag's, for a survey in 3D.")
+        float | None, Option(metavar="M", help="With --path, the tag's height, for a survey in 3D.")
     ] = None,
     json: Json = False,
     *,

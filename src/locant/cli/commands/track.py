@@ -27,16 +27,23 @@ app = Typer()
 @options.tracking
 def track(
     logs: Annotated[
-        list[Path], Argument(metavar="LOG...", help="Read as one log; - is standard input.")
+        list[Path],
+        Argument(metavar="LOG", help="The files, which are read as one log; - is standard input."),
     ],
     site_path: SitePath = None,
     destination: options.TableOut = None,
-    smooth: Annotated[bool, Option("--smooth", help="Use the whole log for every row.")] = False,
+    smooth: Annotated[
+        bool, Option("--smooth", help="Improve each position with the later measurements too.")
+    ] = False,
     bounds: BoundsText = None,
     report: Report = None,
     truth_path: Annotated[
         Path | None,
-        Option("--truth", metavar="TRUTH", help="A table or BAG[:TOPIC], to score against."),
+        Option(
+            "--truth",
+            metavar="TRUTH",
+            help="Score against these true positions: a table, or BAG[:TOPIC].",
+        ),
     ] = None,
     *,
     tracking: Group,
@@ -44,7 +51,9 @@ def track(
     layers: Group,
     reading: Group,
 ) -> None:
-    """Turn logs of ranges, time differences, angles, signal strengths or odometry into tracks.
+    """Turn logs of measurements into tracks.
+
+    They may hold ranges, time differences, angles, signal strengths and odometry.
 
     A log is a table, a ROS bag, a saved capture of what a board printed, or a recording of
     `locant live`. `locant inspect` shows what a file is taken for.

@@ -39,7 +39,7 @@ def view(
         ),
     ] = None,
     truth_path: Annotated[
-        Path | None, Option("--truth", metavar="TRUTH", help="Draw this path too.")
+        Path | None, Option("--truth", metavar="TRUTH", help="Draw these true positions too.")
     ] = None,
     height: Height = None,
     *,
@@ -47,7 +47,7 @@ def view(
     web: Group,
     reading: Group,
 ) -> None:
-    """Replay a run on the map, with its zones, a heat map and a time slider."""
+    """Replay a run on a map, with its zones and a heat map."""
     from locant.formats.tracks import read_track
     from locant.report.map.scene import run_scene, shown_site
     from locant.zones import find_visits

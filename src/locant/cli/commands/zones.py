@@ -23,12 +23,15 @@ app = Typer()
 @options.reading
 @options.dating
 def zones(
-    track_path: Annotated[Path, Argument(metavar="TRACK")],
+    track_path: Annotated[
+        Path, Argument(metavar="TRACK", help="A track, as `locant track` writes it.")
+    ],
     site_path: SitePath = None,
     zones_path: ZonesPath = None,
     destination: options.TableOut = None,
     visits_path: Annotated[
-        Path | None, Option("--visits", metavar="OUT", help="Write a row for each visit too.")
+        Path | None,
+        Option("--visits", metavar="OUT", help="Also write this file, with a row for each visit."),
     ] = None,
     height: Height = None,
     json: Json = False,
@@ -36,9 +39,10 @@ def zones(
     dating: Group,
     reading: Group,
 ) -> None:
-    """Find who entered and left each zone, how long they stayed, and how far they went.
+    """Find who entered and left each zone.
 
-    The output has the events, as time,tag,zone,event.
+    The output has the events, as time,tag,zone,event. A table shows how long each tag stayed, and
+    how far it went.
     """
     from locant.formats.tracks import read_track
     from locant.tables.writing import write_table

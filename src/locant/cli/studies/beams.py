@@ -9,7 +9,15 @@ from locant.cli.studying import Seed, present
 
 app = Typer()
 
-Phases = Annotated[int, Option(metavar="N", min=1, max=10**5, help="Random sampling phases.")]
+Phases = Annotated[
+    int,
+    Option(
+        metavar="N",
+        min=1,
+        max=10**5,
+        help="How many runs to simulate, each sampled at a random phase.",
+    ),
+]
 
 
 @app.command("beam-gate")

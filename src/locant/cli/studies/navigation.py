@@ -14,7 +14,11 @@ app = Typer()
 @app.command()
 def navigation(
     folder: Annotated[
-        Path, Argument(metavar="FOLDER", help="With the course's files for assignment 1.")
+        Path,
+        Argument(
+            metavar="FOLDER",
+            help="The folder with the files for assignment 1 of Computer Integrated Surgery I.",
+        ),
     ],
     report: Report = None,
     json: Json = False,

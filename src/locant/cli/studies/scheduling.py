@@ -14,7 +14,9 @@ app = Typer()
 FilterName = Annotated[
     str | None, Option(metavar="NAME", help="ekf (default), auto, imm, pf, mmpf or upf.")
 ]
-Particles = Annotated[int | None, Option(metavar="N", help="By default the paper's 200.")]
+Particles = Annotated[
+    int | None, Option(metavar="N", help="How many particles to use; by default the paper's 200.")
+]
 
 
 @options.option_group
@@ -82,8 +84,10 @@ def smart_target(
     hearing: Annotated[
         float, Option(metavar="M", help="The distance at which it hears every second ping.")
     ] = 200.0,
-    acceleration: Annotated[float, Option(metavar="M_S2", help="Of an evasion.")] = 4.0,
-    duration: Annotated[float, Option(metavar="S", help="Of an evasion.")] = 4.0,
+    acceleration: Annotated[
+        float, Option(metavar="M_S2", help="The target's acceleration while it evades.")
+    ] = 4.0,
+    duration: Annotated[float, Option(metavar="S", help="How long an evasion lasts.")] = 4.0,
     seed: Seed = 0,
     json: options.Json = False,
 ) -> None:
@@ -103,7 +107,9 @@ def polling(
     running: Group,
     runs: Runs = None,
     filter: FilterName = None,
-    particles: Annotated[int, Option(metavar="N", help="Of a particle filter.")] = 1500,
+    particles: Annotated[
+        int, Option(metavar="N", help="How many particles a particle filter uses.")
+    ] = 1500,
     seed: Seed = 0,
     json: options.Json = False,
 ) -> None:

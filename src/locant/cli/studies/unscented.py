@@ -13,7 +13,9 @@ app = Typer()
 
 @app.command()
 def unscented(
-    runs: Annotated[int, Option(metavar="N", min=1, max=10**5, help="Of each scene.")] = 500,
+    runs: Annotated[
+        int, Option(metavar="N", min=1, max=10**5, help="How many runs of each scene to simulate.")
+    ] = 500,
     seed: Seed = 0,
     workers: Workers = None,
     cluster: Cluster = None,

@@ -10,6 +10,7 @@ from locant.tracking.health.faults import (
     MOST_SUSPECTS,
     faulty_sensors,
     turned_sensors,
+    unequal_offsets,
     unsynchronised_clocks,
 )
 from locant.tracking.health.misreadings import (
@@ -36,7 +37,7 @@ def find_cause(raw: Rounds, offset: float, scale: float) -> str | None:
     return (
         _best(allowed, [*misreadings(raw), *_common_offset(raw, offset), *_wrong_bounds(raw)])
         or find_swap(raw, allowed)
-        or _best(allowed, faulty_sensors(allowed))
+        or _find_faulty_sensor(allowed)
         or _best(allowed, [*unsynchronised_clocks(raw), *turned_sensors(raw)])
     )
 
@@ -87,6 +88,12 @@ def find_swap(raw: Rounds, allowed: Rounds) -> str | None:
     )
     start = f"the {raw.model.plural} fit far better with the ids of"
     return pairs and f"{start} {pairs} swapped; check the site"
+
+
+def _find_faulty_sensor(rounds: Rounds) -> str | None:
+    """Unequal offsets alone deserve no warning, but are named first where they fit as well."""
+    faults = list(faulty_sensors(rounds))
+    return _best(rounds, faults) and _best(rounds, [*unequal_offsets(rounds), *faults])
 
 
 def sound_misfit(rounds: Rounds) -> float:

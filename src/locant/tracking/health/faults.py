@@ -106,6 +106,15 @@ def unsynchronised_clocks(rounds: Rounds) -> Iterator[Trial]:
         yield steady, f"{UNSYNCHRONISED}: they differ by up to {apart} of the signal's way{doubt}"
 
 
+def unequal_offsets(rounds: Rounds) -> Iterator[Trial]:
+    """Uncalibrated anchors. If they are few, moving one of them may fit just as well."""
+    if rounds.model.is_distance and rounds.has_moved and (sensors := _all_solvable(rounds)):
+        corrected, offsets = adjusted(rounds, _errors_of(rounds, sensors), rounds.states)
+        if np.ptp(offsets) < GROSS_BIASES * rounds.model.bias:
+            apart = f"{np.ptp(offsets):.2g} {rounds.model.unit}"
+            yield corrected, f"the anchors' offsets differ by up to {apart}; run locant calibrate"
+
+
 def turned_sensors(rounds: Rounds) -> Iterator[Trial]:
     """Locators that state angles in frames of their own, of which the site says nothing."""
     if rounds.model.period and rounds.has_moved and (sensors := _all_solvable(rounds)):

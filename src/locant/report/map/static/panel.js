@@ -56,7 +56,9 @@ export function showTags(tags, theme, following) {
     row.className = isSilent(tag) ? "silent" : "";
     row.setAttribute("aria-selected", tag.tag === following);
     row.style.setProperty("--colour", tagColour(theme, tag));
-    const place = `${tag.x.toFixed(2)}, ${tag.y.toFixed(2)}`;
+    // Map coordinates such as UTM's leave no room for decimals.
+    const digits = Math.max(Math.abs(tag.x), Math.abs(tag.y)) < 10000 ? 2 : 0;
+    const place = `${tag.x.toFixed(digits)}, ${tag.y.toFixed(digits)}`;
     if (isSilent(tag)) return [tag.label, `silent ${duration(tag.silence)}`, "", ""];
     return [tag.label, place, fixed(Math.hypot(tag.vx, tag.vy), 1), fixed(ellipse(tag).long, 2)];
   });
