@@ -17,9 +17,10 @@ def test_the_only_column_of_names_in_a_site_holds_its_ids():
 
 
 @pytest.mark.parametrize("heading", ["receiver", "Locator ID", "gateway"])
-def test_a_listener_that_holds_the_sites_ids_is_the_anchor(heading):
+@pytest.mark.parametrize("site", [SITE, None])
+def test_a_listener_is_the_anchor(heading, site):
     table = {"time": [0, 0, 0], "transmitter": ["pike"] * 3, heading: SITE.ids, "range": [4, 5, 6]}
-    log = locant.read_log(pl.DataFrame(table), site=SITE)
+    log = locant.read_log(pl.DataFrame(table), site=site)
     assert (list(log.sensor), log.tag.distinct()) == (list(SITE.ids), ("pike",))
 
 
@@ -60,3 +61,35 @@ def test_signal_strengths_do_not_quietly_replace_ranges_under_a_foreign_heading(
     }
     with pytest.warns(locant.LocantWarning, match=r"if 'Abstand \[cm\]' holds ranges"):
         locant.read_log(pl.DataFrame(table), site=SITE)
+
+
+def detections():
+    """Two fish, as a dump of each receiver in turn; the second misses a ping."""
+    places = {"pike": (2, 3), "perch": (7, 1)}
+    return pl.DataFrame(
+        {
+            "transmitter": fish,
+            "receiver": receiver,
+            "toa": 1.7e9 + 40 * ping + np.linalg.norm(anchor - place) / 1482,
+        }
+        for receiver, anchor in zip(SITE.ids, SITE.positions, strict=True)
+        for ping in range(3)
+        for fish, place in places.items()
+        if (receiver, ping) != ("H2", 1)
+    )
+
+
+def test_detections_without_a_time_are_grouped_into_pulses():
+    log = locant.read_log(detections(), site=SITE, signal_speed="water")
+    pike = log[(log.tag == "pike") & (log.sensor == "H3")]
+    assert (len(log), set(pike.reference)) == (10, {"H1"})
+    assert pike.time - 1.7e9 == pytest.approx([0, 40, 80], abs=0.01)
+    assert pike.value == pytest.approx(np.hypot(2, 6) - np.hypot(2, 3), abs=1e-3)
+
+
+def test_detections_need_the_speed_of_sound_and_a_clock_that_does_not_wrap():
+    small = detections().with_columns(pl.col("toa") - 1.7e9)
+    with pytest.raises(locant.InputError, match="signal_speed"):
+        locant.read_log(small, site=SITE)
+    with pytest.raises(locant.InputError, match="no column 'time'"):
+        locant.read_log(small.with_columns(pl.col("toa") % 70), site=SITE, signal_speed="water")

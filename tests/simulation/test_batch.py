@@ -1,3 +1,4 @@
+import logging
 import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -17,6 +18,7 @@ def cluster():
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
+        "silence_logs": logging.CRITICAL,  # one test kills a worker, and Dask logs the lost link
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as running:

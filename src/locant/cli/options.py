@@ -223,14 +223,22 @@ def _of_logs(
             "hold *, {tag} and {anchor}.",
         ),
     ] = None,
-    signal_speed: SignalSpeed = None,
 ) -> None:
-    """The further fields of `LogOptions`."""
+    """The fields of `LogOptions` that every kind of log can need."""
+
+
+def _of_arrivals(signal_speed: SignalSpeed = None) -> None:
+    """The field of `LogOptions` that only time differences need."""
 
 
 def reading_logs(command: Command) -> Command:
     """`reading`, for a command whose main input is measurements."""
     return reading(option_group(_of_logs, "reading")(command))
+
+
+def reading_any_kind(command: Command) -> Command:
+    """`reading_logs`, for a command that takes arrival times too."""
+    return reading_logs(option_group(_of_arrivals, "reading")(command))
 
 
 @option_group

@@ -113,7 +113,7 @@ def evaluate(track: Track, truth: Track, *, warm_up: float = 0.0) -> Evaluation:
             f"the track has {_extent(track)}, the truth {_extent(truth)}"
         )
     if uncovered := int(late_enough.sum() - usable.sum()):
-        warn(f"{counted(uncovered, 'row')} of the track lie outside the truth and are not scored")
+        warn(f"did not score {counted(uncovered, 'row')} of the track outside the truth's times")
 
     track, true = track[usable], true[usable]
     _warn_of_gaps(track, truth)

@@ -1,1 +1,1 @@
-"""File and wire formats, free of methods. Every table is read through `table.read_table`."""
+"""What each kind of file means. The cells of tables are read by `locant.tables`."""

@@ -17,7 +17,7 @@ SAMPLE = 2000
 
 
 def read_arrivals(table: Table, column: int, speed: float) -> Floats:
-    """As `Stamps` gives them; NaN for a cell that holds none."""
+    """A column of arrival times in metres, as `Stamps` gives them; NaN for an empty cell."""
     heading, values = table.headings[column], table.numbers(column)
     unit = heading.unit or "s"
     if unit not in TIME_UNITS:
@@ -52,7 +52,7 @@ def _refuse_other_kinds(name: str, seconds: Floats, speed: float) -> None:
 
 
 def _refuse_rounded(name: str, seconds: Floats, metres: Floats, speed: float) -> None:
-    """Unless they are far apart, as those of sound are if it is taken for light."""
+    """Refuse stamps that a float has rounded, unless they lie far apart, as those of sound do."""
     rounding, steps = np.spacing(np.abs(seconds).max()) * speed, np.diff(np.sort(metres))
     is_coarse = rounding > COARSEST and steps[steps > 0].min(initial=PERIOD) > rounding / 4
     if is_coarse and np.percentile(steps, 25) < 10 * rounding:

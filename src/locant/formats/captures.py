@@ -78,7 +78,7 @@ def board_in(data: bytes) -> str | None:
 def read_capture(
     data: bytes, name: str, site: Site, wire: Wire, models: Catalogue, timed: bool = True
 ) -> Capture:
-    """Unless `timed`, lines without a time need no rate."""
+    """Decode what a board printed. If not `timed`, lines without a time need no rate."""
     pace, is_unnamed, device = _first_look(data, site, wire, models)
     if device in _PRINTING_BOARDS and not (pace.has_clock or wire.rate):
         stamped = with_counts_as_stamps(data, wire.time_unit, name)
@@ -112,7 +112,7 @@ def read_recording(
 
 
 def recorded_setup(path: Path) -> Setup:
-    """That of a recording; for any other file, the defaults."""
+    """The setup that a recording keeps; for any other file, the defaults."""
     return open_recording(path).setup if is_recording(path) else Setup()
 
 

@@ -20,7 +20,7 @@ _ALTITUDES = ("alt", "z")
 
 
 def place_columns(table: Table) -> list[int]:
-    """Those of lat, lon and perhaps alt; none if the table has no latitude."""
+    """The columns of lat, lon and perhaps alt; none if the table has no latitude."""
     if (lat := table.find(*_LATITUDES)) is None or not table.is_filled(lat):
         return []
     columns = [lat, table.require(*_LONGITUDES)]
@@ -38,7 +38,7 @@ def read_places(table: Table, columns: list[int]) -> Floats:
 
 
 def read_positions(table: Table, columns: list[int]) -> tuple[Floats, Georeference]:
-    """Of a site's table, in metres about its first row."""
+    """The places in a site's table, in metres from its first row, and their tie to the globe."""
     places = read_places(table, columns)
     for column, values in zip(columns, places.T, strict=True):
         table.require_complete(column, values)

@@ -13,6 +13,7 @@ import polars as pl
 
 from locant import files
 from locant.data.site import Site
+from locant.devices.arrivals import speed_of
 from locant.devices.wire import Wire
 from locant.errors import InputError, MissingOptionError, PositionsOnlyError, warn
 from locant.formats.bags import bag_tables, is_bag
@@ -22,9 +23,10 @@ from locant.formats.pose_tables import holds_positions
 from locant.formats.recordings import SIGNATURE, Recording, is_recording, open_recording
 from locant.formats.sensor_names import (
     doubt_an_array,
-    find_the_anchor,
+    doubt_the_anchor,
     name_anchor_by_file,
     name_by_topic,
+    name_listener,
 )
 from locant.formats.tidying import tidied
 from locant.formats.untimed import supply_time
@@ -43,6 +45,9 @@ from locant.tables.topics import TopicPattern
 
 _SAMPLE_ROWS = 300
 _DECIMAL = re.compile(r"\d+\.\d*[1-9]\d*")
+
+SHORTEST_GAP = 1e-4
+"""Seconds between two radio pulses of a tag, which a float can tell even of a Unix time."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,7 @@ class LogOptions(ReadOptions):
 
     @property
     def of_wire(self) -> dict[str, Any]:
-        """Those that are stated, as fields of `Wire`."""
+        """The options that are stated, as fields of `Wire`."""
         names = ("device", "rate", "columns", "time_unit", "length_unit", "pattern", "signal_speed")
         stated = {name: getattr(self, name) for name in names}
         stated["topic"] = next((each.text for each in self.topics), None)
@@ -221,8 +226,20 @@ class Opener:
             return Tabled(table)
         name_anchor_by_file(table, self._site)
         if self._of_tags:
-            find_the_anchor(table, self._site, self._models)
-        return Tabled(table, supply_time(table, options.rate, self._timed))
+            name_listener(table, self._site, self._models)
+            doubt_the_anchor(table, self._site, self._models)
+        return Tabled(
+            table, supply_time(table, options.rate, self._timed, self._longest_pulse(table))
+        )
+
+    def _longest_pulse(self, table: Table) -> float:
+        """Seconds over which a pulse can arrive at the site's anchors; 0 for other tables."""
+        if not (self._of_tags and self._site.anchors):
+            return 0.0
+        if list(meanings.value_columns(table, self._models)) != [meanings.ARRIVAL]:
+            return 0.0
+        extent = np.linalg.norm(np.ptp(self._site.positions, axis=0))
+        return max(2 * float(extent) / speed_of(self._options.signal_speed), SHORTEST_GAP)
 
     def _capture_in(self, table: Table) -> Capture | None:
         if meanings.has_kinds(table, self._models) or not (lines := lines_in(table)):
@@ -231,7 +248,7 @@ class Opener:
         return self._capture(lines, table.name, options)
 
     def _headed(self, sheet: Sheet, name: str) -> Sheet:
-        """For a sheet in which no header was found."""
+        """Give headings to a sheet in which no header was found."""
         columns = _sample(sheet)
         header = [each[0] for each in columns]
         if sorted(self._site.find(header)) == list(range(len(self._site.ids))):  # ids as numbers

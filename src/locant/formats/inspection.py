@@ -20,7 +20,14 @@ from locant.formats.log_tables import log_of_table
 from locant.formats.timings import holds_timings
 from locant.sensors.catalogue import catalogue
 from locant.tables.headers import SYNONYMS
-from locant.tables.meanings import NATIVE, SLOT, odometry_columns, sensor_headed, value_columns
+from locant.tables.meanings import (
+    ARRIVAL,
+    NATIVE,
+    SLOT,
+    odometry_columns,
+    sensor_headed,
+    value_columns,
+)
 from locant.tables.stamps import likely_unit
 from locant.tables.table import Table
 
@@ -74,7 +81,8 @@ def inspect_file(
         # It has no effect where the file states its unit.
         if again and (again[0].rate, again[0].units) != (found.rate, found.units):
             found, verb, used = again
-    if verb == "survey":
+    # Given a site, arrival times are their own clock.
+    if verb == "survey" or (list(found.measurements) == [ARRIVAL] and not used.get("rate")):
         used.pop("rate", None)
     if guessed := {name: used[name] for name in used if used[name] != options.get(name)}:
         found.warnings.insert(0, f"the file does not say so, but it is read with {_flags(guessed)}")
@@ -215,7 +223,7 @@ def _summarise(found: Inspection, log: Measurements, site: Site) -> None:
 
 
 def _likelier_units(found: Inspection, site: Site) -> dict[str, str]:
-    """For bare numbers that would make a tag very slow or very far away."""
+    """Unit options to try, where bare numbers would make a tag very slow or very far away."""
     units = {}
     if any("--time-unit" in message for message in found.warnings) and found.rate:
         units["time_unit"] = likely_unit(1 / found.rate)

@@ -66,7 +66,7 @@ def _is_aside(table: Table, column: int) -> bool:
 
 
 def _edges(table: Table, parts: list[tuple[str | list[str], Floats, int]]) -> Table:
-    """From the links, times and state of each part. An empty cell is no edge."""
+    """A table of edges, from each part's links, times and state. An empty cell is no edge."""
     frames = (
         pl.DataFrame({"time [s]": times, "link": links, LINK: state}).drop_nans()
         for links, times, state in parts

@@ -207,7 +207,7 @@ def _values(
 
 
 def _angles(table: Table, site: Site, column: int) -> Floats:
-    """In the site's unit."""
+    """A column of angles, in the site's unit."""
     heading = table.headings[column]
     units = {unit: radians / site.angles.radians_per_unit for unit, radians in ANGLE_UNITS.items()}
     if heading.unit is not None and heading.unit not in units:

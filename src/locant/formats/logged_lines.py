@@ -10,7 +10,7 @@ _SAMPLE_ROWS, _MOST_COLUMNS = 100, 20
 
 
 def lines_in(table: Table) -> bytes | None:
-    """As the board printed them, each after a stamp with its row's time."""
+    """The lines as the board printed them, each after a stamp with its row's time."""
     head = table.head(_SAMPLE_ROWS)
     if not table.has_header and len(table.headings) > 4 and _are_a_boards(_joined(head)):
         return _stamped(_joined(table), table.stamps())

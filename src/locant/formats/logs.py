@@ -75,7 +75,7 @@ def read_log(
 
 
 def write_log(log: Measurements, path: FilePath) -> None:
-    """As a long table: Parquet if `path` ends so, else CSV."""
+    """Write a log with a row for each measurement: as Parquet if `path` ends so, else as CSV."""
     is_odometry = log.sensor.distinct() == (ODOMETRY,) and len(log) % 2 == 0
     write_table(path, [(is_odometry and _paired(log)) or log_columns(log)])
 
@@ -107,7 +107,7 @@ def log_columns(log: Measurements) -> dict[str, Floats | Labels]:
 
 
 def _paired(odometry: Measurements) -> dict[str, Floats | Labels] | None:
-    """As `time,[tag,]speed,yaw_rate`, if each speed is followed by its yaw rate."""
+    """The columns `time,[tag,]speed,yaw_rate`, if each speed is followed by its yaw rate."""
     first, second = odometry[::2], odometry[1::2]
     are_pairs = (first.time == second.time) & (first.tag.codes == second.tag.codes)
     if (

@@ -64,40 +64,41 @@ def renumber(table: Table, site: Site) -> None:
             table.put(sensor, table.text(sensor).replace(ids))
 
 
-def find_the_anchor(table: Table, site: Site, models: Catalogue) -> None:
-    """If no column is headed as the sensor's, one that holds the site's ids may be.
+def name_listener(table: Table, site: Site, models: Catalogue) -> None:
+    """One of `LISTENERS` is the anchor if no other column is, and the site does not deny it."""
+    keys = [heading.key.removesuffix("id") for heading in table.headings]
+    listeners = [column for column, key in enumerate(keys) if key in LISTENERS]
+    if len(listeners) != 1 or table.find("sensor", "link", "id", "sensor_x") is not None:
+        return
+    has_values = meanings.has_kinds(table, models) or table.find(meanings.ARRIVAL) is not None
+    if _holds_ids(table.head(1000), listeners[0], site) if site.ids else has_values:
+        table.imply(listeners[0], "anchor")
+        if table.find("tag") is None and (sender := table.find("transmitter")) is not None:
+            table.imply(sender, "tag")
 
-    It is taken if its heading names a listener, and otherwise the user is asked.
-    """
 
-    def holds_ids(column: int) -> bool:
-        ids = head.labels(column).distinct() if head.holds_single_values(column) else ()
-        return 2 * sum(index >= 0 for index in site.find(ids)) > len(ids) > 0
-
+def doubt_the_anchor(table: Table, site: Site, models: Catalogue) -> None:
+    """If no column is headed as the sensor's, but one holds the site's ids, ask whether it is."""
     if not site.ids or table.was_named("sensor") or table.find("sensor_x") is not None:
         return
     values, sensor = meanings.value_columns(table, models), table.find("sensor", "link", "id")
     head, used = table.head(1000), {*values.values(), table.find("tag")}
-    listeners = [
-        column
-        for column, heading in enumerate(table.headings)
-        if heading.key.removesuffix("id") in LISTENERS and holds_ids(column)
-    ]
-    if sensor is None and len(listeners) == 1:
-        table.imply(listeners[0], "anchor")
-        if table.find("tag") is None and (sender := table.find("transmitter")) is not None:
-            table.imply(sender, "tag")
-        return
     is_wide = all(len(table.headings[column].key) == 1 for column in values.values())
-    if is_wide or (sensor is not None and holds_ids(sensor)):
+    if is_wide or (sensor is not None and _holds_ids(head, sensor, site)):
         return
     for column, heading in enumerate(table.headings[:50]):
-        if column not in used and heading.key not in ("", *SYNONYMS["time"]) and holds_ids(column):
+        is_free = column not in used and heading.key not in ("", *SYNONYMS["time"])
+        if is_free and _holds_ids(head, column, site):
             raise MissingOptionError(
                 f"{table.name} has no column 'anchor' with the site's ids, but {heading.text!r} "
                 f"holds them; pass {table.advice(anchor=heading.text)}",
                 columns=table.with_columns(anchor=heading.text),
             )
+
+
+def _holds_ids(table: Table, column: int, site: Site) -> bool:
+    ids = table.labels(column).distinct() if table.holds_single_values(column) else ()
+    return 2 * sum(index >= 0 for index in site.find(ids)) > len(ids) > 0
 
 
 def doubt_an_array(table: Table, site: Site) -> None:

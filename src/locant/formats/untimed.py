@@ -1,13 +1,14 @@
-"""A time for a table that has none: from a terminal's stamps, or by counting its rounds."""
+"""A time for a table that has none: from a terminal's stamps, its arrivals, or its rounds."""
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
 from locant.data.arrays import Floats
 from locant.errors import InputError, MissingOptionError, some_of
 from locant.formats.chronology import seconds_and_fraction
 from locant.tables import meanings
-from locant.tables.headers import KNOWN_KEYS
+from locant.tables.headers import KNOWN_KEYS, TIME_UNITS
 from locant.tables.stamps import refuse_rounded
 from locant.tables.table import Table
 
@@ -15,10 +16,10 @@ COUNTED_TIME = "time [s]"
 """The heading of the times that a table without any is given."""
 
 
-def supply_time(table: Table, rate: float | None, timed: bool) -> str:
+def supply_time(table: Table, rate: float | None, timed: bool, longest_pulse: float = 0.0) -> str:
     """Give a table without a running clock its stamps, or count its rounds. Says what it goes by.
 
-    Unless `timed`, no rate is needed.
+    Unless `timed`, no rate is needed. Arrival times within `longest_pulse` seconds are one pulse.
     """
     if seconds_and_fraction(table):
         return ""
@@ -29,6 +30,8 @@ def supply_time(table: Table, rate: float | None, timed: bool) -> str:
     stamps = table.stamps()
     if stamps is not None and rate is None:
         times, clock = stamps, "the stamps before the lines"
+    elif column is None and rate is None and (pulses := _pulses(table, longest_pulse)) is not None:
+        times, clock = pulses, "the first arrival of each pulse"
     else:
         rounds = _rounds(table)
         if column is not None and rounds.max() < 2:
@@ -52,6 +55,34 @@ def _is_plain(table: Table) -> bool:
     """Whether every heading is understood, so that none can be a time by another name."""
     is_one_wide_row = len(table) == 1 and table.find("sensor", "link", "id") is None
     return is_one_wide_row or all(heading.key in KNOWN_KEYS for heading in table.headings)
+
+
+def _pulses(table: Table, longest: float) -> Floats | None:
+    """The time of each row's pulse, in a table of detections such as acoustic receivers keep."""
+    column, sensor = table.find(meanings.ARRIVAL), table.find("sensor", "id")
+    if not longest or column is None or sensor is None:
+        return None
+    seconds = table.numbers(column) * TIME_UNITS.get(table.headings[column].unit or "s", np.nan)
+    tags = np.zeros(len(table)) if (tag := table.find("tag")) is None else table.labels(tag).codes
+    if not np.isfinite(seconds).any() or _runs_back(seconds, tags, table.labels(sensor).codes):
+        return None
+    order = np.lexsort((seconds, tags))
+    are_together = (np.diff(tags[order]) == 0) & (np.diff(seconds[order]) <= longest)
+    if 2 * np.count_nonzero(are_together) < len(table):
+        raise InputError(
+            f"{table.name} has no column 'time', and few of its arrivals are close enough to be of "
+            "one pulse; for sound give --signal-speed, and put all anchors' arrivals in one table"
+        )
+    are_first, times = np.append(True, ~are_together), np.empty(len(table))
+    times[order] = seconds[order][are_first][np.cumsum(are_first) - 1]
+    return times
+
+
+def _runs_back(seconds: Floats, tags: ArrayLike, sensors: ArrayLike) -> bool:
+    """Whether any sensor's stamps of a tag do, as those of a counter that wraps."""
+    keys = np.array([tags, sensors])
+    order = np.lexsort(keys)
+    return bool((np.diff(seconds[order])[~np.diff(keys[:, order]).any(axis=0)] < 0).any())
 
 
 def _rounds(table: Table) -> Floats:

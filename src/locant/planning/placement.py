@@ -154,7 +154,7 @@ def _mounting_places(site: Site, area: Bounds, level: float | None) -> Floats:
 
 
 def _listed(site: Site, candidates: Site, measures: str) -> list[Anchor]:
-    """Those whose place no anchor takes yet."""
+    """The candidates whose place no anchor takes yet."""
     if not 0 < len(candidates.anchors) <= MOST_CANDIDATES:
         raise InputError(f"list from 1 to {MOST_CANDIDATES:,} candidates, as a table id,x,y[,z]")
     places = candidates.positions[:, : site.dimensions]

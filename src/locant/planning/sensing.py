@@ -58,7 +58,7 @@ class Sensing:
 
     @property
     def dimensions(self) -> int:
-        """Of the tag's position."""
+        """How many coordinates of the tag's position are unknown."""
         return self.site.dimensions if self.site.height is None else 2
 
     @cached_property
@@ -78,7 +78,7 @@ class Sensing:
 
     @property
     def anchor_of(self) -> Indices:
-        """For each channel."""
+        """The index of each channel's anchor."""
         return np.asarray(self._channels["sensor"])
 
     @cached_property
@@ -147,7 +147,7 @@ class Sensing:
 
     @cached_property
     def _deviations(self) -> list[float]:
-        """Of each model, in its unit."""
+        """The noise of each model, in its unit."""
         rig = self._rig
         stated = stated_noises(rig.catalogue, self.range_noise, self.bearing_noise, self.noises)
         return [given or model.noise for given, model in zip(stated, rig.models, strict=True)]

@@ -69,5 +69,5 @@ def each_tag(track: Track) -> Iterator[Thinned]:
 
 
 def broken(values: Floats, breaks: Indices) -> Floats:
-    """With a NaN before each of `breaks`, so that no line leads there."""
+    """The values with a NaN before each of `breaks`, so that no line leads there."""
     return np.insert(values, breaks, np.nan, axis=0)

@@ -128,7 +128,7 @@ def _checked_site(scenario: Scenario) -> Site:
 def _biases(
     scenario: Scenario, site: Site, stream: Callable[[str], Generator]
 ) -> dict[str, Floats]:
-    """For the kinds that have any: each anchor's, which all tags share."""
+    """Each anchor's bias, which all tags share, for the kinds that have any."""
     errors, models = scenario.errors, catalogue()
     kinds = {*errors.offsets, *errors.offset_spreads, *errors.scales}
     if unknown := sorted(kinds - models.keys()):

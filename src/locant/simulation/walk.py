@@ -124,7 +124,7 @@ class Walk:
         return float(true.min()) - 5 * noise, float(true.max()) + 5 * noise
 
     def _as_stated(self, rig: Rig, channel: Records, values: Floats) -> Floats:
-        """With angles in one turn from zero."""
+        """The values as a log states them, with angles within one turn from zero."""
         period = rig.models[channel["kind"].item()].period
         turn = abs(np.diff(rig.as_stated(self.site, channel, np.array([0, period])))[0])
         stated = rig.as_stated(self.site, channel, values)

@@ -98,7 +98,7 @@ def survey(
 
 
 def _covariance(names: Sequence[str], graph: Graph, frame: SurveyFrame, shape: Shape) -> Floats:
-    """Of each point. Warns of those that the ranges hardly fix."""
+    """The covariance of each point. Warns of those that the ranges hardly fix."""
     jacobian = graph.jacobian(frame.points, shape.inliers) / shape.noise
     information = (jacobian.T @ jacobian).toarray()
     information += np.eye(len(information)) / graph.size**2  # none is off the site

@@ -93,7 +93,7 @@ def _plain_blocks(
 
 
 def _cells(block: bytes, separator: str, layout: Layout) -> pl.DataFrame:
-    """With one column too many, which shows the rows that are too long."""
+    """A block's cells, with one spare column that shows which rows are too long."""
     return pl.read_csv(
         block or b"\n",
         has_header=False,

@@ -29,7 +29,7 @@ class Wording(NamedTuple):
 
 
 def guess_pattern(lines: Sequence[str], site: Site) -> Wording | None:
-    """For lines that mostly share some wording, and are no table."""
+    """A pattern for lines that mostly share some wording, and are no table."""
     split = [_TOKEN.split(" ".join(line.split())) for line in lines if len(line) < 1000]
     shapes = Counter(tuple(parts[::2]) for parts in split if any(map(_has_digit, parts[1::2])))
     gaps, count = shapes.most_common(1)[0] if shapes else ((), 0)

@@ -110,7 +110,7 @@ def unit_named(text: str) -> str | None:
 
 
 def rate_factor(heading: Heading, unit: str) -> float:
-    """From the heading's unit to a model's."""
+    """The factor that takes values from the heading's unit to a model's."""
     known = RATE_UNITS.get(unit)
     if not known or heading.unit is None:
         return 1.0

@@ -49,7 +49,7 @@ def sheet_of_json(data: bytes, name: str, stated: Mapping[str, str], quickly: bo
 
 
 def sheet_of_arrays(data: bytes, name: str) -> Sheet | None:
-    """Of an array of rows, if the text is one."""
+    """The sheet of a JSON array of rows; None for any other text."""
     try:
         rows = json.loads(data) if re.match(rb"\s*\[\s*\[", data) else None
     except (ValueError, RecursionError):

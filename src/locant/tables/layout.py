@@ -91,7 +91,7 @@ def _first_data_row(rows: Sequence[Row], data: list[int], width: int) -> int:
 
 
 def _heads_an_index(row: Row) -> bool:
-    """As pandas heads a single column."""
+    """Whether the row is the header that pandas writes for a single column."""
     return len(row) == 2 and not row[0].strip()
 
 

@@ -124,7 +124,7 @@ def _decoded(text: str) -> Any:
 
 
 def _seconds(value: Mapping[str, Any]) -> float | None:
-    """Of a ROS time."""
+    """The seconds of a ROS time; None for any other value."""
     for whole, rest in _SPLIT_TIMES if len(value) == 2 else ():
         seconds, nanoseconds = value.get(whole), value.get(rest)
         are_whole = isinstance(seconds, int) and isinstance(nanoseconds, int)

@@ -101,7 +101,7 @@ class Table(HeadedCells):
         return _to_numpy(digits.str.to_integer(base=16, dtype=pl.UInt64, strict=False).cast(float))
 
     def numbers(self, column: int) -> Floats:
-        """As written, whatever the unit."""
+        """A column's numbers as they are written, whatever their unit."""
         cells = self.cells(column)
         if cells.dtype.is_numeric() or cells.dtype == pl.Boolean:
             return _to_numpy(cells.cast(pl.Float64))
@@ -112,7 +112,7 @@ class Table(HeadedCells):
         return _to_numpy(parsed)
 
     def lengths(self, column: int) -> Floats:
-        """In metres, by the unit in the cell, the heading or the options."""
+        """A column in metres, by the unit in the cell, the heading or the options."""
         return self._measures(column, LENGTH_UNITS, self.options.length_unit or "m")
 
     def require_like_units(self, column: int, *companions: int | None) -> None:

@@ -53,7 +53,7 @@ class TrackFile:
 
 
 @app.command()
-@options.reading_logs
+@options.reading_any_kind
 @options.tracking
 def batch(
     logs: Annotated[

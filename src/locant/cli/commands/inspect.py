@@ -19,7 +19,7 @@ app = Typer()
 
 
 @app.command()
-@options.reading_logs
+@options.reading_any_kind
 def inspect(
     paths: Annotated[
         list[Path], Argument(metavar="FILE", help="The files to describe, each by itself.")

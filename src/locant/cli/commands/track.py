@@ -21,7 +21,7 @@ app = Typer()
 
 
 @app.command()
-@options.reading_logs
+@options.reading_any_kind
 @options.dating
 @mapping.layers
 @options.tracking
@@ -53,10 +53,9 @@ def track(
 ) -> None:
     """Turn logs of measurements into tracks.
 
-    They may hold ranges, time differences, angles, signal strengths and odometry.
-
-    A log is a table, a ROS bag, a saved capture of what a board printed, or a recording of
-    `locant live`. `locant inspect` shows what a file is taken for.
+    A log may hold ranges, time differences, angles, signal strengths and odometry. It is a table,
+    a ROS bag, a saved capture of what a board printed, or a recording of `locant live`.
+    `locant inspect` shows what a file is taken for.
     """
     import locant
     from locant.api import track_in_pieces

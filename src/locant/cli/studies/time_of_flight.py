@@ -9,18 +9,22 @@ from locant.cli.options import Json, Report
 from locant.cli.studying import Cluster, Runs, Seed, Workers, run_study
 
 STUDIES = {
-    "timing": "The timer's counts and the ranging error (3.1).",
-    "manoeuvre": "One motion model against three (5.1).",
-    "sampling": "Sampling interval and particle count (5.2).",
-    "bounds": "Filters against the Cramer-Rao bound (5.3).",
-    "field": "Walks in the 15 m field (7.2.1).",
+    "timing": ("The timer's counts and the ranging error.", "3.1"),
+    "manoeuvre": ("One motion model against three.", "5.1"),
+    "sampling": ("Sampling interval and particle count.", "5.2"),
+    "bounds": ("Filters against the Cramer-Rao bound.", "5.3"),
+    "field": ("Walks in the 15 m field.", "7.2.1"),
 }
+
+PAPER = (
+    "Mazomenos et al., A Tracking System for Wireless Embedded Nodes using Time-of-Flight Ranging"
+)
 
 app = Typer()
 
 
-def _add(name: str, summary: str) -> None:
-    @app.command(f"tof-{name}", help=summary)
+def _add(name: str, summary: str, section: str) -> None:
+    @app.command(f"tof-{name}", help=f"{summary}\n\nSection {section} of {PAPER}.")
     def command(
         runs: Runs = None,
         seed: Seed = 0,
@@ -34,5 +38,5 @@ def _add(name: str, summary: str) -> None:
         run_study(partial(study, **size, seed=seed), json, workers, cluster, report)
 
 
-for _name, _summary in STUDIES.items():
-    _add(_name, _summary)
+for _name, (_summary, _section) in STUDIES.items():
+    _add(_name, _summary, _section)

@@ -118,13 +118,13 @@ def _require_values(table: Table, topic: Topic, site: Site, models: Catalogue) -
 
 
 def _is_wide(topic: Topic) -> bool:
-    """With a field for each anchor, such as `distance0`."""
+    """Whether the topic has a field for each anchor, such as `distance0`."""
     numbered = (re.fullmatch(r"(\w\w+?)_?\d+", path) for path in topic.type.fields or ())
     return sum(bool(each and each[1].casefold() in SYNONYMS["range"]) for each in numbered) > 1
 
 
 def _is_text(topic: Topic) -> bool:
-    """It may hold what a board printed."""
+    """Whether the topic is text, which may hold what a board printed."""
     return topic.type.fields == {"data": "string"}
 
 

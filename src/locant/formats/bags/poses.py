@@ -15,12 +15,12 @@ _TRUTHS = re.compile(r"truth|\bgt\b|_gt|gt_|mocap|vicon|optitrack|vrpn|qualisys|
 
 
 def position_path(topic: Topic) -> str | None:
-    """That of x, with `[]` after any list on the way."""
+    """The dotted path of a pose's x, with `[]` after any list on the way."""
     return next(filter(_POSITION.fullmatch, topic.type.fields or ()), None)
 
 
 def pose_topics(bag: Bag) -> list[Topic]:
-    """Those with one pose in each message."""
+    """The topics with one pose in each message."""
     return [topic for topic in bag.topics if "[]" not in (position_path(topic) or "[]")]
 
 

@@ -57,7 +57,7 @@ class Bag:
     def read(
         self, topics: Sequence[Topic], flattener: Callable[[Topic], Flattener]
     ) -> dict[str, Messages]:
-        """In one pass. A topic without messages is left out."""
+        """These topics' messages, read in one pass. A topic without any is left out."""
         flatten = {topic.name: flattener(topic) for topic in topics}
         builders = {name: SheetBuilder(f"{self.path}:{name}", self.form) for name in flatten}
         for name, number, received, record in self._records(flatten):

@@ -28,7 +28,7 @@ def reading_of(options: Mapping[str, Any]) -> ReadOptions:
 
 
 def text_of(data: bytes, name: str, options: ReadOptions) -> str:
-    """For telling formats apart; empty for a workbook or Parquet."""
+    """The file's text, for telling formats apart; empty for a workbook or Parquet."""
     return "" if data.startswith(_BINARY_TABLES) else as_utf8(data, name, options.encoding).decode()
 
 
@@ -58,7 +58,7 @@ def unit_of(table: Table, columns: Sequence[int]) -> str | None:
 
 
 def numeric_columns(table: Table) -> list[int]:
-    """Those that hold more numbers than other text."""
+    """The columns that hold more numbers than other text."""
     columns = []
     for column in range(len(table.headings)):
         values = table.numbers(column)

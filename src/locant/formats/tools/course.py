@@ -85,7 +85,7 @@ def stem_of(prefix: FilePath) -> Path:
 
 
 def files_of(prefix: FilePath) -> dict[str, Path]:
-    """By kind. Names vary from year to year in case, and in a doubled `s`."""
+    """A data set's files by kind. Names vary from year to year in case, and in a doubled `s`."""
     stem = stem_of(prefix)
     return {
         kind: path

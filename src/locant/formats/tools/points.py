@@ -103,7 +103,7 @@ def read_point_file(source: Tabular, *, ras: bool = False, **options: Any) -> Po
 
 
 def _from_text(text: str, name: str) -> Landmarks | None:
-    """None for a table."""
+    """The points of a file in a format of its own; None if the text is a table."""
     if text.lstrip().startswith("<"):
         return _mitk(text, name)
     if text.lstrip().startswith("{") and '"markups"' in text:

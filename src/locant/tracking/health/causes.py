@@ -47,7 +47,7 @@ def find_other_kind(rounds: Rounds) -> str | None:
 
 
 def find_signal_strengths(rounds: Rounds) -> str | None:
-    """Of values that have the size of dBm, which are too noisy ever to fit far better.
+    """Whether values with the size of dBm are such. Those are too noisy ever to fit far better.
 
     Receivers report whole dBm, so other numbers need more evidence. Those that all sensors agree
     on may be the bearings of a distant tag, whose fixes are poor.

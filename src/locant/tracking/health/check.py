@@ -27,7 +27,7 @@ class HealthCheck:
             self._link_states.update(states)
 
     def summaries(self, frame: Frame, tag: str | None = None) -> tuple[SensorSummary, ...]:
-        """Of each sensor and kind that was heard, by all tags or by one."""
+        """The residuals of each sensor and kind that was heard, by all tags or by one."""
         number = None if tag is None else self._sampler.tags.get(tag, -1)
         sample = self._sample(number)
         if not len(sample.notes):

@@ -92,7 +92,7 @@ def other_kinds(rounds: Rounds) -> Iterator[Trial]:
 
 
 def as_signal_strengths(rounds: Rounds) -> Iterator[Trial]:
-    """With the level at one metre that fits them best."""
+    """The rounds read as dBm, with the level at one metre that fits them best."""
     for kind, model in enumerate(rounds.frame.rig.models):
         if model.is_proximity:
             rounds.frame.rig.prepare([kind])
@@ -101,7 +101,7 @@ def as_signal_strengths(rounds: Rounds) -> Iterator[Trial]:
 
 
 def stated_values(frame: Frame, observations: Records) -> Floats:
-    """Of one kind, as the log has them."""
+    """The values of observations of one kind, in the log's unit and convention."""
     gain, shift = _convention(frame, observations["kind"][0], frame.site.angles)
     return np.asarray((observations["value"] - shift) / gain)
 

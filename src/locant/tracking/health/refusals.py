@@ -88,7 +88,7 @@ class UnitCheck:
 
 
 def _judge(frame: Frame, sample: Sample) -> str | None:
-    """Of one kind."""
+    """Raise if these values of one kind are impossible; return a warning if they are unlikely."""
     model, values = frame.rig.models[sample.observations["kind"][0]], sample.observations["value"]
     if model.source:
         return None
@@ -174,7 +174,7 @@ def _are_stamps(values: Floats, sample: Sample) -> bool:
 
 
 def _judge_differences(frame: Frame, sample: Sample) -> str | None:
-    """None is longer than the line between its two anchors."""
+    """No true difference is longer than the line between its two anchors."""
     lengths, spacing = np.abs(sample.observations["value"]), baselines(frame, sample.observations)
     sizes, ratios = _sizes("time differences", lengths, spacing), lengths / spacing.clip(1e-9)
     if (usual := np.median(ratios)) > IMPOSSIBLE:

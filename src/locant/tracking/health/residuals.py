@@ -64,7 +64,7 @@ class Residuals:
 
 
 def _slope(across: Floats, up: Floats) -> float:
-    """Of the line through the medians of the outer thirds (Tukey)."""
+    """The slope of the line through the medians of the outer thirds (Tukey)."""
     low, _, high = np.array_split(np.argsort(across), 3)
     run = np.median(across[high]) - np.median(across[low])
     return float((np.median(up[high]) - np.median(up[low])) / run) if run > 0 else 0.0

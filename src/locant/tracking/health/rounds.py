@@ -35,11 +35,11 @@ class Rounds:
     frame: Frame
     observations: Records
     number: Indices
-    """Of each observation's round, in order."""
+    """The number of each observation's round, in order."""
     time: Floats
-    """Of each observation, since the first."""
+    """Each observation's seconds since the first."""
     kind: int
-    """The one in doubt."""
+    """The kind of measurement that is in doubt."""
     noise: float
     miss: float
     """The deviation that its observations were given, to which the others' are in proportion."""
@@ -47,7 +47,7 @@ class Rounds:
 
     @classmethod
     def of(cls, frame: Frame, sample: Sample, kind: int, noise: float, miss: float) -> Self | None:
-        """Of one tag, if any is full enough. A fix weighs values as if they erred by `miss`."""
+        """One tag's rounds; None if none is full enough. `miss` is the values' deviation."""
         size = frame.space.dimensions
         # Two bearings have none to spare, but can still fail to meet.
         if not (rounds := _fullest_rounds(sample, size + (not frame.rig.models[kind].period))):
@@ -112,7 +112,7 @@ class Rounds:
 
     @cached_property
     def common_offset(self) -> float:
-        """That which the rounds show, if the kind can have one."""
+        """The offset that all values share, or 0 for a kind that cannot have one."""
         if not self.model.offset:
             return 0.0
         widest = float(np.abs(self.observations["value"][self.are_own]).max(initial=1.0))
