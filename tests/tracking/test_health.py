@@ -257,3 +257,12 @@ def test_uncalibrated_anchors_on_a_ceiling_are_not_only_called_misplaced():
     )
     found = re.search(r"offsets differ by up to (\S+) m; run locant calibrate", told(log, ceiling))
     assert float(found[1]) == pytest.approx(0.5, abs=0.1)
+
+
+@pytest.mark.parametrize(("kind", "failed"), [("range", -1), ("rssi", 0), ("rssi", 100)])
+@pytest.mark.parametrize("share", [0.6, 0.85])
+def test_failed_values_are_not_taken_for_another_kind(kind, failed, share):
+    run = walk(SIX, seconds=10)
+    values = values_of_each_kind(run)[kind]
+    values[: round(share * 33)] = failed  # of the rounds that are looked at first
+    assert "seem to be" not in told_of(run, values, kind)

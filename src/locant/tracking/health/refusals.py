@@ -9,6 +9,7 @@ from locant.errors import InputError
 from locant.estimators.fixes import places_of
 from locant.numerics.compiler import Records
 from locant.sensors.frame import Frame
+from locant.sensors.kinds.rssi import NOT_HEARD
 from locant.tracking.health.causes import find_other_kind, find_signal_strengths
 from locant.tracking.health.faults import UNSYNCHRONISED
 from locant.tracking.health.misreadings import stated_values
@@ -102,8 +103,9 @@ def _judge(frame: Frame, sample: Sample) -> str | None:
         return _judge_strengths(frame, sample)
     if model.is_distance:
         _refuse_negative(values)
-        negatives = _other_kind(frame, sample) if np.median(values) < 0 else None
-        return _judge_ranges(frame, sample.take(~are_failed(values))) or negatives
+        sound = sample.take(~are_failed(values))
+        are_negative = 2 * np.count_nonzero(sound.observations["value"] < 0) > len(sound.notes)
+        return _judge_ranges(frame, sound) or (_other_kind(frame, sound) if are_negative else None)
     rounds = _first_rounds(frame, sample) if could_be_dbm(stated) else None
     if rounds and (message := find_signal_strengths(rounds)):
         return message
@@ -120,7 +122,9 @@ def _judge_strengths(frame: Frame, sample: Sample) -> str | None:
     if np.percentile(values, 10) > 0:
         cure = _other_kind(frame, sample) or "add the minus sign that dBm have"
         raise InputError(f"the signal strengths are positive; {cure}")
-    return None if np.median(values) < STRONGEST else _other_kind(frame, sample)
+    heard = sample.take(~np.isin(values, NOT_HEARD))
+    are_too_strong = 2 * np.count_nonzero(heard.observations["value"] > STRONGEST) > len(values)
+    return _other_kind(frame, heard) if are_too_strong else None
 
 
 def _refuse_negative(ranges: Floats) -> None:
