@@ -26,8 +26,10 @@ class Filter(Protocol):
     """
 
     regimes: int
-    watch: Records
-    """One `Watch`."""
+
+    @property
+    def watch(self) -> Records:
+        """Its `Watch`."""
 
     @property
     def doubt(self) -> float:

@@ -16,7 +16,7 @@ from locant.numerics.algebra import (
     copy_vector,
     solve_lower,
 )
-from locant.numerics.compiler import Floats, Integers, Records, inline, kernel
+from locant.numerics.compiler import Floats, Integers, Records, inline, kernel, scalar_kernel
 from locant.sensors.observations import (
     Observation,
     Sensors,
@@ -62,7 +62,7 @@ class Minima(NamedTuple):
     factor: Floats  # (unknowns, unknowns)
 
 
-@kernel
+@scalar_kernel
 def find_minima(
     sensors: Sensors, heard: Records, edges: Integers, search: Search, minima: Minima
 ) -> None:

@@ -8,7 +8,7 @@ import math
 from typing import Protocol
 
 from locant.motion.model import Motion, axis_noise
-from locant.numerics.compiler import Floats, inline, kernel, record_dtype
+from locant.numerics.compiler import Floats, Records, inline, kernel, record_dtype
 from locant.sensors.observations import (
     Observation,
     Sensors,
@@ -38,6 +38,12 @@ class Watch(Protocol):
 
 
 WATCH = record_dtype(Watch)
+
+
+def restart(watch: Records, time: float) -> None:
+    """After a fix. This one is for Python."""
+    watch["heard"] = watch["calm"] = time
+    watch["is_lost"], watch["surprised"] = False, 0.0
 
 
 @inline

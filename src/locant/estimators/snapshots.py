@@ -25,7 +25,7 @@ class Snapshots:
     regimes, doubt = 1, 0.0
 
     def __init__(self, frame: Frame) -> None:
-        self.watch = np.zeros(1, WATCH)
+        self.watch = np.zeros((), WATCH)
         self._frame = frame
         self._heard: dict[tuple[int, int], Records] = {}
         self._noises = frame.rig.sensors.models["first_guess"].copy()

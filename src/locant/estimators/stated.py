@@ -21,7 +21,11 @@ class StatedModelFilter:
     def __init__(self, motion: Motion, frame: Frame) -> None:
         self.motion, self.regimes = motion, motion.regimes
         self.sensors = frame.rig.sensors
-        self.watch = np.zeros(1, WATCH)
+        self._watches = np.zeros(1, WATCH)
+
+    @property
+    def watch(self) -> Records:
+        return self._watches[0]  # type: ignore[no-any-return]
 
     def as_expected(self, heard: Records) -> Records:
         return heard

@@ -43,6 +43,10 @@ class Reckoned(NamedTuple):
     spell: float  # of unbroken odometry, or 0 without
 
 
+SPELL = Reckoned._fields.index("spell")
+"""Its place in a stored pose."""
+
+
 class Drive(NamedTuple):
     """What odometry adds to one step's F. The turn comes half-way through the step."""
 

@@ -2,7 +2,8 @@
 
 import math
 
-from locant.numerics.compiler import Floats, inline, kernel
+from locant.numerics.compiler import Floats, inline, kernel, scalar_kernel
+from locant.numerics.vectors import add_scaled
 
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]
@@ -87,9 +88,7 @@ def clear(mean: Floats, covariance: Floats) -> None:
 def add_outer(matrix: Floats, factor: float, vector: Floats) -> None:
     """matrix += factor * vector vector', over the leading `len(vector)` rows and columns."""
     for i in range(len(vector)):
-        row, scale = matrix[i], factor * vector[i]
-        for j in range(len(vector)):
-            row[j] += scale * vector[j]
+        add_scaled(matrix[i], factor * vector[i], vector)
 
 
 @inline
@@ -174,7 +173,7 @@ def cholesky(matrix: Floats, lower: Floats) -> None:
                 lower[i, j] = rest / lower[j, j] if i > j and lower[j, j] > 0 else 0.0
 
 
-@kernel
+@scalar_kernel
 def make_definite(covariances: Floats, lower: Floats) -> None:
     """Widen the diagonal of any covariance that rounding has left short of positive definite.
 

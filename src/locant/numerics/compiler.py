@@ -11,7 +11,15 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
-from locant.numerics.shortcuts import ENABLED, cached_callback, callee, source_digest, tune_cache
+from locant.numerics.deferring import DeferredError, deferred_call
+from locant.numerics.shortcuts import (
+    ENABLED,
+    cached_callback,
+    callee,
+    entry_options,
+    source_digest,
+    tune_cache,
+)
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -40,6 +48,22 @@ def kernel(function: Function) -> Function:
     Such a function cannot allocate, and in return pays for no reference counts.
     """
     return cast(Function, _Kernel(function, _UNCOUNTED))
+
+
+def scalar_kernel(function: Function) -> Function:
+    """Like `kernel`, for one whose loops are short. Not vectorising them halves its compile time.
+
+    This holds for all that it calls, except for what is `deferred`.
+    """
+    return cast(Function, _Kernel(function, _UNCOUNTED, vectorises=False))
+
+
+def deferred(function: Function) -> Function:
+    """A `scalar_kernel` that is compiled by itself, when a call to it is first reached.
+
+    So a log pays for no code that it does not need, and several callers share one compilation.
+    """
+    return cast(Function, _Kernel(function, _UNCOUNTED, vectorises=False, is_deferred=True))
 
 
 def allocating_kernel(function: Function) -> Function:
@@ -91,21 +115,44 @@ event.register("numba:compile", _CompileNotice())
 class _Kernel:
     """Calls from Python go to a cached entry point, and calls from kernels to a bare twin of it."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+    _has_dropped = False
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        options: dict[str, Any],
+        *,
+        vectorises: bool = True,
+        is_deferred: bool = False,
+    ) -> None:
         update_wrapper(self, function)
-        self._function = function
+        self._function, self._vectorises, self._is_deferred = function, vectorises, is_deferred
         self._options = OPTIONS | options | {"nogil": True, "no_cfunc_wrapper": True}
 
     def __call__(self, *arguments: Any) -> Any:
         try:
             return self._entry(*arguments)
-        except numba.NumbaError:
-            raise
-        except Exception:  # a damaged or outdated cache: unpickling can raise anything
-            if self._entry.signatures:
-                raise
-            self._entry.recompile()
-            return self._entry(*arguments)
+        except DeferredError as error:
+            raise error.cause() from None
+        except Exception as error:
+            self._drop_damaged_cache(error)
+            return self(*arguments)
+
+    def compiled_for(self, kinds: tuple[Any, ...]) -> Any:
+        """Numba's result for arguments of these types."""
+        try:
+            self._entry.compile(kinds)
+        except Exception as error:
+            self._drop_damaged_cache(error)
+            self._entry.compile(kinds)
+        return self._entry.overloads[kinds]
+
+    def _drop_damaged_cache(self, error: Exception) -> None:
+        """Or else raise the error. Unpickling a damaged or outdated cache can raise anything."""
+        if isinstance(error, numba.NumbaError) or self._entry.signatures or self._has_dropped:
+            raise error
+        self._has_dropped = True
+        self._entry.recompile()
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
         """Numba keys a closure's cache on the pickle of what it encloses."""
@@ -113,7 +160,10 @@ class _Kernel:
 
     @cached_property
     def _entry(self) -> Any:
-        dispatcher = numba.njit(**self._options)(self._function)
+        options = self._options
+        if ENABLED:
+            options = entry_options(options, vectorises=self._vectorises)
+        dispatcher = numba.njit(**options)(self._function)
         with suppress(RuntimeError, OSError):  # with nowhere to write a cache, still run
             dispatcher.enable_caching()
             if ENABLED:
@@ -122,9 +172,11 @@ class _Kernel:
 
     @cached_property
     def _numba_type_(self) -> Any:
-        self._twin = (
-            callee(self._function, self._options)
-            if ENABLED
-            else numba.njit(**self._options)(self._function)
-        )
+        if not ENABLED:
+            self._twin = numba.njit(**self._options)(self._function)
+        elif self._is_deferred:
+            self._twin, kind = deferred_call(self._function)
+            return kind
+        else:
+            self._twin = callee(self._function, self._options)
         return numba.typeof(self._twin)

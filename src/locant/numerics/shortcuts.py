@@ -4,23 +4,50 @@ They are taken only with the releases that they were tried on. With any other, o
 `LOCANT_PLAIN_NUMBA=1`, the same kernels compile through Numba's public interface alone.
 """
 
+import gc
 import hashlib
 import os
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import binding as llvm
 
 ENABLED = numba.version_info.short in ((0, 68),) and not os.environ.get("LOCANT_PLAIN_NUMBA")
+
+_NEEDLESS_PASSES = {
+    "with_lifting",
+    "rewrite_semantic_constants",
+    "Rewrite dynamic raises",
+    "make_function_op_code_to_jit_function",
+    "inline_closure_likes",
+    "inline_inlinables",
+    "find_literally",
+    "literal_unroll",
+    "LiteralPropagation",
+    "inline_overloads",
+    "nopython_rewrites",
+    "annotate_types",
+    "dump_parfor_diagnostics",
+}
+"""They serve closures, array expressions and other things that kernels without allocation lack."""
+
+
+def entry_options(options: dict[str, Any], *, vectorises: bool) -> dict[str, Any]:
+    """For a function that Python calls. Unless it `vectorises`, its loops stay as written."""
+    if "_nrt" not in options:
+        return options
+    return options | {"pipeline_class": _pipeline("vectorised" if vectorises else "plain")}
 
 
 def callee(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """A function for other kernels to call, which is optimised only once, as a part of them."""
-    twin = numba.njit(**options, no_cpython_wrapper=True, pipeline_class=_unoptimised())(function)
+    pipeline = _pipeline("callee")
+    twin = numba.njit(**options, no_cpython_wrapper=True, pipeline_class=pipeline)(function)
     # Numba would compile it again for each distinct constant that it is called with.
     resolve = twin.get_call_template
     twin.get_call_template = lambda arguments, keywords: resolve(
@@ -67,20 +94,67 @@ def _digest(source: Path) -> str:
     return hashlib.sha256("".join(parts).encode()).hexdigest()
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The compiler makes millions of objects, and looking for cycles among them finds few."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 @cache
-def _unoptimised() -> type:
+def _pipeline(role: str) -> type:
     from numba.core.compiler import Compiler
 
     class Pipeline(Compiler):  # type: ignore[misc]
-        """Stops at LLVM's intermediate code."""
-
         def define_pipelines(self) -> Any:
             state = self.state
-            library = state.library = state.targetctx.codegen().create_library("callee")
-            library._optimize_final_module = lambda: None
-            library._finalize_final_module = lambda: setattr(library, "_finalized", True)
-            # Numba files each function under a built-in of its own; this one is never called.
-            state.targetctx.get_executable = lambda *_: [].copy
-            return super().define_pipelines()
+            library = state.library = state.targetctx.codegen().create_library(role)
+            library._optimize_functions = lambda module: _tidy(library, module)
+            if role == "callee":  # stop at LLVM's intermediate code
+                library._optimize_final_module = lambda: None
+                library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+                # Numba files each function under a built-in of its own; this one is never called.
+                state.targetctx.get_executable = lambda *_: [].copy
+            else:
+                library.enable_object_caching()
+                library._optimize_final_module = lambda: _optimise(library, role == "vectorised")
+            (passes,) = super().define_pipelines()
+            if not state.flags.nrt:
+                passes.passes = [p for p in passes.passes if p[0].name() not in _NEEDLESS_PASSES]
+            return [passes]
+
+        def compile_extra(self, function: Callable[..., Any]) -> Any:
+            with _without_collection():
+                return super().compile_extra(function)
 
     return Pipeline
+
+
+def _tidy(library: Any, module: Any) -> None:
+    """Only make the code small, for it is copied into each caller's module."""
+    module.data_layout = library._codegen._data_layout
+    builder = llvm.create_pass_builder(library._codegen._tm, llvm.PipelineTuningOptions(1))
+    for function in module.functions:
+        if not function.is_declaration:
+            passes = llvm.create_new_function_pass_manager()
+            passes.add_sroa_pass()
+            passes.add_instruction_combine_pass()
+            passes.add_simplify_cfg_pass()
+            passes.run(function, builder)
+
+
+def _optimise(library: Any, vectorises: bool) -> None:
+    """Once and not twice, as there are no reference counts to prune in between."""
+    module, tuning = library._final_module, llvm.PipelineTuningOptions(3 if vectorises else 2)
+    for function in module.functions:
+        if function.linkage == llvm.Linkage.linkonce_odr:  # then its unused arguments can go
+            function.linkage = llvm.Linkage.internal
+    tuning.loop_vectorization = tuning.loop_unrolling = tuning.loop_interleaving = vectorises
+    tuning.slp_vectorization = False
+    builder = llvm.create_pass_builder(library._codegen._tm, tuning)
+    builder.getModulePassManager().run(module, builder)

@@ -11,7 +11,7 @@ from locant.data.arrays import Floats, Mask
 from locant.data.sensor import Sensor
 from locant.data.site import Anchor, Site
 from locant.errors import InputError
-from locant.numerics.compiler import Records, kernel
+from locant.numerics.compiler import Records, scalar_kernel
 from locant.sensors import compiling
 from locant.sensors.catalogue import Catalogue, unknown_kind
 from locant.sensors.observations import (
@@ -169,7 +169,7 @@ def channels_of(sensors: Sequence[Sensor], rig: Rig, site: Site) -> tuple[Record
     return channels, np.array(is_measured)
 
 
-@kernel
+@scalar_kernel
 def _evaluate(
     sensors: Sensors, observations: Records, states: Floats, which: Any, where: Any, found: Floats
 ) -> None:

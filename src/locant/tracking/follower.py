@@ -8,6 +8,7 @@ from locant.data.arrays import Floats
 from locant.errors import InputError
 from locant.estimators.base import Filter
 from locant.estimators.fixes import Fix
+from locant.estimators.losing import restart
 from locant.estimators.rows import Rows, count_rows
 from locant.estimators.settings import Settings
 from locant.numerics.compiler import Records
@@ -93,7 +94,7 @@ class Follower:
             )
 
     def _seek_again(self) -> Acquisition:
-        watch, last_seen = self.filter.watch[0], None
+        watch, last_seen = self.filter.watch, None
         if self._latest is not None and np.isfinite(self._latest[1]).all():
             times = float(self._latest_time), float(watch["heard"])
             last_seen = LastSeen(*self._latest, *times, is_lost=bool(watch["is_lost"]))
@@ -131,8 +132,7 @@ class Follower:
             self.filter.start_from_fix(found, acquisition.used)
         else:
             self.filter.start_from_prior(found, acquisition.time)
-        watch = self.filter.watch[0]
-        watch["heard"] = watch["calm"] = acquisition.time
-        watch["is_lost"], watch["surprised"], self._started = False, 0.0, True
+        restart(self.filter.watch, acquisition.time)
+        self._started = True
         if self._latest and acquisition.is_fresh and acquisition.began not in self._restarts[-1:]:
             self._restarts.append(acquisition.began)

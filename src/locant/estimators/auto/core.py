@@ -1,6 +1,5 @@
 """The filter of `auto` as an object that can be started, fed, copied and made to forget."""
 
-import copy
 import threading
 from typing import Self
 
@@ -18,11 +17,11 @@ from locant.estimators.auto.state import (
     FIRST_NOISE,
     OFFSET,
     SCALE,
-    Memory,
     new_memory,
 )
 from locant.estimators.auto.tuning import FIRST_AGILITY, FIRST_LIFETIME, FIRST_SPEED, USUAL_CLIMB
 from locant.estimators.fixes import Fix, Gaussian, Plane, find_fix
+from locant.estimators.losing import restart
 from locant.estimators.rows import Rows, count_rows, new_rows
 from locant.estimators.settings import Settings
 from locant.motion.model import decaying
@@ -39,7 +38,6 @@ ROUND = 1.0
 """Seconds within which measurements serve in one fix."""
 
 _STEPS = MOST_STEPS + 2 * (MOST_IN_FIX + 1)
-_LEARNED = Memory._fields[: Memory._fields.index("watch")]
 _NO_FIX = np.zeros(0)
 _per_thread = threading.local()
 
@@ -62,7 +60,7 @@ class Core:
 
     @property
     def status(self) -> Records:
-        return self.memory.status[0]  # type: ignore[no-any-return]
+        return self.memory.status  # type: ignore[no-any-return]
 
     @property
     def estimate(self) -> Gaussian:
@@ -79,17 +77,15 @@ class Core:
         entries = self.memory.kinds["entry"]
         return np.where(entries, self.memory.means[CALM, entries + which], 0.0)
 
-    def copy(self, *, shares_records: bool = False) -> Self:
-        """The steps and the history are only added to, so a copy to go back to can share them."""
-        twin, names = copy.copy(self), Memory._fields
-        own = names[: names.index("steps" if shares_records else "space")]
-        twin.memory = self.memory._replace(**{n: getattr(self.memory, n).copy() for n in own})
+    def copy(self, *, with_records: bool = True) -> Self:
+        """A copy to go back to needs no steps and no history, as those are only added to."""
+        twin = object.__new__(type(self))
+        twin.frame, twin.memory = self.frame, self.memory.copy(None if with_records else "steps")
         return twin
 
     def become(self, other: Self) -> None:
         """In all but the watch and the history, which belong to the feed."""
-        for name in _LEARNED:
-            getattr(self.memory, name)[:] = getattr(other.memory, name)
+        self.memory.assign(other.memory, "watch")
 
     def as_expected(self, heard: Records, *, calibrated: bool = True) -> Records:
         """Each with a deviation, and less the offset, scale error and bias that were learned."""
@@ -190,11 +186,11 @@ class Core:
             observations = observations[done + len(ticks) :]
 
     def _find_again(self, heard: Records) -> None:
-        is_lost, time = bool(self.memory.watch["is_lost"][0]), heard["time"][-1]
+        is_lost, time = bool(self.memory.watch["is_lost"]), heard["time"][-1]
         prior = None if is_lost else self.predicted(time)
         fix = find_fix(self.frame, self.as_expected(heard), prior)
         self.start(fix._replace(is_fresh=is_lost), heard)
-        self.memory.watch[0] = True, False, time, 0.0, time
+        restart(self.memory.watch, time)
 
     def _around(self, fix: Fix, rank: int) -> Gaussian:
         """So wide that the measurements, and not their fix once more, decide."""

@@ -18,7 +18,7 @@ from locant.estimators.auto.tuning import (
     WIDEST_GAIN,
     WIDEST_SHARE,
 )
-from locant.motion.odometry import stored_pose
+from locant.motion.odometry import SPELL
 from locant.numerics.algebra import (
     Matrix,
     diagonal,
@@ -56,7 +56,7 @@ def note_misfit(
 
 @kernel
 def widen(memory: Memory, sensors: Sensors, mean: Floats, covariance: Floats) -> None:
-    status, dimensions = memory.status[0], memory.space.dimensions
+    status, dimensions = memory.status, memory.status.dimensions
     if not status.slots:
         return
     own = squared_speed = 0.0
@@ -84,8 +84,8 @@ def _strayed(slot: Slot, time: float, squared_speed: float) -> float:
 @inline
 def _widest(memory: Memory, own: float, squared_speed: float) -> float:
     """The variance that is added in a direction of which no sensor says anything."""
-    status, nearest, strayed = memory.status[0], math.inf, 0.0
-    if stored_pose(status.pose).spell:
+    status, nearest, strayed = memory.status, math.inf, 0.0
+    if status.pose[SPELL]:
         return DRIVEN_GAIN * own
     for index in range(status.slots):
         slot = memory.slots[index]
@@ -99,7 +99,7 @@ def _widest(memory: Memory, own: float, squared_speed: float) -> float:
 def _fix_covariance(
     memory: Memory, sensors: Sensors, widest: float, squared_speed: float, spread: float
 ) -> Matrix:
-    status, information = memory.status[0], diagonal(1 / widest, 1 / widest, 1 / widest)
+    status, information = memory.status, diagonal(1 / widest, 1 / widest, 1 / widest)
     common = (0.0, 0.0, 0.0)  # H' W e, where e is an offset that the filter has not been given
     for index in range(status.slots):
         slot, white = memory.slots[index], memory.variances[parameter_of(index, WHITE)]

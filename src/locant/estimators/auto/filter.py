@@ -38,8 +38,7 @@ class AutoFilter:
     def __init__(self, settings: Settings, frame: Frame) -> None:
         self.core = Core(settings, frame)
         self.core.status["due"] = FIRST_REVIEW
-        self.watch = self.core.memory.watch
-        self._stopped = self.core.copy(shares_records=True)
+        self._stopped = self.core.copy(with_records=False)
         """As it was when it last needed a fix."""
         self._new = self._stopped
         self._is_opening = True
@@ -52,6 +51,10 @@ class AutoFilter:
         """As it was at the start of a later history."""
         self._plane: Plane | None = None
         self._reviewed = self._doubted = 0
+
+    @property
+    def watch(self) -> Records:
+        return self.core.memory.watch  # type: ignore[no-any-return]
 
     @property
     def doubt(self) -> float:
@@ -106,8 +109,8 @@ class AutoFilter:
                 core.reflect(self._plane)
             else:
                 # A filter that is lost so soon may have learned nothing but nonsense.
-                is_false_start = self._is_opening and self.watch["is_lost"][0]
-                self._stopped = self._new if is_false_start else core.copy(shares_records=True)
+                is_false_start = self._is_opening and self.watch["is_lost"]
+                self._stopped = self._new if is_false_start else core.copy(with_records=False)
                 return done
         return len(observations)
 

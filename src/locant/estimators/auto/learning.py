@@ -36,9 +36,9 @@ from locant.estimators.auto.tuning import (
     USUAL_SLIP,
     USUAL_TURNING,
 )
-from locant.motion.odometry import stored_pose
+from locant.motion.odometry import SPELL
 from locant.numerics.algebra import diagonal, dot, plus, plus_outer, symmetric_inverse, times
-from locant.numerics.compiler import Floats, inline, kernel
+from locant.numerics.compiler import Floats, deferred, inline, kernel
 from locant.sensors.observations import Sensors
 
 SMALLEST, LARGEST = 1e-3, 1e6
@@ -47,10 +47,10 @@ LONGEST_LIFETIME = 1000.0
 """Seconds."""
 
 
-@kernel
+@deferred
 def revise_variances(memory: Memory, sensors: Sensors, seconds: float) -> None:
     """By the evidence of the latest `seconds`, which then joins what is remembered."""
-    status, evidence = memory.status[0], memory.evidence
+    status, evidence = memory.status, memory.evidence
     if not status.is_agility_stated:
         _revise_motion(memory)
     if status.wheels:
@@ -78,7 +78,7 @@ def _mimicked(memory: Memory, kind: int) -> float:
     of a common error comes from the jitter of its own linearisation.
     """
     status, normal, total, count = (
-        memory.status[0],
+        memory.status,
         diagonal(1e-6, 1e-6, 1e-6),
         (0.0, 0.0, 0.0),
         1e-9,
@@ -95,8 +95,8 @@ def _mimicked(memory: Memory, kind: int) -> float:
 
 @inline
 def _revise_motion(memory: Memory) -> None:
-    status, variances = memory.status[0], memory.variances
-    is_driven = stored_pose(status.pose).spell != 0
+    status, variances = memory.status, memory.variances
+    is_driven = status.pose[SPELL] != 0
     _revise(memory, AGILITY, USUAL_SLIP if is_driven else USUAL_AGILITY * status.pace)
     _revise(memory, CLIMB, USUAL_CLIMB * variances[AGILITY])
     lifetime = max(LIFETIME_GAIN * status.squared_speed / variances[AGILITY], SHORTEST_LIFETIME)
@@ -118,7 +118,7 @@ def _revise_kind(
     """First all of a kind's sensors together, then each against the rest; return their level."""
     variances, evidence, pooled = memory.variances, memory.evidence, memory.means[SCRATCH][:3]
     pooled[0] = pooled[1] = pooled[2] = level = count = 0.0
-    for slot in range(memory.status[0].slots):
+    for slot in range(memory.status.slots):
         if memory.slots[slot].kind == kind:
             for column in range(3):
                 pooled[column] += evidence[parameter_of(slot, which), column]
@@ -126,7 +126,7 @@ def _revise_kind(
     level = math.exp(level / max(count, 1))
     common = _factor(pooled, 1.0, level / usual, spread)
     together = (pooled[OBSERVED] + 1e-9) / (pooled[EXPECTED] + 1e-9)
-    for slot in range(memory.status[0].slots):
+    for slot in range(memory.status.slots):
         if memory.slots[slot].kind == kind:
             row = parameter_of(slot, which)
             own = _factor(evidence[row], together, variances[row] / level, SENSOR_SPREAD)

@@ -16,6 +16,7 @@ from locant.estimators.auto.tuning import CLIP
 from locant.motion.model import add_noise, decaying, mirror_columns, move, move_back, propagate
 from locant.motion.odometry import (
     ENTRIES,
+    SPELL,
     Drive,
     drive_between,
     forget_heading,
@@ -25,7 +26,8 @@ from locant.motion.odometry import (
     stored_pose,
 )
 from locant.numerics.algebra import clear, copy_vector, kalman_update, redraw
-from locant.numerics.compiler import Floats, Records, inline, kernel
+from locant.numerics.compiler import Floats, Records, deferred, inline, kernel
+from locant.numerics.vectors import add_scaled, inner
 
 OBSERVED, EXPECTED, REMEMBERED = range(3)
 """The columns of the evidence on a variance. The gradient is half of observed less expected."""
@@ -89,9 +91,9 @@ def shear(belief: Belief, scale: int, moved: Floats) -> None:
     """
     size, covariance = len(belief.mean), belief.covariance
     for i in range(len(moved)):
-        _add_scaled(covariance[i][:size], -moved[i], covariance[scale])
+        add_scaled(covariance[i], -moved[i], covariance[scale][:size])
     for i in range(len(moved)):
-        _add_scaled(covariance[i][: len(moved)], -covariance[i, scale], moved)
+        add_scaled(covariance[i], -covariance[i, scale], moved)
     for i in range(len(moved)):
         for j in range(i + 1, size):
             covariance[j, i] = covariance[i, j]
@@ -116,11 +118,11 @@ def correlate(belief: Belief, step: Step, terms: Records, cross: Floats) -> floa
     for k in range(2 * belief.dimensions + len(terms)):
         entry, weight = _coefficient(step, terms, k, belief.dimensions)
         if weight:
-            _add_scaled(cross, weight, belief.covariance[entry])
+            add_scaled(cross, weight, belief.covariance[entry][: len(cross)])
     return max(project(step, terms, cross, belief.dimensions), 1e-300)
 
 
-@kernel
+@deferred
 def solve(
     belief: Belief,
     steps: Records,
@@ -152,7 +154,7 @@ def solve(
             _unmeasure(adjoint, step, own, room.gains[index][:size], innovation, room.cross[:size])
             _weigh_noise(step, innovation, evidence)
         _unage(adjoint, own, evidence)
-        if stored_pose(step.end).spell:
+        if step.end[SPELL]:
             _undrive(adjoint, step, lifetime, evidence)
         if step.elapsed > 0:
             _unpredict(adjoint, step, lifetime, scale, evidence, innovation[LOCAL_EVIDENCE:])
@@ -160,17 +162,24 @@ def solve(
 
 @inline
 def _predict_step(belief: Belief, step: Step, lifetime: float, scale: int) -> None:
-    mean, covariance, dimensions, wheels = belief
+    mean, _, dimensions, _ = belief
     if step.elapsed > 0:
         predict(belief, step.elapsed, lifetime, step.agility, step.climb)
         if scale:
             for i in range(2 * dimensions):
                 mean[i] -= step.shift[i] * (mean[scale] - step.scale)
             shear(belief, scale, step.shift[: 2 * dimensions])
+    if step.end[SPELL]:
+        _drive_step(belief, step, lifetime)
+
+
+@deferred
+def _drive_step(belief: Belief, step: Step, lifetime: float) -> None:
+    mean, covariance, dimensions, wheels = belief
     if is_driven(stored_pose(step.start), stored_pose(step.end)):
         drive = _drive(step, lifetime)
         steer(mean, covariance, dimensions, wheels, drive, step.about, step.turning)
-    elif stored_pose(step.end).spell:
+    else:
         forget_heading(mean, covariance, wheels)
 
 
@@ -193,7 +202,7 @@ def _measure(belief: Belief, step: Step, terms: Records, room: Pass, index: int)
             copy_vector(covariance[i][: len(mean)], room.covariances[step.row, i])
 
 
-@inline
+@deferred
 def _undrive(adjoint: Belief, step: Step, lifetime: float, evidence: Floats) -> None:
     r, variance, dimensions, wheels = adjoint
     if is_driven(stored_pose(step.start), stored_pose(step.end)):
@@ -220,30 +229,16 @@ def _coefficient(step: Step, terms: Records, k: int, dimensions: int) -> tuple[i
     return terms[k - 2 * dimensions].entry, terms[k - 2 * dimensions].weight
 
 
-@inline
-def _add_scaled(target: Floats, factor: float, source: Floats) -> None:
-    for i in range(len(target)):
-        target[i] += factor * source[i]
-
-
-@inline
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for i in range(len(first)):
-        total += first[i] * second[i]
-    return total
-
-
-@inline
+@deferred
 def _smooth(adjoint: Belief, mean: Floats, rows: Floats, product: Floats) -> None:
     """x += P r and P -= P N P, for position and velocity."""
     size, moving = len(adjoint.mean), len(rows)
     for i in range(moving):
-        mean[i] += _dot(adjoint.mean, rows[i])
+        mean[i] += inner(adjoint.mean, rows[i])
         for k in range(size):
-            product[k] = _dot(rows[i][:size], adjoint.covariance[k])
+            product[k] = inner(rows[i][:size], adjoint.covariance[k])
         for j in range(i, moving):
-            product[size + i * moving + j] = rows[i, j] - _dot(product[:size], rows[j])
+            product[size + i * moving + j] = rows[i, j] - inner(product[:size], rows[j])
     for i in range(moving):
         for j in range(i, moving):
             rows[i, j] = rows[j, i] = product[size + i * moving + j]
@@ -256,9 +251,9 @@ def _unmeasure(
     """Back across an update; `innovation` becomes the residual against all the other steps."""
     r, variance, dimensions, _ = adjoint
     for i in range(len(r)):
-        product[i] = _dot(gain, variance[i])
-    score = innovation[0] * innovation[1] - _dot(gain, r)
-    information = innovation[1] + _dot(gain, product)
+        product[i] = inner(gain, variance[i])
+    score = innovation[0] * innovation[1] - inner(gain, r)
+    information = innovation[1] + inner(gain, product)
     count = 2 * dimensions + len(terms)
     for k in range(count):
         entry, weight = _coefficient(step, terms, k, dimensions)
@@ -267,7 +262,7 @@ def _unmeasure(
         entry, weight = _coefficient(step, terms, k, dimensions)
         if weight:
             r[entry] += weight * score
-            _add_scaled(variance[entry][: len(r)], -weight, product)
+            add_scaled(variance[entry], -weight, product)
             for i in range(len(r)):
                 variance[i, entry] -= weight * product[i]
     innovation[0], innovation[1] = score / information, max(1 / information - step.variance, 0.0)
@@ -315,7 +310,7 @@ def _unpredict(
     if scale:
         for i in range(2 * dimensions):
             r[scale] -= step.shift[i] * r[i]
-            _add_scaled(variance[scale][: len(r)], -step.shift[i], variance[i])
+            add_scaled(variance[scale], -step.shift[i], variance[i][: len(r)])
         for i in range(2 * dimensions):
             variance[scale, scale] -= step.shift[i] * variance[scale, i]
         for i in range(len(r)):

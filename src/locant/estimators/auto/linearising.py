@@ -21,9 +21,9 @@ from locant.estimators.auto.tuning import (
     STALE_REPEATS,
     TURN_TIME,
 )
-from locant.motion.odometry import ENTRIES, Reckoned, store_pose, stored_pose
+from locant.motion.odometry import ENTRIES, SPELL, Reckoned, store_pose, stored_pose
 from locant.numerics.algebra import copy_vector
-from locant.numerics.compiler import Floats, Records, inline, kernel
+from locant.numerics.compiler import Floats, Records, deferred, inline, kernel
 from locant.sensors.observations import (
     Observation,
     Sensors,
@@ -31,6 +31,7 @@ from locant.sensors.observations import (
     distance_to,
     kinematics_of,
     linearise,
+    reckoned_at,
 )
 
 AVERAGED = 50.0
@@ -54,8 +55,8 @@ def describe(
 
     Return its residual at `state`, the same without the learned errors, and its noise's deviation.
     """
-    status, slot = memory.status[0], memory.slots[own]
-    model, dimensions = sensors.models[observation.kind], memory.space.dimensions
+    status, slot = memory.status, memory.slots[own]
+    model, dimensions = sensors.models[observation.kind], memory.status.dimensions
     tag, drift = kinematics_of(state, dimensions), memory.variances[parameter_of(own, DRIFT)]
     predicted, raw, jacobian = linearise(sensors, observation, tag)
     slot.distance = distance_to(observation, tag)
@@ -88,7 +89,7 @@ def bend(slot: Slot, covariance: Floats) -> float:
     return float(BEND * steepness * min((unsure / (2 * slot.distance)) ** 2, unsure))
 
 
-@kernel
+@deferred
 def describe_nearness(
     memory: Memory,
     sensors: Sensors,
@@ -109,7 +110,7 @@ def describe_nearness(
         kind.spread += (apart / 4 - kind.spread) / (kind.count - 1)
     kind.x, kind.y = observation.x, observation.y
     loudness = math.exp(min((observation.value - kind.level) / (LOUDER * noise), 2.0))
-    seconds = min(max(silence, SHORTEST_SILENCE), NEARNESS_TIME) / memory.status[0].slots
+    seconds = min(max(silence, SHORTEST_SILENCE), NEARNESS_TIME) / memory.status.slots
     dx, dy = state[0] - observation.x, state[1] - observation.y
     distance = math.hypot(dx, dy) + 1e-9
     for i in range(len(step.jacobian)):
@@ -120,16 +121,23 @@ def describe_nearness(
     step.elapsed, step.terms, step.parameter = 0.0, 0, UNLEARNED
 
 
-@kernel
-def describe_drive(memory: Memory, pose: Reckoned, state: Floats, step: Step) -> None:
+@inline
+def describe_drive(memory: Memory, observation: Observation, state: Floats, step: Step) -> None:
     """Odometry's part of the prediction since the last step."""
-    status = memory.status[0]
+    if observation.spell:
+        _describe_spell(memory, observation, state, step)
+    else:
+        step.end[SPELL] = memory.status.stepped_pose[SPELL] = 0.0
+
+
+@deferred
+def _describe_spell(memory: Memory, observation: Observation, state: Floats, step: Step) -> None:
+    status, pose = memory.status, reckoned_at(observation)
     copy_vector(status.stepped_pose, step.start)
     store_pose(pose, step.end)
     store_pose(pose, status.stepped_pose)
-    if pose.spell:
-        step.turning = heading_noise(memory, stored_pose(step.start), pose, step.elapsed)
-        copy_vector(state[status.wheels : status.wheels + ENTRIES], step.about)
+    step.turning = heading_noise(memory, stored_pose(step.start), pose, step.elapsed)
+    copy_vector(state[status.wheels : status.wheels + ENTRIES], step.about)
 
 
 @inline

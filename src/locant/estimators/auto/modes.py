@@ -34,7 +34,7 @@ from locant.estimators.auto.tuning import (
 from locant.motion.model import decaying
 from locant.motion.odometry import (
     ENTRIES,
-    Reckoned,
+    SPELL,
     drive_between,
     driven_velocity,
     forget_heading,
@@ -43,9 +43,10 @@ from locant.motion.odometry import (
     store_pose,
     stored_pose,
 )
-from locant.numerics.algebra import copy_vector
-from locant.numerics.compiler import inline, kernel
-from locant.sensors.observations import kinematics_of
+from locant.numerics.algebra import add_outer, copy_vector
+from locant.numerics.compiler import deferred, inline, kernel
+from locant.numerics.vectors import add_scaled, subtract
+from locant.sensors.observations import Observation, kinematics_of, reckoned_at
 
 MIXING_INTERVAL = 0.1
 """Seconds. The modes change slowly, so a fast feed need not mix them at each step."""
@@ -54,18 +55,18 @@ MIXING_INTERVAL = 0.1
 @kernel
 def agility_of(memory: Memory, parameter: int, brisk: float, elapsed: float) -> float:
     """`AGILITY` or `CLIMB` over a step, if the brisk mode has this probability."""
-    status, learned = memory.status[0], memory.variances[parameter]
+    status, learned = memory.status, memory.variances[parameter]
     if status.is_agility_stated:
         return float(learned + status.held_acceleration**2 * elapsed)
     low = CALM_SHARE * learned
-    least = LEAST_SLIDE if stored_pose(status.pose).spell else LEAST_BRISK
+    least = LEAST_SLIDE if status.pose[SPELL] else LEAST_BRISK
     high = BRISK_SHARE * learned + least + JOLT * (status.alarm > ALARM)
     return float(low if brisk == 0 else high if brisk == 1 else low * (high / low) ** brisk)
 
 
 @inline
 def advance(memory: Memory, time: float) -> None:
-    status = memory.status[0]
+    status = memory.status
     elapsed, status.time = time - status.time, time
     if time - status.mixed >= MIXING_INTERVAL:
         _interact(memory, time - status.mixed)
@@ -77,11 +78,11 @@ def advance(memory: Memory, time: float) -> None:
         predict(belief_of(memory, mode), elapsed, status.lifetime, agility, climb)
 
 
-@kernel
-def follow_odometry(memory: Memory, pose: Reckoned, elapsed: float) -> None:
+@deferred
+def follow_odometry(memory: Memory, observation: Observation, elapsed: float) -> None:
     """Complete the prediction over the last `elapsed` seconds."""
-    status, variances = memory.status[0], memory.variances
-    before = stored_pose(status.pose)
+    status, variances = memory.status, memory.variances
+    before, pose = stored_pose(status.pose), reckoned_at(observation)
     store_pose(pose, status.pose)
     if not status.wheels:
         status.wheels, status.size = status.size, status.size + ENTRIES
@@ -104,41 +105,50 @@ def follow_odometry(memory: Memory, pose: Reckoned, elapsed: float) -> None:
 
 @inline
 def _note_speed(memory: Memory, elapsed: float) -> None:
-    status, mean = memory.status[0], memory.means[CALM]
-    _, _, _, vx, vy, vz = kinematics_of(mean, memory.space.dimensions)
+    status, mean = memory.status, memory.means[CALM]
+    _, _, _, vx, vy, vz = kinematics_of(mean, memory.status.dimensions)
     status.odometer += elapsed * math.sqrt(vx * vx + vy * vy + vz * vz)
-    pose = stored_pose(status.pose)
-    driven = driven_velocity(mean, status.wheels, pose) if pose.spell else 0j
     share = -math.expm1(-elapsed / COURSE_TIME)
-    status.course_x += share * (vx - driven.real - status.course_x)
-    status.course_y += share * (vy - driven.imag - status.course_y)
+    status.course_x += share * (vx - status.course_x)
+    status.course_y += share * (vy - status.course_y)
+    if status.pose[SPELL]:
+        _discount_driving(memory, share)
     # A pause counts as one second, and the start of a log has a shorter memory.
     share = -math.expm1(-min(elapsed, 1.0) / min(MEMORY_TIME, 1 + status.time / 2))
     status.squared_speed += share * (status.course_x**2 + status.course_y**2 - status.squared_speed)
 
 
+@deferred
+def _discount_driving(memory: Memory, share: float) -> None:
+    status = memory.status
+    driven = driven_velocity(memory.means[CALM], status.wheels, stored_pose(status.pose))
+    status.course_x -= share * driven.real
+    status.course_y -= share * driven.imag
+
+
 @inline
 def _interact(memory: Memory, elapsed: float) -> None:
     """Start each mode from the mixture of the modes that may have led to it."""
-    status, modes = memory.status[0], memory.modes
+    status, modes = memory.status, memory.modes
     stirring, calming = 1 / CALM_TIME + (status.alarm > ALARM) / BRISK_TIME, 1 / BRISK_TIME
     exposure = -math.expm1(-(stirring + calming) * elapsed) / (stirring + calming)
     stirred, calmed = modes[CALM] * exposure * stirring, modes[BRISK] * exposure * calming
     modes[BRISK] += stirred - calmed
     modes[CALM] = 1 - modes[BRISK]
     to_calm, to_brisk = calmed / modes[CALM], stirred / modes[BRISK]
-    calm, brisk, apart = (
-        memory.means[CALM],
-        memory.means[BRISK],
-        memory.means[MERGED][: status.size],
-    )
-    for i in range(len(apart)):
-        apart[i] = brisk[i] - calm[i]
-        calm[i] += to_calm * apart[i]
-        brisk[i] -= to_brisk * apart[i]
+    calm, brisk = belief_of(memory, CALM).mean, memory.means[BRISK]
+    apart, difference = memory.means[MERGED][: len(calm)], memory.means[SCRATCH][: len(calm)]
+    subtract(brisk, calm, apart)
+    add_scaled(calm, to_calm, apart)
+    add_scaled(brisk, -to_brisk, apart)
     for i in range(len(apart)):
         first, second = memory.covariances[CALM, i], memory.covariances[BRISK, i]
-        for j in range(len(apart)):
-            difference, product = second[j] - first[j], apart[i] * apart[j]
-            first[j] += to_calm * (difference + (1 - to_calm) * product)
-            second[j] += to_brisk * ((1 - to_brisk) * product - difference)
+        subtract(second, first, difference)
+        add_scaled(first, to_calm, difference)
+        add_scaled(second, -to_brisk, difference)
+    for mode, share in enumerate((to_calm, to_brisk)):
+        # The factor is split evenly, to keep the covariance exactly symmetric.
+        root = math.sqrt(max(share * (1 - share), 0.0))
+        for i in range(len(apart)):
+            difference[i] = root * apart[i]
+        add_outer(memory.covariances[mode], 1.0, difference)

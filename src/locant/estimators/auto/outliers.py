@@ -42,18 +42,18 @@ class Densities(NamedTuple):
 def blocking_of(memory: Memory, slot: Slot, side: float) -> float:
     """The probability that this path is blocked, if it was clear. `side` is the model's."""
     usual = min(max(BLOCKING_GAIN * memory.kinds[slot.kind].skew, LEAST_BLOCKING), MOST_BLOCKING)
-    longer = slot.distance / memory.status[0].distance if side else 1.0
+    longer = slot.distance / memory.status.distance if side else 1.0
     return float(min(usual * longer, 2 * MOST_BLOCKING))
 
 
 @kernel
 def doubt_blocking(memory: Memory, slot: Slot) -> None:
     """A lasting error can be told from a move only if the other sensors place the tag."""
-    status, heard = memory.status[0], 0
+    status, heard = memory.status, 0
     if slot.blocked > 0.1:
         for index in range(status.slots):
             heard += status.time - memory.slots[index].time < LATELY
-        slot.blocked *= heard > memory.space.dimensions
+        slot.blocked *= heard > memory.status.dimensions
 
 
 @inline

@@ -11,11 +11,11 @@ from locant.estimators.auto.state import Memory
 from locant.estimators.auto.tuning import LEAST_BLOCKING
 from locant.estimators.rows import Rows
 from locant.motion.odometry import store_pose
-from locant.numerics.compiler import Records, kernel
+from locant.numerics.compiler import Records, scalar_kernel
 from locant.sensors.observations import TICK, Sensors, kinematics_of, reckoned_at
 
 
-@kernel
+@scalar_kernel
 def relinearise(
     memory: Memory,
     sensors: Sensors,
@@ -32,14 +32,14 @@ def relinearise(
     weighed by its residual against all the others, which the last solution left in `room`; else by
     `rows.rejected`.
     """
-    status, row, at = memory.status[0], 0, 0
+    status, row, at = memory.status, 0, 0
     for index in range(len(observations)):
         observation, step, state = observations[index], steps[at], room.means[row]
-        _, _, _, vx, vy, vz = kinematics_of(state, memory.space.dimensions)
+        _, _, _, vx, vy, vz = kinematics_of(state, memory.status.dimensions)
         status.time = observation.time
         status.odometer += step.elapsed * math.sqrt(vx * vx + vy * vy + vz * vz)
         store_pose(reckoned_at(observation), status.pose)
-        describe_drive(memory, reckoned_at(observation), state, step)
+        describe_drive(memory, observation, state, step)
         step.variance, step.terms = math.inf, 0
         is_paired = observation.kind != TICK and sensors.models[observation.kind].is_proximity
         if is_paired:

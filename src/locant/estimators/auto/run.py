@@ -23,16 +23,16 @@ from locant.estimators.auto.update import measure
 from locant.estimators.losing import has_paused, is_lost, is_vague, note
 from locant.estimators.rows import Rows
 from locant.motion.model import decaying
-from locant.motion.odometry import heading_of, stored_pose
+from locant.motion.odometry import SPELL, heading_of, stored_pose
 from locant.numerics.algebra import copy_vector, merge
-from locant.numerics.compiler import Floats, Records, inline, kernel
-from locant.sensors.observations import TICK, Observation, Sensors, reckoned_at
+from locant.numerics.compiler import Floats, Records, deferred, inline
+from locant.sensors.observations import TICK, Observation, Sensors
 
 FEWEST_STEPS, MOST_STEPS = 24, 96
 """From which it learns at a time."""
 
 
-@kernel
+@deferred
 def run(
     memory: Memory,
     sensors: Sensors,
@@ -76,7 +76,7 @@ def run(
 
 @inline
 def _should_learn(memory: Memory) -> bool:
-    status = memory.status[0]
+    status = memory.status
     is_late = status.stepped - status.learned > LEARNING_TIME
     return bool(status.steps >= (FEWEST_STEPS if is_late else MOST_STEPS))
 
@@ -84,43 +84,43 @@ def _should_learn(memory: Memory) -> bool:
 @inline
 def _needs_review(memory: Memory, observation: Observation) -> bool:
     """Asked only at a new time, so that no round is parted."""
-    status = memory.status[0]
-    is_under = memory.space.dimensions == 3 and memory.means[CALM, 2] < status.lowest
+    status = memory.status
+    is_under = memory.status.dimensions == 3 and memory.means[CALM, 2] < status.lowest
     is_due = status.history >= status.due
-    return bool(observation.time > memory.watch[0].heard and (is_due or is_under))
+    return bool(observation.time > memory.watch.heard and (is_due or is_under))
 
 
 @inline
 def _needs_fix(memory: Memory, sensors: Sensors, observation: Observation, own: int) -> bool:
-    watch, variances = memory.watch[0], memory.variances
+    watch, variances = memory.watch, memory.variances
     if is_lost(watch, observation.time) or not has_paused(watch, observation):
         return bool(watch.is_lost)
     pause = observation.time - watch.heard
-    step, noise = decaying(pause, memory.status[0].lifetime)
+    step, noise = decaying(pause, memory.status.lifetime)
     white = observation.std**2 or variances[parameter_of(own, WHITE)]
     deviation = math.sqrt(white + variances[parameter_of(own, DRIFT)])
     brisk = memory.modes[BRISK] + memory.modes[CALM] * BRISK_TIME / (BRISK_TIME + CALM_TIME)
     low, high = agility_of(memory, AGILITY, 0.0, pause), agility_of(memory, AGILITY, 1.0, pause)
     strayed = (low + brisk * (high - low)) * noise[0]
-    belief = memory.means[CALM], memory.covariances[CALM], memory.space.dimensions
+    belief = memory.means[CALM], memory.covariances[CALM], memory.status.dimensions
     return is_vague(sensors, observation, deviation, belief, step.ahead, strayed)
 
 
 @inline
 def _predict(memory: Memory, observation: Observation) -> None:
-    status = memory.status[0]
+    status = memory.status
     elapsed = max(observation.time - status.time, 0.0)
     if elapsed:
         advance(memory, observation.time)
-    if observation.spell or stored_pose(status.pose).spell:
-        follow_odometry(memory, reckoned_at(observation), elapsed)
+    if observation.spell or status.pose[SPELL]:
+        follow_odometry(memory, observation, elapsed)
 
 
 @inline
 def _record(memory: Memory, observation: Observation, own: int) -> None:
-    status, slot = memory.status[0], memory.slots[own]
+    status, slot = memory.status, memory.slots[own]
     # Blocked paths are everyday, so they are a weaker sign of being lost.
-    note(memory.watch[0], observation.time, slot.rejected - slot.blocked / 2)
+    note(memory.watch, observation.time, slot.rejected - slot.blocked / 2)
     status.rejected, status.measured = status.rejected + slot.rejected, status.measured + 1
     if observation.time - slot.recorded >= HISTORY_STEP and status.history < len(memory.history):
         memory.history[status.history] = observation
@@ -129,19 +129,23 @@ def _record(memory: Memory, observation: Observation, own: int) -> None:
 
 @inline
 def _fill_row(memory: Memory, sensors: Sensors, rows: Rows, row: int) -> None:
-    mean, covariance, status = rows.mean[row], rows.covariance[row], memory.status[0]
+    mean, covariance, status = rows.mean[row], rows.covariance[row], memory.status
     merge(memory.means, memory.covariances, memory.modes, mean, covariance, len(mean))
     widen(memory, sensors, mean, covariance)
-    pose = stored_pose(status.pose)
-    if pose.spell:
-        calm = belief_of(memory, CALM)
-        rows.heading[row] = heading_of(calm.mean, calm.covariance, status.wheels, pose)
+    if status.pose[SPELL]:
+        rows.heading[row] = _heading(memory)
+
+
+@deferred
+def _heading(memory: Memory) -> float:
+    calm = belief_of(memory, CALM)
+    return heading_of(calm.mean, calm.covariance, calm.wheels, stored_pose(memory.status.pose))
 
 
 @inline
 def _learn(memory: Memory, sensors: Sensors, room: Pass) -> None:
     """From the steps since the checkpoint, which then moves to now."""
-    status, checkpoint = memory.status[0], belief_of(memory, CHECKPOINT)
+    status, checkpoint = memory.status, belief_of(memory, CHECKPOINT)
     steps = memory.steps[: status.steps]
     solve(checkpoint, steps, memory.terms, status.lifetime, room, memory.evidence, 0)
     revise_variances(memory, sensors, status.stepped - status.learned)

@@ -45,7 +45,7 @@ def find_slot(
     memory: Memory, sensors: Sensors, observation: Observation, sensor: int, spared: int
 ) -> int:
     """A new sensor starts with the variances that the others of its kind have shown."""
-    status, slots, variances = memory.status[0], memory.slots, memory.variances
+    status, slots, variances = memory.status, memory.slots, memory.variances
     for index in range(status.slots):
         if slots[index].sensor == sensor and slots[index].kind == observation.kind:
             return index
@@ -78,13 +78,13 @@ def is_stale(memory: Memory, observation: Observation, own: int) -> bool:
     """Boards and loggers repeat their last value; but if all do, the tag may well be at rest."""
     slot, time = memory.slots[own], observation.time
     is_repeat = observation.value == slot.value and slot.repeats + 1 >= STALE_REPEATS
-    has_stalled = time - memory.status[0].fresh > STALL_TIME and time - slot.time > STALL_TIME / 4
+    has_stalled = time - memory.status.fresh > STALL_TIME and time - slot.time > STALL_TIME / 4
     return bool(is_repeat and not has_stalled)
 
 
 @kernel
 def note_value(memory: Memory, own: int, observation: Observation) -> None:
-    slot, status = memory.slots[own], memory.status[0]
+    slot, status = memory.slots[own], memory.status
     slot.repeats = (slot.repeats + 1) * (observation.value == slot.value)
     slot.value = observation.value
     status.fresh = status.fresh if slot.repeats else observation.time
@@ -95,7 +95,7 @@ def list_terms(
     memory: Memory, sensors: Sensors, observation: Observation, own: int, step: Step, terms: Records
 ) -> None:
     """Fill the terms, but for the scale's weight; and the step's white noise."""
-    status, kind = memory.status[0], memory.kinds[observation.kind]
+    status, kind = memory.status, memory.kinds[observation.kind]
     model, is_paired = sensors.models[observation.kind], observation.reference >= 0
     if not kind.entry:
         kind.entry, kind.time, status.size = status.size, -math.inf, status.size + 3
@@ -130,7 +130,7 @@ def list_terms(
 @inline
 def _vacate(memory: Memory, time: float, spared: int) -> int:
     """With too many sensors the longest silent gives way, or if none is silent the last heard."""
-    status, slots = memory.status[0], memory.slots
+    status, slots = memory.status, memory.slots
     if status.slots < len(slots):
         slots[status.slots].entry = status.size
         status.slots, status.size = status.slots + 1, status.size + 2
@@ -148,7 +148,7 @@ def _list_slot(
     memory: Memory, index: int, time: float, sign: float, bias: float, terms: Records
 ) -> None:
     """A drift fades with time and, as errors depend on the place, with the way travelled."""
-    slot, odometer, drift = memory.slots[index], memory.status[0].odometer, terms[DRIFT]
+    slot, odometer, drift = memory.slots[index], memory.status.odometer, terms[DRIFT]
     silence, travel = time - slot.time, abs(odometer - slot.odometer)
     _set_constant(terms[BIAS], slot.entry + BIAS, sign, silence, bias * slot.trust)
     drift.entry, drift.weight, drift.parameter = (

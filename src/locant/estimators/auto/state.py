@@ -5,14 +5,16 @@ an offset, a scale error and the noise of the round's reference; for each sensor
 and those of odometry.
 """
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from locant.estimators.losing import WATCH
 from locant.motion.odometry import ENTRIES
+from locant.numerics.bundles import Bundle
 from locant.numerics.compiler import Floats, Records, Six, inline, record_dtype
+from locant.numerics.vectors import LANES, whole_lanes
 from locant.sensors.observations import OBSERVATION, Space
 
 # The Gaussians: one for each mode of motion, and one from which the steps on record begin. The
@@ -76,6 +78,7 @@ class Slot(Protocol):
 
 
 class Status(Protocol):
+    dimensions: int
     time: float
     mixed: float  # when the modes last interacted
     fresh: float  # the time of the latest value that was no repeat
@@ -144,21 +147,21 @@ class Term(Protocol):
 KIND_STATE, SLOT, STATUS, STEP, TERM = map(record_dtype, (KindState, Slot, Status, Step, Term))
 
 
-class Memory(NamedTuple):
+class Memory(Bundle):
     means: Floats  # (5, state)
     covariances: Floats  # (3, state, state)
     kinds: Records
     slots: Records
     variances: Floats  # (parameters,)
     evidence: Floats  # (parameters, 3): see `learning`
-    status: Records  # (1,)
+    status: Any  # a `Status`; Python reads its fields by key
     modes: Floats  # their probabilities
-    watch: Records  # (1,)
+    watch: Any  # a `Watch`
+    bounds: Floats  # (2, 3): the lowest and the highest corner
+    is_calibrated: NDArray[np.bool_]  # for each sensor; the last serves those not in the site
     steps: Records  # as are the next two, only added to between reviews
     terms: Records  # (steps, MOST_TERMS)
     history: Records  # a thinned copy of the latest observations
-    space: Space
-    is_calibrated: NDArray[np.bool_]  # for each sensor; the last serves those not in the site
 
 
 class Belief(NamedTuple):
@@ -174,29 +177,33 @@ def new_memory(
     space: Space, kinds: int, slots: int, steps: int, history: int, is_calibrated: NDArray[np.bool_]
 ) -> Memory:
     size = 2 * space.dimensions + 3 * kinds + 2 * slots + ENTRIES
-    return Memory(
+    size += -size % LANES
+    memory = Memory(
         means=np.zeros((SCRATCH + 1, size)),
         covariances=np.zeros((CHECKPOINT + 1, size, size)),
         kinds=np.zeros(kinds, KIND_STATE),
         slots=np.zeros(slots, SLOT),
         variances=np.zeros(FIRST_NOISE + 2 * slots),
         evidence=np.zeros((FIRST_NOISE + 2 * slots, 3)),
-        status=np.zeros(1, STATUS),
+        status=np.zeros((), STATUS),
         modes=np.array(FIRST_MODES),
-        watch=np.zeros(1, WATCH),
+        watch=np.zeros((), WATCH),
+        bounds=np.array([space.low, space.high]),
+        is_calibrated=is_calibrated,
         steps=np.zeros(steps, STEP),
         terms=np.zeros((steps, MOST_TERMS), TERM),
         history=np.zeros(history, OBSERVATION),
-        space=space,
-        is_calibrated=is_calibrated,
     )
+    memory.status["dimensions"] = space.dimensions
+    return memory
 
 
 @inline
 def belief_of(memory: Memory, member: int) -> Belief:
-    status = memory.status[0]
-    mean, covariance = memory.means[member][: status.size], memory.covariances[member]
-    return Belief(mean, covariance, memory.space.dimensions, status.wheels)
+    """Padded to whole lanes with entries that are not yet in use, which are zero and stay so."""
+    status = memory.status
+    mean, covariance = memory.means[member][: whole_lanes(status.size)], memory.covariances[member]
+    return Belief(mean, covariance, status.dimensions, status.wheels)
 
 
 @inline

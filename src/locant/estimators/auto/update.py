@@ -41,8 +41,9 @@ from locant.estimators.auto.state import (
 )
 from locant.estimators.auto.tuning import WALL_SHARE
 from locant.numerics.algebra import kalman_update
-from locant.numerics.compiler import Floats, inline, kernel
-from locant.sensors.observations import Observation, Sensors, reckoned_at
+from locant.numerics.compiler import Floats, deferred, inline, kernel
+from locant.numerics.vectors import whole_lanes
+from locant.sensors.observations import Observation, Sensors
 
 ALARM_MEMORY = 3.0
 """Values: about a round."""
@@ -65,16 +66,16 @@ def measure(
     A `fix` is a position, a velocity and their time. If there is one, it is linearised there; and
     as the fix has judged it, it has `outlying` more variance and is no outlier.
     """
-    status, slot, modes = memory.status[0], memory.slots[own], memory.modes
+    status, slot, modes = memory.status, memory.slots[own], memory.modes
     kind, side = memory.kinds[observation.kind], sensors.models[observation.kind].side
     silence, step = observation.time - slot.time, _next_step(memory)
     list_terms(memory, sensors, observation, own, step, memory.terms[status.steps - 1])
-    terms, cross = memory.terms[status.steps - 1][: step.terms], scratch[: status.size]
+    terms, cross = memory.terms[status.steps - 1][: step.terms], scratch[: whole_lanes(status.size)]
     for mode in range(MODES):
         age(belief_of(memory, mode), terms)
     state = memory.means[MERGED]
     _choose_point(memory, fix, observation.time, state)
-    describe_drive(memory, reckoned_at(observation), state, step)
+    describe_drive(memory, observation, state, step)
     residual, raw, noise = describe(memory, sensors, observation, own, state, silence, step, terms)
     doubt_blocking(memory, slot)
     note_leap(slot, residual, noise, silence)
@@ -122,7 +123,7 @@ def measure(
 
 @inline
 def _next_step(memory: Memory) -> Step:
-    status = memory.status[0]
+    status = memory.status
     step: Step = memory.steps[status.steps]
     step.row, step.elapsed = -1, status.time - status.stepped
     status.stepped, status.steps = status.time, status.steps + 1
@@ -132,8 +133,8 @@ def _next_step(memory: Memory) -> Step:
 @inline
 def _choose_point(memory: Memory, fix: Floats, time: float, state: Floats) -> None:
     """Fill the `state` at which to linearise."""
-    means, modes, dimensions = memory.means, memory.modes, memory.space.dimensions
-    for i in range(memory.status[0].size):
+    means, modes, dimensions = memory.means, memory.modes, memory.status.dimensions
+    for i in range(memory.status.size):
         state[i] = modes[CALM] * means[CALM, i] + modes[BRISK] * means[BRISK, i]
     for i in range(dimensions if len(fix) else 0):
         state[i + dimensions] = fix[i + dimensions]
@@ -166,19 +167,19 @@ def _correct(
 @inline
 def _confine(memory: Memory, belief: Belief) -> None:
     """Move a belief that has left the site's bounds back to them."""
-    space = memory.space
+    bounds = memory.bounds
     for axis in range(belief.dimensions):
         position, variance = belief.mean[axis], belief.covariance[axis, axis]
-        outside = position - min(max(position, space.low[axis]), space.high[axis])
+        outside = position - min(max(position, bounds[0, axis]), bounds[1, axis])
         if outside:
-            memory.status[0].log_likelihood -= min(outside**2 / (4 * variance), 5.0)
+            memory.status.log_likelihood -= min(outside**2 / (4 * variance), 5.0)
             if outside**2 < 9 * variance:  # else it is too far to blame on the other entries
                 for i in range(len(belief.mean)):
                     belief.mean[i] -= belief.covariance[axis, i] * outside / variance
             belief.mean[axis] = position - outside
 
 
-@kernel
+@deferred
 def _draw_near(
     memory: Memory, sensors: Sensors, observation: Observation, silence: float, cross: Floats
 ) -> None:
@@ -189,5 +190,5 @@ def _draw_near(
         predicted = correlate(belief, step, terms, cross)
         innovation = step.target - project(step, terms, belief.mean, belief.dimensions)
         precision = 1 / (predicted + step.variance)
-        memory.status[0].log_likelihood -= memory.modes[mode] * precision * innovation**2 / 2
+        memory.status.log_likelihood -= memory.modes[mode] * precision * innovation**2 / 2
         _correct(memory, sensors, belief, cross, predicted, innovation * precision, precision)

@@ -24,7 +24,7 @@ class KalmanFilter(StatedModelFilter):
             probabilities=np.zeros((3, count)),
             cross=np.zeros(size),
             status=np.zeros(1, STATUS),
-            watch=self.watch,
+            watch=self._watches,
         )
         status = self._state.status
         status["dimensions"] = frame.space.dimensions

@@ -33,7 +33,7 @@ from locant.motion.odometry import (
     stored_pose,
 )
 from locant.numerics.algebra import copy_matrix, copy_vector, kalman_update, merge, redraw
-from locant.numerics.compiler import Floats, Records, Six, inline, kernel, record_dtype
+from locant.numerics.compiler import Floats, Records, Six, deferred, inline, kernel, record_dtype, scalar_kernel
 from locant.sensors.observations import (
     TICK,
     Observation,
@@ -70,7 +70,7 @@ class Kalman(NamedTuple):
     watch: Records  # (1,)
 
 
-@kernel
+@scalar_kernel
 def run(kalman: Kalman, motion: Motion, sensors: Sensors, observations: Records, rows: Rows) -> int:
     """Return how many observations it took before it needed a fix."""
     means, covariances, status, watch = *kalman[:2], kalman.status[0], kalman.watch[0]
@@ -115,7 +115,7 @@ def _predict(kalman: Kalman, motion: Motion, elapsed: float) -> None:
             add_noise(kalman.covariances[regime], dimensions, axis, 1.0, noise)
 
 
-@kernel
+@deferred
 def _drive(kalman: Kalman, motion: Motion, pose: Reckoned, elapsed: float) -> bool:
     """Predict by odometry alone, if it covers the step; say whether it did."""
     status = kalman.status[0]

@@ -33,7 +33,7 @@ class ParticleFilter(StatedModelFilter):
             covariance=np.zeros((size, size)),
             earlier_covariance=np.zeros((size, size)),
             status=np.zeros(1, STATUS),
-            watch=self.watch,
+            watch=self._watches,
             shared=np.zeros(count, np.float32),
             counter=self._seed.copy(),
             donors=np.zeros(count, np.uint32),
