@@ -11,7 +11,8 @@ from walks import SIX, walk
 import locant
 from locant.devices.arrivals import with_differences
 from locant.devices.chunks import Chunk
-from locant.devices.feed import Feed, as_measurements
+from locant.devices.feed import Feed
+from locant.devices.readings import as_measurements
 from locant.devices.wire import Wire
 from locant.live.ordering import Window
 

@@ -11,7 +11,8 @@ from feeds import SITE
 
 import locant
 from locant.devices.chunks import Chunk
-from locant.devices.feed import Feed, as_measurements
+from locant.devices.feed import Feed
+from locant.devices.readings import as_measurements
 from locant.devices.wire import Wire
 from locant.live import follow
 from locant.live.outputs import NewRows, open_output

@@ -12,7 +12,8 @@ import pytest
 import locant
 from locant import InputError, LocantWarning
 from locant.devices.chunks import Chunk
-from locant.devices.feed import Feed, as_measurements
+from locant.devices.feed import Feed
+from locant.devices.readings import as_measurements
 from locant.devices.wire import Wire
 
 pytestmark = pytest.mark.filterwarnings("error::locant.LocantWarning")

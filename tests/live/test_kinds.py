@@ -12,7 +12,8 @@ from feeds import csv_round, port_of, running, until
 
 import locant
 from locant.devices.chunks import Chunk
-from locant.devices.feed import Feed, as_measurements
+from locant.devices.feed import Feed
+from locant.devices.readings import as_measurements
 from locant.devices.wire import Wire
 from locant.live import follow
 from locant.sensors.catalogue import catalogue

@@ -4,7 +4,7 @@ from collections import Counter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from locant.devices.feed import Reading
+from locant.devices.readings import Reading
 from locant.devices.rounds import Measurement
 from locant.live import inbox
 from locant.live.ordering import BEAT, Window

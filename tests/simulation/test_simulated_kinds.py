@@ -7,7 +7,8 @@ import pytest
 
 import locant
 from locant.devices.chunks import Chunk
-from locant.devices.feed import Feed, as_measurements
+from locant.devices.feed import Feed
+from locant.devices.readings import as_measurements
 from locant.devices.wire import Wire
 from locant.formats.logs import log_columns
 from locant.simulation import simulate

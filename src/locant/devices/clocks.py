@@ -79,20 +79,27 @@ class DeviceClock:
         if self._latest is None:
             if report.wraps_at and arrival is not None:
                 self._offset = round(arrival - clock, 3)  # uptime becomes Unix time
-            return [self._accept(clock, now, report)]
+            return [(self._accept(clock, now), report)]
         if report.wraps_at:
             turns = round((self._latest - clock) / report.wraps_at)
             unwrapped = clock + turns * report.wraps_at
             clock = unwrapped if self._is_expected(unwrapped, now) else clock
         if self._is_expected(clock, now):
             self._dismiss()
-            return [self._accept(clock, now, report)]
+            return [(self._accept(clock, now), report)]
         if self._doubted and clock < self._doubted[0].clock - JUMP - self._slack:
             self._dismiss()
         if self._doubted and self._doubted[0].clock < self._latest < clock:
             self._dismiss()
         self._doubted.append(_Doubted(clock, now, report))
         return self._adopt() if self._is_confirmed(now) else []
+
+    def running_time(self, clock: float, arrival: float) -> float | None:
+        """In place of `add` for a stated time, if that raises no doubt; else None."""
+        if self._latest is None or self._doubted or not self._is_expected(clock, arrival):
+            return None
+        self._has_moved |= clock != self._latest
+        return self._accept(clock, arrival) if self._has_moved else None
 
     def is_stuck(self, clock: float, arrival: float) -> bool:
         """Whether it has shown only this time for too long to be a clock."""
@@ -134,7 +141,7 @@ class DeviceClock:
                 self._latest + max(first.arrival - self._arrival, self._step) - first.clock
             )
         self._doubted, self._latest = [], None
-        timed = [self._accept(*first)]
+        timed = [(self._accept(first.clock, first.arrival), first.round)]
         for clock, arrival, report in others:
             timed += self.add(report._replace(clock=clock), arrival)
         return timed
@@ -147,9 +154,9 @@ class DeviceClock:
             )
             self._doubted = []
 
-    def _accept(self, clock: float, arrival: float, report: Round) -> Timed:
+    def _accept(self, clock: float, arrival: float) -> float:
         if self._latest is None or clock > self._latest:
             if self._latest is not None:
                 self._step = min(clock - self._latest, 1.0)
             self._latest, self._arrival = clock, arrival
-        return round(clock + self._offset, DECIMALS) if self._offset else clock, report
+        return round(clock + self._offset, DECIMALS) if self._offset else clock

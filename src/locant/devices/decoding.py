@@ -11,7 +11,7 @@ from locant.devices.dwm3001 import Dwm3001Decoder
 from locant.devices.frames import FrameSplitter
 from locant.devices.ftm import FtmDecoder
 from locant.devices.lines import LineSplitter
-from locant.devices.plain import CsvDecoder, JsonDecoder, PatternDecoder, decode_lone_value
+from locant.devices.plain import COMMONEST_ROWS, CsvDecoder, JsonDecoder, PatternDecoder, decode_lone_value
 from locant.devices.rounds import Aside, Decoded, LineDecoder, Round
 from locant.devices.rows import Conventions
 from locant.devices.trek import TrekDecoder
@@ -107,6 +107,17 @@ class Decoder:
                 self.counts["unframed_bytes"] += skipped
             return rounds
         return rounds + self._text(data[at:] + b"\n" * is_whole)
+
+    def plain_rows(self, data: bytes, is_whole: bool) -> tuple[str, bytes] | None:
+        """In place of `feed`, if the data is only the commonest rows: their kind and their text."""
+        if self._candidates or self.names or self.device != "csv":
+            return None
+        kind = self._csv.plain_kind
+        text = kind and self._lines.feed_if(data + b"\n" * is_whole, COMMONEST_ROWS)
+        if not isinstance(text, bytes) or not kind:
+            return None
+        self._rounds["csv"] += text.count(b",") // 3
+        return kind, text
 
     def interrupt(self) -> None:
         """The stream broke, so what follows does not continue the unfinished line.

@@ -3,13 +3,16 @@
 import functools
 import math
 from collections import Counter, OrderedDict, deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from locant.data.labels import Labels
-from locant.data.measurements import DEFAULT_TAG, KIND_NAMES, Measurements
+from locant.data.arrays import ends_of_runs
+from locant.data.measurements import DEFAULT_TAG
+from locant.devices.readings import Arrived, PlainRows, Reading, as_columns, measured_in
 from locant.data.site import Site
 from locant.devices.chunks import Chunk
 from locant.devices.clocks import DeviceClock, Metronome, Timed
@@ -18,7 +21,7 @@ from locant.devices.rounds import Measurement, Round
 from locant.devices.wire import Wire
 from locant.errors import counted, some_of
 from locant.sensors.catalogue import Catalogue, catalogue
-from locant.tables.meanings import ARRIVAL, sensor_numbered, sensor_order
+from locant.tables.meanings import ARRIVAL, sensor_numbered
 from locant.tables.stamps import DAY
 
 MOST_STREAMS = 4096
@@ -52,16 +55,8 @@ DISCARDS = {
 }
 """Why input is left out: the name of each count, its unit and its wording."""
 
-_sort_key = functools.lru_cache(maxsize=4096)(sensor_order)
-
 Key = TypeVar("Key")
 Value = TypeVar("Value")
-
-
-class Reading(NamedTuple):
-    time: float
-    tag: str
-    measurement: Measurement
 
 
 class Saved(NamedTuple):
@@ -117,10 +112,7 @@ class Feed:
         return self._conventions.has_odometry
 
     def take(self, chunk: Chunk) -> list[Reading]:
-        stream = (chunk.sender, chunk.connection)
-        decoder = _recall(
-            self._decoders, stream, lambda: self._new_decoder(chunk.sender), MOST_STREAMS
-        )
+        decoder = self._decoder_of(chunk)
         if chunk.kind == "break":
             decoder.interrupt()
             return []
@@ -134,6 +126,31 @@ class Feed:
         self.has_ranges |= bool(readings)
         self.is_garbled = decoder.is_garbled
         return readings
+
+    def take_all(self, chunks: Iterable[Chunk]) -> list[Arrived]:
+        """What `take` gives for each, in no particular order.
+
+        A large site sends thousands of plain rows a second, which are read as columns.
+        """
+        blocks, block = list[Arrived](), PlainRows()
+        singles: list[tuple[float, Reading]] = []
+        for chunk in chunks:
+            is_usual = not (self._saved or self._waiting or self._wire.ignore_clock)
+            plain = None
+            if is_usual and chunk.kind != "break":
+                plain = self._decoder_of(chunk).plain_rows(chunk.data, chunk.kind == "message")
+            if block.kind and not (plain and plain[0] == block.kind):
+                blocks += self._take_plain(block, singles)
+                block = PlainRows()
+            if plain:
+                block.add(*plain, chunk.arrival)
+            else:
+                singles += [(chunk.arrival, reading) for reading in self.take(chunk)]
+        blocks += self._take_plain(block, singles)
+        if singles:
+            arrivals, readings = zip(*singles, strict=True)
+            blocks.append(Arrived(as_columns(readings), np.array(arrivals)))
+        return blocks
 
     def finish(self) -> list[Reading]:
         """What was held back because its time or its tag was in doubt."""
@@ -158,6 +175,39 @@ class Feed:
             restarts = counted(self.counts["clock_restarts"], "time")
             messages.append(f"a tag's clock restarted {restarts}; the track's time runs on")
         return messages
+
+    def _decoder_of(self, chunk: Chunk) -> Decoder:
+        stream = (chunk.sender, chunk.connection)
+        return _recall(
+            self._decoders, stream, lambda: self._new_decoder(chunk.sender), MOST_STREAMS
+        )
+
+    def _take_plain(self, block: PlainRows, singles: list[tuple[float, Reading]]) -> list[Arrived]:
+        """The rounds that are in any way unusual go the general way, and join the `singles`."""
+        if not block.arrivals:
+            return []
+        log, arrival = block.columns(self._conventions.kind_of)
+        ids = [self._site_id(name) or "" for name in log.sensor.names]
+        are_sound = np.array(ids, object).astype(bool)[log.sensor.codes] & (log.value != 0)
+        begins = np.append(True, ends_of_runs(log.time)[:-1] | ends_of_runs(log.tag.codes)[:-1])
+        firsts = np.flatnonzero(begins | (np.diff(arrival, prepend=0) != 0))
+        stops, times = np.append(firsts[1:], len(log)), []
+        columns = log.time[firsts], arrival[firsts], np.logical_and.reduceat(are_sound, firsts)
+        rounds = zip(log.tag[firsts], *(column.tolist() for column in columns), strict=True)
+        for index, (tag, stated, arrived, is_sound) in enumerate(rounds):
+            clock = self._clocks.get(tag) if is_sound and tag in self._tags else None
+            if clock and (time := clock.running_time(stated, arrived)) is not None:
+                self._clocks.move_to_end(tag)
+                times.append(time)
+            else:
+                report = Round(measured_in(log, firsts[index], stops[index]), tag, stated, None, True)
+                singles += [(arrived, each) for each in self._tagged(report, "", arrived)]
+                times.append(math.nan)
+        timed = np.repeat(times, stops - firsts)
+        usual = ~np.isnan(timed)
+        self.device, self.has_ranges = "csv", bool(self.has_ranges or singles or usual.any())
+        log = replace(log, time=timed, sensor=Labels(log.sensor.codes, tuple(ids)))
+        return [Arrived(log[usual], arrival[usual])]
 
     def _new_decoder(self, sender: str) -> Decoder:
         return Decoder(self._wire, self.counts, self._conventions, sender)
@@ -275,39 +325,6 @@ class Feed:
     def _find(self, sensor: str) -> str | None:
         index = sensor_numbered(sensor, self._site)
         return self._site.ids[index] if index >= 0 else None
-
-
-def as_measurements(readings: Sequence[Reading]) -> Measurements:
-    """In the order in which `read_log` would put them, so that the track is the same."""
-    names = (*KIND_NAMES, *sorted({each.measurement.kind for each in readings} - {*KIND_NAMES}))
-    codes = {name: code for code, name in enumerate(names)}
-
-    def order(reading: Reading) -> tuple[object, ...]:
-        time, tag, (sensor, value, _, _, kind, reference) = reading
-        return time, tag, _sort_key(reference), _sort_key(sensor), codes[kind], value
-
-    times, tags, measured = zip(*sorted(readings, key=order), strict=True)
-    sensors, values, places, stds, kinds, references = zip(*measured, strict=True)
-    positions = None
-    if stated := next(filter(None, places), None):
-        positions = np.array([place or (np.nan,) * len(stated) for place in places])
-    return Measurements(
-        np.array(times, float),
-        _labels(tags),
-        _labels(sensors),
-        np.array(values, float),
-        np.array([codes[kind] for kind in kinds], np.int8),
-        np.array(stds, float) if any(stds) else None,
-        positions,
-        _labels(references) if any(references) else None,
-        names,
-    )
-
-
-def _labels(names: Sequence[str]) -> Labels:
-    codes: dict[str, int] = {}
-    column = np.array([codes.setdefault(name, len(codes)) for name in names], np.int32)
-    return Labels(column, tuple(codes))
 
 
 def _is_name(name: str) -> bool:

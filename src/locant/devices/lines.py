@@ -31,6 +31,14 @@ class LineSplitter:
             self._pending = self._pending[-_KEPT:]
         return lines
 
+    def feed_if(self, data: bytes, pattern: re.Pattern[bytes]) -> bytes | None:
+        """If all that is at hand matches, its first group, which is whole lines. Else None."""
+        data = (self._pending + data).replace(b"\r", b"\n")
+        if self._overflowed or not (match := pattern.fullmatch(data)):
+            return None
+        self._pending = data[match.end(1) :]
+        return match[1]
+
     def abandon(self) -> bool:
         """Forget an unfinished line, and say whether there was one."""
         unfinished = bool(self._pending.strip()) and not self._overflowed

@@ -29,7 +29,10 @@ _USUAL_COLUMNS = {
 }
 _USUAL_NAME = re.compile(r"(?![-+]?\d*\.\d*$).+")
 """Anything but a decimal fraction, which gives away a row of some other layout."""
-_COMMONEST_ROW = re.compile(r"(\d{1,10}(?:\.\d*)?),([\w:-]+),([\w:-]+),(\d{1,7}\.\d*)", re.ASCII)
+_CELLS = r"\d{1,10}+(?:\.\d{,20}+)?+", r"[\w:-]{1,64}+", r"[\w:-]{1,64}+", r"\d{1,7}+\.\d{,20}+"
+_COMMONEST_ROW = re.compile(",".join(f"({cell})" for cell in _CELLS), re.ASCII)
+COMMONEST_ROWS = re.compile(rf"(\n*+(?:{','.join(_CELLS)}\n++)*+)[\w:.,-]{{,200}}".encode())
+"""Whole lines of `time,tag,sensor,value`, and then the start of another."""
 
 
 class _Header:
@@ -83,10 +86,14 @@ class CsvDecoder:
         self._usual: dict[int, _Header] = {}
         self._widths: deque[int] = deque(maxlen=4)
 
+    @property
+    def plain_kind(self) -> str | None:
+        """If its rows are `time,tag,sensor,value` with nothing to convert: the value's kind."""
+        return self._header.plain_kind if self._header and not self._announced else None
+
     def quickly(self, line: str) -> Round | None:
-        """A large site sends thousands of rows a second, and a pattern reads them much faster."""
-        kind = self._header and not self._announced and self._header.plain_kind
-        if not kind or not (row := _COMMONEST_ROW.fullmatch(line)):
+        """A pattern reads the commonest row much faster."""
+        if not (kind := self.plain_kind) or not (row := _COMMONEST_ROW.fullmatch(line)):
             return None
         kind = self._conventions.kind_of(row[3]) if kind == NATIVE else kind
         measured = Measurement(row[3], float(row[4]), None, None, kind)

@@ -1,5 +1,6 @@
 """Where a tag may be, judging by each sensor's latest measurement."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -9,7 +10,8 @@ from locant.data.arrays import Floats, Indices
 from locant.estimators.fix_search import STARTS, Minima, Search, find_minima
 from locant.numerics.compiler import Records
 from locant.sensors.frame import Frame
-from locant.sensors.observations import linearise
+from locant.sensors.observations import OBSERVATION, linearise
+from locant.numerics.algebra import Vector
 
 START_SPEED = 2.0
 """Metres a second: the deviation of the velocity of a tag that was not seen before."""
@@ -22,6 +24,15 @@ LOWEST_MOUNT, HIGHEST_MOUNT = 1.0, 20.0
 CANDIDATES = 3
 DISTINCT = 2.0
 """Standard deviations between two minima that are not the same one."""
+_PLACED = np.dtype(
+    {
+        "names": ["place"],
+        "formats": [(float, 3)],
+        "offsets": [(OBSERVATION.fields or {})["x"][1]],
+        "itemsize": OBSERVATION.itemsize,
+    }
+)
+"""An observation's x, y and z as one field."""
 
 
 class Gaussian(NamedTuple):
@@ -32,8 +43,11 @@ class Gaussian(NamedTuple):
 
     @classmethod
     def around(cls, position: Floats, reach: float, speed: float = START_SPEED) -> "Gaussian":
-        variances = np.repeat([reach**2, speed**2], len(position))
-        return cls(np.append(position, np.zeros(len(position))), np.diag(variances))
+        size = len(position)
+        mean, covariance = np.zeros(2 * size), np.zeros((2 * size, 2 * size))
+        mean[:size] = position
+        covariance.flat[:: 2 * size + 1] = [reach**2] * size + [speed**2] * size
+        return cls(mean, covariance)
 
 
 class Plane(NamedTuple):
@@ -87,23 +101,22 @@ def find_fix(
     (time, mean, information, places, hub, *_), minima = _search(
         frame, heard, [0], prior, offsets or {}, reach
     )
-    if not np.isfinite(minima.costs).any():
+    best = _distinct(minima)
+    if not best:
         for observation in heard:
             linearise(rig.sensors, observation, (*hub, 0.0, 0.0, 0.0))
         rig.require_defined()
         minima.states[0], minima.information[0], minima.costs[0] = mean, information, 0.0
-    best = _distinct(minima)
+        best = [0]
     if len(best) > 1 and prior is None:
         for start in best:
             minima.costs[start] += unlikeliness(frame, heard, minima.states[start, : size // 2])
         best.sort(key=lambda start: round(float(minima.costs[start]), 3))
-    states, covariances = (
-        minima.states[best],
-        np.linalg.inv(minima.information[best])[:, :size, :size],
-    )
-    found = np.where(places >= 0, states[:, places], 0.0)
+    states = minima.states.take(best, 0)
+    covariances = np.linalg.inv(minima.information.take(best, 0))[:, :size, :size]
+    found = states.take(places, 1) * (places >= 0)
     covariances = (covariances + covariances.mT) / 2
-    return Fix(time, heard, minima.costs[best], states[:, :size], covariances, found)
+    return Fix(time, heard, minima.costs.take(best), states[:, :size], covariances, found)
 
 
 def fix_each(
@@ -123,9 +136,9 @@ def unlikeliness(frame: Frame, heard: Records, position: Floats) -> float:
     Tags are sought among their sensors; those are mounted high, with heights from the floor.
     """
     places = _all_places(frame, heard)[:, : len(position)]
-    radius, cost = float(np.linalg.norm(places.std(axis=0))), 0.0
-    if radius:
-        cost += OUTSIDE * np.log(max(np.linalg.norm(position - places.mean(axis=0)) / radius, 1.0))
+    (centre, spread), cost = _moments(places), 0.0
+    if radius := math.sqrt(spread.trace()):
+        cost += OUTSIDE * math.log(max(math.dist(position, centre) / radius, 1.0))
     if len(position) == 3 and (plane := mirror_plane(frame, heard)) is not None:
         cost += ABOVE * max(plane.normal[2] * np.sign(plane.normal @ position - plane.level), 0.0)
         cost += BELOW_FLOOR * np.clip(floor_of(frame, heard) - position[2] - 0.3, 0.0, 1.0)
@@ -142,12 +155,18 @@ def mirror_plane(frame: Frame, heard: Records) -> Plane | None:
     """The plane or line in which the sensors nearly lie. Angles have no mirror image."""
     if frame.rig.sensors.models["period"][heard["kind"]].any():
         return None
-    places = _all_places(frame, heard)[:, : frame.space.dimensions]
-    centre = places.mean(axis=0)
-    variances, axes = np.linalg.eigh((places - centre).T @ (places - centre) / len(places))
-    thickness, extent = np.sqrt([abs(variances[0]), abs(variances.sum())])
-    plane = Plane(axes[:, 0], axes[:, 0] @ centre, thickness, extent)
-    return plane if thickness <= FLAT * extent else None
+    centre, spread = _moments(_all_places(frame, heard)[:, : frame.space.dimensions])
+    variances, axes = np.linalg.eigh(spread)
+    thickness, extent = math.sqrt(abs(variances[0])), math.sqrt(abs(sum(variances.tolist())))
+    if thickness > FLAT * extent:
+        return None
+    return Plane(axes[:, 0], axes[:, 0] @ centre, thickness, extent)
+
+
+def _moments(places: Floats) -> tuple[Floats, Floats]:
+    centre = np.add.reduce(places) / len(places)
+    apart = places - centre
+    return centre, apart.T @ apart / len(places)
 
 
 def _search(
@@ -160,16 +179,19 @@ def _search(
 ) -> tuple[Search, Minima]:
     rig, size = frame.rig, 2 * frame.space.dimensions
     hub, near, usual_reach = _whereabouts(frame, heard)
-    prior = prior or Gaussian.around(near, reach or usual_reach)
     deviations = dict(offsets)
-    for kind, std in heard[heard["reference"] >= 0][["kind", "std"]].tolist():
-        deviations[kind] = std / np.sqrt(2)
+    for index in (heard["reference"] >= 0).nonzero()[0].tolist():
+        deviations[int(heard["kind"][index])] = heard["std"][index] / math.sqrt(2)
     unknowns, places = size + len(deviations), np.full(len(rig.models), -1)
     information, mean = np.zeros((unknowns, unknowns)), np.zeros(unknowns)
-    mean[:size], information[:size, :size] = prior.mean, np.linalg.inv(prior.covariance)
+    if prior:
+        mean[:size], information[:size, :size] = prior.mean, np.linalg.inv(prior.covariance)
+    else:  # a diagonal covariance of inverse deviations is the information
+        vague = Gaussian.around(near, 1 / (reach or usual_reach), 1 / START_SPEED)
+        mean[:size], information[:size, :size] = vague
     for place, (kind, deviation) in enumerate(deviations.items(), start=size):
         places[kind], information[place, place] = place, deviation**-2.0
-    time, starts = float(heard["time"].max()), STARTS * len(firsts)
+    time, starts = max(heard["time"].tolist()), STARTS * len(firsts)
     search = Search(time, mean, information, places, hub, reach or usual_reach, frame.space)
     minima = Minima(
         np.empty((starts, unknowns)),
@@ -185,37 +207,45 @@ def _search(
 
 
 def _all_places(frame: Frame, heard: Records) -> Floats:
-    references = heard["reference"][heard["reference"] >= 0]
-    return np.vstack([places_of(heard), frame.rig.sensors.poses[references, :3]])
+    places, references = places_of(heard), heard["reference"][heard["reference"] >= 0]
+    if len(references):
+        return np.concatenate([places, frame.rig.sensors.poses[references, :3]])
+    return places
 
 
 def places_of(observations: Records) -> Floats:
     """Of their sensors, (n, 3)."""
-    return np.stack([observations[axis] for axis in "xyz"], axis=-1)
+    return np.array(observations.view(_PLACED)["place"])
 
 
-def _whereabouts(frame: Frame, heard: Records) -> tuple[tuple[float, float, float], Floats, float]:
-    """The point to search from; and a point near which the tag is, with a deviation."""
-    rig, places = frame.rig, _all_places(frame, heard)
-    near, reach = places.mean(axis=0), float(np.ptp(places, axis=0).max())
-    hub, lengths = near, np.flatnonzero(rig.sensors.models["is_distance"][heard["kind"]])
-    if len(lengths):
-        values = np.abs(heard["value"][lengths])
-        reach += 3 * float(np.sort(values)[len(values) // 2]) + 10 * float(heard["std"][lengths[0]])
-        hub = places[lengths[np.argmin(values)]]  # the shortest is the least likely to be blocked
+def _whereabouts(frame: Frame, heard: Records) -> tuple[Vector, Floats, float]:
+    """The point to search from; and a point near which the tag is, with a deviation.
+
+    There are few measurements, for which lists are quicker than arrays.
+    """
+    places = _all_places(frame, heard).tolist()
+    axes = list(zip(*places, strict=True))
+    hub = near = [sum(axis) / len(axis) for axis in axes]
+    reach = max(max(axis) - min(axis) for axis in axes)
+    if lengths := frame.rig.sensors.models["is_distance"][heard["kind"]].nonzero()[0].tolist():
+        values = np.abs(heard["value"]).tolist()
+        ranked = sorted(lengths, key=values.__getitem__)
+        reach += 3 * values[ranked[len(ranked) // 2]] + 10 * float(heard["std"][lengths[0]])
+        hub = places[ranked[0]]  # the shortest is the least likely to be blocked
     else:
         reach = 2 * (reach or 10.0)
-    x, y, z = hub.tolist()
     # Between mirror images in 3D, prefer the lower: anchors are mounted high.
-    return (x, y, z), (near - [0, 0, 0.1 * reach])[: frame.space.dimensions], reach
+    lowered = near[0], near[1], near[2] - 0.1 * reach
+    return (hub[0], hub[1], hub[2]), np.array(lowered[: frame.space.dimensions]), reach
 
 
 def _distinct(minima: Minima) -> list[int]:
-    apart = minima.states[None] - minima.states[:, None]
-    is_same = (((apart @ minima.information) * apart).sum(axis=2) < DISTINCT**2).tolist()
-    kept: list[int] = []
     # Rounded, so that mirror images keep their order whatever the last digits do.
-    for start in np.argsort(minima.costs.round(3), kind="stable").tolist():
-        if minima.costs[start] < np.inf and not any(is_same[other][start] for other in kept):
-            kept.append(start)
-    return kept[:CANDIDATES]
+    costs, kept = minima.costs.round(3).tolist(), list[int]()
+    left = [start for start, cost in enumerate(costs) if cost < math.inf]
+    while left and len(kept) < CANDIDATES:
+        kept.append(best := min(left, key=costs.__getitem__))
+        apart = minima.states - minima.states[best]
+        squares = np.vecdot(apart @ minima.information[best], apart).tolist()
+        left = [start for start in left if start != best and not squares[start] < DISTINCT**2]
+    return kept

@@ -15,7 +15,7 @@ from locant.beams.description import each_way
 from locant.beams.watch import CrossingWatch, State
 from locant.data.frames import Dates, as_times
 from locant.data.site import Link, Site
-from locant.devices.feed import Reading
+from locant.data.measurements import Measurements
 from locant.errors import counted
 from locant.tables.meanings import LINK, NATIVE
 from locant.tables.writing import ISO_8601, as_frame
@@ -89,14 +89,11 @@ class CrossingCounter:
         spare.update(State(time, f"{time // 2}", 1 - time % 2) for time in range(4))
         spare.finish()
 
-    def update(self, readings: Sequence[Reading], now: float) -> None:
-        states = [
-            State(time, measured.sensor, measured.value)
-            for time, _, measured in readings
-            if measured.kind in (LINK, NATIVE) and measured.sensor in self._links
-        ]
-        if states:
-            states.sort(key=lambda state: state.time)
+    def update(self, log: Measurements, now: float) -> None:
+        """The `log` is in time order."""
+        log = log[log.kinds_among((LINK, NATIVE)) >= 0]
+        columns = zip(log.time.tolist(), log.sensor, log.value.tolist(), strict=True)
+        if states := [State(*row) for row in columns if row[1] in self._links]:
             self._lag = now - states[-1].time
             self._announce(self._watch.update(states), now)
 

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 
 from locant.devices.chunks import Chunk, ChunkKind
 from locant.formats.growing import GrowingFile
@@ -10,7 +11,7 @@ from locant.formats.recordings import chunk_line
 MOST_BYTES = 2**26
 """Of a backlog. From a device, which cannot wait, any more is dropped and counted."""
 BYTES_AHEAD = 2**17
-"""How far a source that can wait gets ahead."""
+"""How far a source that can wait gets ahead, and about the most that is taken at a time."""
 _BYTES_OF_A_CHUNK = 200
 
 
@@ -18,14 +19,16 @@ class Inbox:
     def __init__(self, recording: GrowingFile | None = None, start: float | None = None) -> None:
         """With `start`, time begins there and moves only by `advance`, as in a replay."""
         self.overflow_bytes = 0
+        self.is_behind = False
+        """Whether the last `take` left chunks behind."""
         self._recording = recording
         self._played = start
         self._epoch = time.time() - time.monotonic()  # immune to the system's clock being set
         self._changed = threading.Condition()
-        self._chunks: list[Chunk] = []
+        self._chunks: deque[Chunk] = deque()
         self._size = 0
         self._closed = False
-        self._broken: set[tuple[str, int]] = set()
+        self._broken: dict[tuple[str, int], None] = {}
 
     @property
     def is_half_full(self) -> bool:
@@ -47,31 +50,36 @@ class Inbox:
         *,
         wait: bool = False,
     ) -> None:
-        stream = (sender, connection)
         with self._changed:
             while wait and self._size > BYTES_AHEAD and not self._closed:
                 self._changed.notify_all()
                 self._changed.wait()
             if self._closed:
                 return
-            if self._size > MOST_BYTES:
-                self.overflow_bytes += len(data)
-                if kind != "message":
-                    self._broken.add(stream)
-                return
-            if stream in self._broken:
-                self._broken.remove(stream)
-                self._add(Chunk(self.now(), *stream, "break"))
-            self._add(Chunk(self.now(), *stream, kind, data))
+            chunk = Chunk(self.now(), sender, connection, kind, data)
+            if self._recording:
+                self._recording.append(chunk_line(chunk))
+            self._chunks.append(chunk)
+            self._size += len(data) + _BYTES_OF_A_CHUNK
+            while not wait and self._is_overloaded():
+                oldest = self._pop()
+                self.overflow_bytes += len(oldest.data)
+                if oldest.kind != "message":
+                    self._broken[oldest.sender, oldest.connection] = None
 
     def take(self, timeout: float) -> tuple[list[Chunk], float]:
         """What has come within `timeout` seconds, and a time that no later chunk will precede."""
         with self._changed:
-            if self._size <= BYTES_AHEAD and not self._closed:
+            if self._size <= BYTES_AHEAD and not (self._closed or self.is_behind):
                 self._changed.wait(timeout)
-            chunks, self._chunks, self._size = self._chunks, [], 0
+            oldest, left = self._next_arrival(), self._size - 2 * BYTES_AHEAD
+            chunks = [Chunk(oldest, *stream, "break") for stream in self._broken]
+            self._broken = {}
+            while self._chunks and self._size > left:
+                chunks.append(self._pop())
+            self.is_behind = bool(self._chunks)
             self._changed.notify_all()
-            return chunks, self.now()
+            return chunks, self._next_arrival()
 
     def close(self) -> None:
         """Take no more."""
@@ -79,8 +87,16 @@ class Inbox:
             self._closed = True
             self._changed.notify_all()
 
-    def _add(self, chunk: Chunk) -> None:
-        if self._recording:
-            self._recording.append(chunk_line(chunk))
-        self._chunks.append(chunk)
-        self._size += len(chunk.data) + _BYTES_OF_A_CHUNK
+    def _next_arrival(self) -> float:
+        return self._chunks[0].arrival if self._chunks else self.now()
+
+    def _is_overloaded(self) -> bool:
+        if self._size <= min(SMALL_BACKLOG, MOST_BYTES) or len(self._chunks) < 2:
+            return False
+        lag = self._chunks[-1].arrival - self._chunks[0].arrival
+        return self._size > MOST_BYTES or lag > LONGEST_LAG
+
+    def _pop(self) -> Chunk:
+        chunk = self._chunks.popleft()
+        self._size -= len(chunk.data) + _BYTES_OF_A_CHUNK
+        return chunk

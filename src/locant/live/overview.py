@@ -3,18 +3,18 @@
 import math
 import statistics
 import threading
-from collections import Counter, defaultdict, deque
-from collections.abc import Mapping, Sequence
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
+from locant.data.arrays import Indices
 from locant.data.outages import LOST
 from locant.data.site import Anchor, Site
 from locant.data.track import Track, state_names
-from locant.devices.feed import Reading
+from locant.data.measurements import Measurements
 from locant.report.map.heat import Heat
 from locant.report.names import LONGEST, short_names
 from locant.sensors.catalogue import catalogue
@@ -30,8 +30,10 @@ SHORTEST_SILENCE = 3.0
 @dataclass
 class _TagState:
     height: float
-    row: tuple[float, list[float], list[list[float]]] = (-math.inf, [], [])
-    """Time, mean and the covariance of x and y."""
+    rows: Track
+    row: int = 0
+    """Its latest among those."""
+    time: float = -math.inf
     heard: float = 0.0
     trail: deque[tuple[float, float, float, int]] = field(
         default_factory=lambda: deque(maxlen=round(TRAIL_SECONDS / TRAIL_STEP))
@@ -54,7 +56,7 @@ class Overview:
         self._heat = Heat(
             float(np.ptp(site.positions[:, :2], axis=0).max()) if site.anchors else 10
         )
-        self._stays: list[tuple[float, float, float]] = []
+        self._stays: list[float] = []
         """x, y and seconds that the heat map has yet to take in."""
         self._distances = {kind for kind, model in catalogue().items() if model.is_distance}
         self._revision = 0
@@ -76,32 +78,25 @@ class Overview:
     def is_silent(self, now: float) -> bool:
         return (self.silence(now) or 0) > max(SHORTEST_SILENCE, 3 * self._usual_gap)
 
-    def update(self, readings: Sequence[Reading], rows: Track, now: float) -> None:
-        assert rows.covariance is not None
-        columns = rows.time.tolist(), rows.mean.tolist(), rows.covariance[:, :2, :2].tolist()
-        dimensions, positions = rows.dimensions, {}
-        by_anchor = defaultdict(list)
-        for reading in readings:
-            if reading.measurement.place or reading.measurement.sensor in self._anchors:
-                by_anchor[reading.measurement.sensor].append(reading)
+    def update(self, log: Measurements, rows: Track, now: float) -> None:
         with self._lock:
             self._revision += 1
             if self._heard is not None:
                 self._gaps.append(now - self._heard)
                 self._usual_gap = statistics.median_low(self._gaps)
             self._first, self._heard = now if self._first is None else self._first, now
-            for name, time, mean, spread in zip(rows.tag, *columns, strict=True):
+            columns = zip(rows.tag, rows.time.tolist(), *rows.mean[:, :2].T.round(3).tolist(), strict=True)
+            for row, (name, time, x, y) in enumerate(columns):
                 if (tag := self._tags.get(name)) is None:
-                    tag = self._tags[name] = _TagState(self._site.height_of(name) or 0.0)
-                if (stay := time - tag.row[0]) <= LOST:
-                    self._stays.append((mean[0], mean[1], stay))
-                tag.row, tag.heard = (time, mean, spread), now
+                    tag = self._tags[name] = _TagState(self._site.height_of(name) or 0.0, rows)
+                if (stay := time - tag.time) <= LOST:
+                    self._stays += x, y, stay
+                tag.rows, tag.row, tag.time, tag.heard = rows, row, time, now
                 if not tag.trail or time - tag.trail[-1][0] >= 0.99 * TRAIL_STEP:
-                    tag.trail.append((time, round(mean[0], 3), round(mean[1], 3), self._revision))
-                positions[name, time] = (*mean[:dimensions], tag.height)
-            for own in by_anchor.values():
-                self._hear(own, positions, now)
-            if len(self._stays) > STAYS_AT_A_TIME:
+                    tag.trail.append((time, x, y, self._revision))
+            for sensor, own in log.sensor.groups():
+                self._hear(sensor, log, own, now)
+            if len(self._stays) > 3 * STAYS_AT_A_TIME:
                 self._take_in_stays()
 
     def heat(self) -> dict[str, Any]:
@@ -130,25 +125,26 @@ class Overview:
         stays, self._stays = np.reshape(self._stays, (-1, 3)), []
         self._heat.add(stays[:, :2], stays[:, 2])
 
-    def _hear(
-        self, own: list[Reading], positions: Mapping[tuple[str, float], Sequence[float]], now: float
-    ) -> None:
-        """One anchor's readings; `positions` are the tags', by name and time."""
-        first = own[0].measurement
-        if first.sensor not in self._anchors:
-            self._anchors[first.sensor] = _AnchorState(Anchor(first.sensor, first.place or ()))
-        state, second = self._anchors[first.sensor], int(now - (self._first or 0))
+    def _hear(self, sensor: str, log: Measurements, own: Indices, now: float) -> None:
+        """One sensor's rows of the log."""
+        if (place := _place_in(log, own[0])) is None and sensor not in self._anchors:
+            return
+        if sensor not in self._anchors:
+            self._anchors[sensor] = _AnchorState(Anchor(sensor, place or ()))
+        state, second = self._anchors[sensor], int(now - (self._first or 0))
         for old in [old for old in state.counts if old < second - RATE_SECONDS]:
             del state.counts[old]
-        if first.place and first.place != state.anchor.position:
-            state.anchor = Anchor(first.sensor, first.place)
+        if place and place != state.anchor.position:
+            state.anchor = Anchor(sensor, place)
         state.counts[second] += len(own)
         state.heard, anchor = now, state.anchor
-        for time, tag, measured in own[-RESIDUALS_OF_A_BATCH:]:
-            if measured.kind in self._distances and (position := positions.get((tag, time))):
-                place = measured.place or anchor.position
-                distance = math.dist(place, position[: len(place)])
-                state.residuals.append((measured.value - anchor.offset) / anchor.scale - distance)
+        for row in own[-RESIDUALS_OF_A_BATCH:].tolist():
+            tag, kind = self._tags.get(log.tag[row]), log.kind_names[log.kind[row]]
+            if tag and tag.time == log.time[row] and kind in self._distances:
+                position = (*tag.rows.position[tag.row].tolist(), tag.height)
+                place = _place_in(log, row) or anchor.position
+                value = (float(log.value[row]) - anchor.offset) / anchor.scale
+                state.residuals.append(value - math.dist(place, position[: len(place)]))
 
     def _anchor(self, state: _AnchorState, now: float) -> dict[str, Any]:
         second = 0 if self._first is None else int(now - self._first)
@@ -162,8 +158,15 @@ class Overview:
         }
 
 
+def _place_in(log: Measurements, row: int) -> tuple[float, ...] | None:
+    place = () if log.sensor_position is None else tuple(log.sensor_position[row].tolist())
+    return place if place and not math.isnan(place[0]) else None
+
+
 def _tag(name: str, tag: _TagState, now: float, since: int | None) -> dict[str, Any]:
-    time, mean, ((var_x, cov_xy), (_, var_y)) = tag.row
+    assert tag.rows.covariance is not None
+    time, mean = tag.time, tag.rows.mean[tag.row].tolist()
+    (var_x, cov_xy), (_, var_y) = tag.rows.covariance[tag.row, :2, :2].tolist()
     state = dict(zip(state_names(len(mean) // 2), mean, strict=True))
     described = {"time": time, "tag": name, **state, "var_x": var_x, "cov_xy": cov_xy}
     described |= {"var_y": var_y, "silence": _age(tag.heard, now)}

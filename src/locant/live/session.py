@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import replace
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from locant.data.measurements import Measurements
 from locant.data.site import Site
 from locant.data.track import Track
 from locant.devices.arrivals import with_differences
-from locant.devices.feed import DISCARDS, Feed, Reading, as_measurements
+from locant.devices.feed import DISCARDS, Feed
+from locant.devices.readings import Arrived, as_columns
 from locant.errors import InputError, some_of, warn
 from locant.formats.captures import POSITIONS_ONLY, why_no_ranges
 from locant.formats.growing import GrowingFile
@@ -134,16 +136,18 @@ class Session:
 
     def _follow(self, end: float) -> Iterator[Track]:
         last = False
-        while not last:
+        while not last or self._inbox.is_behind:
             if last := self.is_stopping or self.source.has_ended or self._inbox.now() >= end:
                 self._inbox.close()
             chunks, now = self._inbox.take(BEAT - self._inbox.now() % BEAT + 0.0005)
-            for chunk in chunks:
-                yield from self._advance(chunk.arrival)
-                self._window.add(self._feed.take(chunk), chunk.arrival)
+            for _, group in groupby(chunks, lambda chunk: math.ceil(chunk.arrival / BEAT)):
+                together = list(group)
+                yield from self._advance(together[0].arrival)
+                self._window.add(self._feed.take_all(together))
             yield from self._advance(now)
             self._watch()
-        self._window.add(self._feed.finish(), now)
+        if held := self._feed.finish():
+            self._window.add([Arrived(as_columns(held), np.full(len(held), now))])
         for batch in self._window.release(math.inf):
             yield from self._track(batch, now)
         self.occupancy.finish()
@@ -156,17 +160,17 @@ class Session:
         self.occupancy.advance(now)
         if self.crossings:
             self.crossings.advance(now)
-        for tag in self._window.drop_silent(now - self.setup.forget):
+        for tag in self._window.drop_silent(now, self.setup.forget):
             self._tracker.forget(tag)
             self._overview.forget(tag)
 
-    def _track(self, batch: list[Reading], now: float) -> Iterator[Track]:
+    def _track(self, batch: Measurements, now: float) -> Iterator[Track]:
         self.ranges += len(batch)
         if self.crossings:
             self.crossings.update(batch, now)
         if not self.tracks:
             return
-        log = as_measurements(batch)
+        log = batch
         if ARRIVAL in log.kind_names and ARRIVAL not in self.setup.models:
             log = in_canonical_order(with_differences(log, self.setup.site))
         rows = self._tracker.update(log)
@@ -244,7 +248,6 @@ class Session:
         of_the_site = ("height", "bounds", "prior")
         options = {k: v for k, v in self.setup.tracking.items() if k not in of_the_site}
         ranges = 5 + 0.01 * np.sin(np.arange(40)).reshape(-1, 4)
-        rows = Tracker(site, **options).update(
-            Measurements.from_arrays(np.arange(10) / 10, site.ids, ranges)
-        )
-        self.occupancy.warm_up(rows)
+        tracker, times, tags = Tracker(site, **options), np.arange(10) / 10, np.arange(10) % 2
+        log = Measurements.from_arrays(times, site.ids, ranges, tag=tags)
+        self.occupancy.warm_up(tracker.update(log))

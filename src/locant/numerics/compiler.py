@@ -97,6 +97,11 @@ def joined(parts: Sequence[Records]) -> Records:
     return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
+def copied(records: Records) -> Records:
+    """A contiguous copy, by whole records and not field by field."""
+    return records.take(np.arange(len(records)))
+
+
 class _CompileNotice(event.Listener):  # type: ignore[misc]
     """Logs when a kernel is not in the cache, which the command line tells the user."""
 

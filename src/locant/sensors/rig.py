@@ -144,15 +144,19 @@ class Rig:
 
     def evaluate(self, observations: Records, states: Floats) -> tuple[Floats, Floats, Floats]:
         """Predictions, residuals and (..., 6) Jacobians. The states, (..., 4 or 6), broadcast."""
-        self.prepare(np.unique(observations["kind"]).tolist())
-        shape = np.broadcast_shapes(observations.shape, states.shape[:-1])
-        which, where = (
-            np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape).flatten()
-            for own in (observations.shape, states.shape[:-1])
-        )
+        kinds, shape = observations["kind"].ravel(), observations.shape
+        self.prepare(np.unique(kinds).tolist() if len(kinds) > 100 else set(kinds.tolist()))
+        if states.ndim == 1:  # as for each fix, where broadcasting would take longest
+            which, where = np.arange(len(kinds)), np.zeros(len(kinds), np.int64)
+        else:
+            shape = np.broadcast_shapes(shape, states.shape[:-1])
+            which, where = (
+                np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape).flatten()
+                for own in (observations.shape, states.shape[:-1])
+            )
         found = np.empty((len(which), 8))
         flat = np.array(states.reshape(-1, states.shape[-1]), np.float64, order="C")
-        _evaluate(self.sensors, observations.flatten(), flat, which, where, found)
+        _evaluate(self.sensors, observations.ravel(), flat, which, where, found)
         found = found.reshape(*shape, 8)
         return found[..., 0], found[..., 1], found[..., 2:]
 

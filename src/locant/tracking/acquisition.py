@@ -46,7 +46,7 @@ class Acquisition:
         """The measurements of the latest fix, as they came."""
         self._frame, self._settings, self._filter = frame, settings, estimator
         self._last_seen = last_seen
-        self._heard: dict[tuple[int, int], Records] = {}
+        self._heard: dict[tuple[int, int], bytes] = {}
         self._opening: Opening | None = None
         self._sighted: Fix | None = None
         self._has_sights = self._has_fix = False
@@ -54,7 +54,7 @@ class Acquisition:
     @property
     def heard(self) -> Records:
         """In time order."""
-        return np.array(list(self._heard.values())[-MOST_HEARD:], OBSERVATION)
+        return np.frombuffer(bytearray().join(list(self._heard.values())[-MOST_HEARD:]), OBSERVATION)
 
     @property
     def lacks_distance(self) -> bool:
@@ -74,12 +74,12 @@ class Acquisition:
         return self._has_fix and bool(exhausted and enough)
 
     def add(self, observation: Records) -> None:
-        self._heard.pop(_key(observation), None)
-        self._heard[_key(observation)] = observation.copy()
+        self._heard.pop(key := _key(observation), None)
+        self._heard[key] = observation.data.tobytes()
         self.time = float(observation["time"])
         if self.began > self.time:
             self.began, self.is_fresh = self.time, not self._is_predictable()
-        if self.is_fresh and self._frame.rig.models[observation["kind"]].line_of_sight:
+        if self.is_fresh and self._frame.rig.models[key[1]].line_of_sight:
             self._has_fix &= self._has_sights
             self._has_sights = True
         if self._has_sights:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locant.data.arrays import Floats, Indices, Mask, ends_of_runs
+from locant.data.arrays import Floats, Indices, Mask
 from locant.data.labels import Labels
 from locant.estimators.rows import Rows
 from locant.numerics.compiler import Records, joined
@@ -39,16 +39,23 @@ class Batch(NamedTuple):
         codes = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part.time) for part in parts])
         return cls(Labels(codes, tuple(part.tag for part in parts)), *_concatenated(parts))
 
-    def each(self) -> Iterator[TagBatch]:
+    def starts(self) -> Indices:
+        """(tags + 1, 2): each tag's first observation and first row, and then the ends."""
+        starts = np.zeros((len(self.tag.names) + 1, 2), np.int64)
+        starts[:, 0] = np.searchsorted(self.tag.codes, np.arange(len(starts)))
+        starts[:, 1] = np.append(0, np.cumsum(self.observations["ends_row"]))[starts[:, 0]]
+        return starts
+
+    def part(self, code: int, starts: Indices) -> TagBatch:
         """Views, through which a filter fills the rows."""
-        lasts = np.flatnonzero(ends_of_runs(self.tag.codes))
-        row_stops = np.cumsum(self.observations["ends_row"])[lasts].tolist()
-        start = row = 0
-        for tag, last, row_stop in zip(self.tag[lasts], lasts.tolist(), row_stops, strict=True):
-            own = slice(start, last + 1)
-            rows = self.rows.part(slice(row, row_stop), own)
-            yield TagBatch(tag, self.time[own], self.observations[own], rows)
-            start, row = last + 1, row_stop
+        (first, row), (stop, row_stop) = starts[code : code + 2].tolist()
+        own, rows = slice(first, stop), slice(row, row_stop)
+        name = self.tag.names[code]
+        return TagBatch(name, self.time[own], self.observations[own], self.rows.part(rows, own))
+
+    def each(self) -> Iterator[TagBatch]:
+        starts = self.starts()
+        return (self.part(code, starts) for code in np.flatnonzero(np.diff(starts[:, 0])).tolist())
 
     def found(self, allotted: Mask) -> "Batch":
         """Without the rows before a first fix, and without the tags that have none yet.

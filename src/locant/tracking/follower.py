@@ -1,6 +1,7 @@
 """One tag's life: found, followed by a filter, lost, and found again."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,14 @@ from locant.tracking.batches import TagBatch
 from locant.tracking.reckoning import Reckoning
 
 
+class LastRows(NamedTuple):
+    """The latest row of one or more tags, which is quicker to keep for all at once."""
+
+    mean: Floats
+    covariance: Floats
+    time: Floats
+
+
 class Follower:
     """Feeds one filter, in the local frame and on the tag's own clock."""
 
@@ -32,8 +41,7 @@ class Follower:
         self.epoch = self.time
         """Where the tag's own clock starts."""
         self._frame, self._settings = frame, settings
-        self._latest: tuple[Floats, Floats] | None = None
-        self._latest_time = 0.0
+        self._latest: tuple[LastRows, int] | None = None
         self._restarts: list[float] = []
         self._has_filtered = False
         self._acquisition: Acquisition | None = None
@@ -47,32 +55,47 @@ class Follower:
             mean = prior.mean.copy()
             mean[: len(frame.origin)] = np.round(mean[: len(frame.origin)] - frame.origin, DECIMALS)
             estimator.start_from_prior(replace(prior, mean=mean), 0.0)
-            self._latest = mean, prior.covariance
+            self._latest = LastRows(mean[None], prior.covariance[None], np.zeros(1)), 0
 
     @property
     def lacks_distance(self) -> bool:
         """Whether bearings have been heard, but nothing yet that says how far away the tag is."""
         return self._acquisition is not None and self._acquisition.lacks_distance
 
-    def follow(self, batch: TagBatch) -> None:
-        """Fill the batch's rows. Before the first fix, an observation is unmarked as ending one."""
-        _, time, observations, rows = batch
-        self.time = time[-1]
-        if self._frame.has_odometry:
-            self._require_filter("odometry", "auto", "ekf", "imm")
-            self._reckoning = self._reckoning or Reckoning(self._frame.rig)
-            self._reckoning.add(observations)
+    @property
+    def is_found(self) -> bool:
+        """Whether the next observations go straight to the filter."""
+        return self._acquisition is None
+
+    def reckon(self, observations: Records) -> None:
+        """With odometry, call this before `follow`."""
+        self._require_filter("odometry", "auto", "ekf", "imm")
+        self._reckoning = self._reckoning or Reckoning(self._frame.rig)
+        self._reckoning.add(observations)
+
+    def note_run(self, rows: LastRows, index: int) -> None:
+        """Its filter has taken in observations, which ended in one of these rows."""
+        self._latest, self._has_filtered = (rows, index), True
+
+    def follow(self, batch: TagBatch, taken: int = 0) -> None:
+        """Fill the batch's rows. Before the first fix, an observation is unmarked as ending one.
+
+        The filter may have `taken` some already.
+        """
+        _, _, observations, rows = batch
         while True:
             if self._acquisition:
                 done, row = self._acquire(self._acquisition, observations, rows)
             else:
-                done, self._has_filtered = self.filter.run(observations, rows), True
+                rest = rows.after(count_rows(observations[:taken]) if taken else 0, taken)
+                done = taken + self.filter.run(observations[taken:], rest)
+                taken, self._has_filtered = 0, True
                 row = (
                     len(rows.mean) if done == len(observations) else count_rows(observations[:done])
                 )
             if row and self._started:
-                self._latest = rows.mean[row - 1].copy(), rows.covariance[row - 1].copy()
-                self._latest_time = observations[done - 1]["time"]
+                own, time = slice(row - 1, row), observations["time"][done - 1 : done]
+                self._latest = LastRows(rows.mean[own].copy(), rows.covariance[own].copy(), time.copy()), 0
             if done == len(observations):
                 return
             self._acquisition = None if self._acquisition else self._seek_again()
@@ -95,9 +118,11 @@ class Follower:
 
     def _seek_again(self) -> Acquisition:
         watch, last_seen = self.filter.watch, None
-        if self._latest is not None and np.isfinite(self._latest[1]).all():
-            times = float(self._latest_time), float(watch["heard"])
-            last_seen = LastSeen(*self._latest, *times, is_lost=bool(watch["is_lost"]))
+        if self._latest:
+            mean, covariance, time = (column[self._latest[1]] for column in self._latest[0])
+            if np.isfinite(covariance).all():
+                times = float(time), float(watch["heard"])
+                last_seen = LastSeen(mean, covariance, *times, is_lost=bool(watch["is_lost"]))
         return Acquisition(self._frame, self._settings, self.filter, last_seen)
 
     def _acquire(
@@ -118,7 +143,7 @@ class Follower:
             if observation["ends_row"] or not (is_measured and acquisition.is_pending):
                 self._start(acquisition)
                 if self._started:
-                    tick = observations[done : done + 1].copy()
+                    tick = observations.take([done])
                     tick["kind"] = TICK
                     self.filter.run(tick, rows.after(row, done))
             row += int(observation["ends_row"])

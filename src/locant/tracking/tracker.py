@@ -1,11 +1,9 @@
 """The stateful, causal tracker that serves whole logs and live feeds alike."""
 
 import math
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, cast
 
 import numpy as np
 
@@ -28,15 +26,18 @@ from locant.sensors.catalogue import catalogue
 from locant.sensors.frame import DECIMALS, Frame
 from locant.tables.table import Tabular
 from locant.tracking.batches import Batch, TagBatch, by_name
+from locant.tracking.crowd import follow_all, side_by_side
 from locant.tracking.follower import Follower
 from locant.tracking.health.check import HealthCheck
 from locant.tracking.health.refusals import UnitCheck
 from locant.tracking.heights import Heights
 
+if TYPE_CHECKING:
+    from locant.estimators.auto.core import Core
+    from locant.estimators.auto.filter import AutoFilter
+
 CHUNK = 100_000
 """Measurements that `stream` takes at a time, for a filter without particles."""
-WORTH_THREADS = 500
-"""Measurements for each tag from which running tags side by side pays."""
 
 # By whether a tag has rows, and whether its bearings leave its distance open.
 _TROUBLES = {
@@ -52,9 +53,6 @@ _MAYBE_RADIANS = (
     "under [angles] in the site"
 )
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
 
 class Tracker:
     """Follows any number of tags. The options are `bounds` and the fields of `Settings`.
@@ -69,6 +67,8 @@ class Tracker:
         self.settings = settings_for(self.site, options)
         self._heights = Heights(self.site, options.get("height"))
         self._frame: Frame | None = None
+        self._core: Core | None = None
+        """For `auto`: that of a new tag."""
         self._followers: dict[str, Follower] = {}
         self._latest: dict[str, tuple[Track, int]] = {}
         self._health = HealthCheck(self.settings)
@@ -112,7 +112,7 @@ class Tracker:
             if progress:
                 progress(stop / len(log) / 3)
         parts = [TagBatch.concatenate(pieces.pop(tag)) for tag in sorted(pieces)]
-        for done, _ in enumerate(_side_by_side(self._smooth_part, parts, len(log)), start=1):
+        for done, _ in enumerate(side_by_side(self._smooth_part, parts, len(log)), start=1):
             if progress:
                 progress((1 + 2 * done / len(parts)) / 3)
         return self._assemble(Batch.of(parts) if parts else None)
@@ -195,12 +195,15 @@ class Tracker:
         if not known.all():
             log, observations = log[known], observations[known]
         frame.rig.prepare(frame.heard_kinds, particles=self.settings.has_particles)
+        if self.settings.filter == "auto":
+            self._make_room(frame)
         self._units.check(frame, log, observations)
         batch = self._lay_out(frame, log, observations)
         if batch is None:
             return None
         allotted = batch.observations["ends_row"].copy()
-        list(_side_by_side(self._follow_part, list(batch.each()), len(log)))
+        followers = [self._followers[name] for name in batch.tag.names]
+        follow_all(followers, batch, self._core, has_odometry=frame.has_odometry)
         frame.rig.require_defined()
         batch = batch.found(allotted)
         if not len(batch.time):
@@ -231,9 +234,6 @@ class Tracker:
             observations["lift"] = self._heights.lifts(tag.names, log)[tag.codes]
         rows = new_rows(observations, frame.space.dimensions, followers[0].filter.regimes)
         return Batch(tag, time, observations, rows)
-
-    def _follow_part(self, part: TagBatch) -> None:
-        self._followers[part.tag].follow(part)
 
     def _smooth_part(self, part: TagBatch) -> None:
         if self._followers[part.tag].smooth(part):
@@ -276,6 +276,17 @@ class Tracker:
             )
         self.settings.require_room(count, "track fewer tags at a time")
 
+    def _make_room(self, frame: Frame) -> None:
+        """The state of `auto` grows with the sensors and kinds that have been met."""
+        from locant.estimators.auto.core import Core
+
+        core = self._core = self._core or Core(self.settings, frame)
+        before = core.memory
+        core.make_room()
+        if core.memory is not before:
+            for follower in self._followers.values():
+                cast("AutoFilter", follower.filter).make_room()
+
     def _new_follower(self, tag: str, frame: Frame, first_time: float) -> Follower:
         follower = Follower(self._new_filter(tag, frame), frame, self.settings, first_time)
         self._followers[tag] = follower
@@ -284,10 +295,10 @@ class Tracker:
     def _new_filter(self, tag: str, frame: Frame) -> Filter:
         # Imported here, so that a run loads only the kernels that it needs.
         settings = self.settings
-        if settings.filter == "auto":
+        if self._core:
             from locant.estimators.auto.filter import AutoFilter
 
-            return AutoFilter(settings, frame)
+            return AutoFilter(self._core)
         if settings.filter in ("ekf", "imm"):
             from locant.estimators.kalman.filter import KalmanFilter
 
@@ -307,17 +318,6 @@ class Tracker:
         from locant.estimators.particles.filter import ParticleFilter
 
         return ParticleFilter(settings, frame, seed)
-
-
-def _side_by_side(
-    task: Callable[[Item], Result], items: Sequence[Item], measurements: int
-) -> Iterator[Result]:
-    """Map over tags, on all cores if there is enough to do; the kernels release the GIL."""
-    if len(items) < 2 or measurements < WORTH_THREADS * len(items):
-        yield from map(task, items)
-        return
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        yield from pool.map(task, items)
 
 
 def _make_definite(rows: Rows) -> None:

@@ -1,23 +1,27 @@
 """The filter of `auto` as an object that can be started, fed, copied and made to forget."""
 
+import math
 import threading
 from typing import Self
 
 import numpy as np
 
-from locant.data.arrays import Floats
+from locant.data.arrays import Floats, Indices
 from locant.estimators.auto.linear import Pass, new_pass
-from locant.estimators.auto.run import MOST_STEPS, run
+from locant.estimators.auto.run import MOST_STEPS, run, run_each
 from locant.estimators.auto.state import (
     AGILITY,
     CALM,
     CHECKPOINT,
     CLIMB,
+    DRIFT,
     FIRST_MODES,
     FIRST_NOISE,
     OFFSET,
     SCALE,
+    WHITE,
     new_memory,
+    with_room,
 )
 from locant.estimators.auto.tuning import FIRST_AGILITY, FIRST_LIFETIME, FIRST_SPEED, USUAL_CLIMB
 from locant.estimators.fixes import Fix, Gaussian, Plane, find_fix
@@ -25,19 +29,21 @@ from locant.estimators.losing import restart
 from locant.estimators.rows import Rows, count_rows, new_rows
 from locant.estimators.settings import Settings
 from locant.motion.model import decaying
-from locant.numerics.compiler import Records
+from locant.numerics.compiler import Records, copied
+from locant.motion.odometry import ENTRIES
+from locant.estimators.auto.settling import FIRST_REVIEW, LAST_OF_OPENING
+from locant.estimators.auto.slots import expect
 from locant.sensors.frame import Frame
 from locant.sensors.observations import TICK
 
 MOST_SLOTS = 32
 """The most sensors whose errors are remembered at one time."""
-HISTORY = 640
-"""The most observations that a review goes through."""
 MOST_IN_FIX = 16
 ROUND = 1.0
 """Seconds within which measurements serve in one fix."""
 
 _STEPS = MOST_STEPS + 2 * (MOST_IN_FIX + 1)
+_NEVER = 2**62
 _NO_FIX = np.zeros(0)
 _per_thread = threading.local()
 
@@ -47,10 +53,11 @@ class Core:
         self.frame, anchors = frame, len(frame.site.anchors)
         # A sensor may give several kinds, and a log may place further sensors.
         slots = min(max(2 * anchors, 8), MOST_SLOTS) if anchors else MOST_SLOTS
-        sizes = len(frame.rig.models), slots, _STEPS, HISTORY + 4 * MOST_SLOTS
+        sizes = len(frame.rig.models), slots, _STEPS, LAST_OF_OPENING + 4 * MOST_SLOTS
         self.memory = new_memory(frame.space, *sizes, frame.is_calibrated)
         status, variances = self.status, self.memory.variances
         status["size"], status["lowest"] = 2 * frame.space.dimensions, -np.inf
+        status["due"] = FIRST_REVIEW
         status["pace"], status["lifetime"] = 1.0, FIRST_LIFETIME
         variances[[AGILITY, CLIMB]] = FIRST_AGILITY, FIRST_AGILITY * USUAL_CLIMB
         if settings.accel_noise is not None or settings.accel_density is not None:
@@ -77,11 +84,30 @@ class Core:
         entries = self.memory.kinds["entry"]
         return np.where(entries, self.memory.means[CALM, entries + which], 0.0)
 
-    def copy(self, *, with_records: bool = True) -> Self:
-        """A copy to go back to needs no steps and no history, as those are only added to."""
+    def copy(self) -> Self:
+        """Without the steps and the history. Those are only added to, so `become` can go back to it.
+
+        Before the copy itself runs, it needs `place`, `forget` or `drop_steps`.
+        """
         twin = object.__new__(type(self))
-        twin.frame, twin.memory = self.frame, self.memory.copy(None if with_records else "steps")
+        twin.frame, twin.memory = self.frame, self.memory.copy("steps")
         return twin
+
+    def drop_steps(self) -> None:
+        """Learn only from what comes next."""
+        memory, status = self.memory, self.status
+        memory.means[CHECKPOINT] = memory.means[CALM]
+        memory.covariances[CHECKPOINT] = memory.covariances[CALM]
+        status["learned"] = status["stepped"] = status["time"]
+        status["steps"], status["stepped_pose"] = 0, status["pose"]
+
+    def make_room(self) -> None:
+        """For all the sensors and kinds that the frame has met."""
+        frame, memory = self.frame, self.memory
+        kinds = sum(kind >= 0 and not frame.rig.models[kind].is_input for kind in frame.heard_kinds)
+        slots = min(kinds * len(frame.sensors), len(memory.slots))
+        size = 2 * frame.space.dimensions + 3 * kinds + 2 * slots + ENTRIES * frame.has_odometry
+        self.memory = with_room(memory, size)
 
     def become(self, other: Self) -> None:
         """In all but the watch and the history, which belong to the feed."""
@@ -89,20 +115,8 @@ class Core:
 
     def as_expected(self, heard: Records, *, calibrated: bool = True) -> Records:
         """Each with a deviation, and less the offset, scale error and bias that were learned."""
-        memory, heard, kind = self.memory, heard.copy(), heard["kind"]
-        slots, models = memory.slots[: self.status["slots"]], self.frame.rig.sensors.models[kind]
-        white, drift, bias = models["first_guess"] ** 2, np.zeros(len(heard)), np.zeros(len(heard))
-        rows, own = np.nonzero(
-            (heard["sensor"][:, None] == slots["sensor"]) & (kind[:, None] == slots["kind"])
-        )
-        white[rows], drift[rows] = memory.variances[FIRST_NOISE:].reshape(-1, 2)[own].T
-        bias[rows] = memory.means[CALM, slots["entry"][own]]
-        white *= 1 + (heard["reference"] >= 0)
-        heard["std"] = np.sqrt(np.where(heard["std"] > 0, heard["std"] ** 2, white) + drift)
-        if calibrated:
-            about, stretch = models["scaled_about"], 1 + self.calibration(SCALE)[kind].clip(-0.9, 9)
-            excess = self.calibration(OFFSET)[kind] + bias
-            heard["value"] = (heard["value"] - excess - about) / stretch + about
+        heard = copied(heard)
+        expect(self.memory, self.frame.rig.sensors, heard, calibrated)
         return heard
 
     def predicted(self, time: float) -> Gaussian:
@@ -123,11 +137,9 @@ class Core:
         means, covariances = memory.means, memory.covariances
         covariances[:, :size], covariances[:, :, :size] = 0.0, 0.0
         means[:, :size], covariances[:, :size, :size] = start
-        means[CHECKPOINT], covariances[CHECKPOINT] = means[CALM], covariances[CALM]
-        for name in ("time", "mixed", "learned", "stepped", "fresh"):
-            status[name] = time
-        for name in ("steps", "pose", "stepped_pose", "alarm"):
-            status[name] = 0
+        status["time"] = status["mixed"] = status["fresh"] = time
+        status["pose"] = status["alarm"] = 0
+        self.drop_steps()
         memory.modes[:], memory.watch["heard"], memory.slots["blocked"] = FIRST_MODES, time, 0.0
 
     def forget(self) -> None:
@@ -139,6 +151,15 @@ class Core:
         memory.watch["surprised"] = 0.0
         for name in ("log_likelihood", "history", "steps", "stepped_pose", "rejected", "measured"):
             self.status[name] = 0
+
+    def note_review(self) -> None:
+        """Keep what it has taken the errors to be; see `settling`."""
+        memory = self.memory
+        scaled = self.calibration(SCALE) * self.status["distance"]
+        memory.kinds["reviewed"] = self.calibration(OFFSET) + scaled
+        variances = memory.variances[FIRST_NOISE:]
+        usual = np.sqrt(variances[WHITE::2] + variances[DRIFT::2])
+        memory.slots["reviewed"] = np.maximum(usual, memory.slots["misfit"])
 
     def reflect(self, plane: Plane) -> None:
         memory, size = self.memory, self.frame.space.dimensions
@@ -155,7 +176,7 @@ class Core:
         if fix.is_fresh:
             self.place(self._around(fix, rank), heard["time"][0])
         residuals = self.frame.rig.evaluate(fix.heard, mean)[1] - fix.offsets[rank][heard["kind"]]
-        outlying = np.maximum(np.nan_to_num(residuals) ** 2 - 4 * fix.heard["std"] ** 2, 0)
+        outlying = np.fmax(residuals**2 - 4 * fix.heard["std"] ** 2, 0)
         silent = _without_rows(heard)
         numbers = np.concatenate([mean, [fix.time], outlying])
         self.run(silent, new_rows(silent, dimensions, 1), numbers)
@@ -163,9 +184,15 @@ class Core:
     def run(
         self, observations: Records, rows: Rows, fix: Floats = _NO_FIX, *, closes: bool = False
     ) -> int:
-        size, rooms = self.memory.means.shape[1], vars(_per_thread)
-        room: Pass = rooms.get(size) or rooms.setdefault(size, new_pass(_STEPS, 0, size, 0))
-        return run(self.memory, self.frame.rig.sensors, observations, rows, room, fix, closes)
+        sensors = self.frame.rig.sensors
+        return run(self.memory, sensors, observations, rows, self._room(), fix, closes)
+
+    def run_each(
+        self, addresses: Indices, observations: Records, rows: Rows, starts: Indices, taken: Indices
+    ) -> None:
+        """For the memories of other cores, which have no more room than this one."""
+        sensors, room = self.frame.rig.sensors, self._room()
+        run_each(addresses, self.memory, sensors, observations, rows, room, starts, taken)
 
     def replay(
         self, observations: Records, rows: Rows | None = None, *, closes: bool = True
@@ -174,16 +201,21 @@ class Core:
         if rows is None:
             observations = _without_rows(observations)
             rows = new_rows(observations, self.frame.space.dimensions, 1)
-        self.status["lowest"], self.status["due"] = -np.inf, np.iinfo(np.int64).max
+        self.status["lowest"], self.status["due"] = -np.inf, _NEVER
         self.memory.watch["is_on"] = True
         while (done := self.run(observations, rows, closes=closes)) < len(observations):
             rows = rows.after(count_rows(observations[:done]), done)
-            ticks = first_round(observations[done:]).copy()
+            ticks = copied(first_round(observations[done:]))
             self._find_again(ticks[ticks["kind"] != TICK])
             ticks["kind"] = TICK
             self.run(ticks, rows)
             rows = rows.after(count_rows(ticks), len(ticks))
             observations = observations[done + len(ticks) :]
+
+    def _room(self) -> Pass:
+        size, rooms = self.memory.means.shape[1], vars(_per_thread)
+        room: Pass = rooms.get(size) or rooms.setdefault(size, new_pass(_STEPS, 0, size, 0))
+        return room
 
     def _find_again(self, heard: Records) -> None:
         is_lost, time = bool(self.memory.watch["is_lost"]), heard["time"][-1]
@@ -196,7 +228,8 @@ class Core:
         """So wide that the measurements, and not their fix once more, decide."""
         size, models = self.frame.space.dimensions, self.frame.rig.sensors.models
         offsets = np.hypot(models["offset"], self.memory.kinds["doubt"])[models["is_distance"]]
-        reach = 2 * np.hypot(np.abs(fix.offsets[rank]).max(), offsets.max(initial=0.2))
+        found = max(map(abs, fix.offsets[rank].tolist()))
+        reach = 2 * math.hypot(found, max(0.2, *offsets.tolist()))
         start = Gaussian.around(fix.means[rank, :size], reach, FIRST_SPEED * self.status["pace"])
         start.covariance[:size, :size] += 9 * fix.covariances[rank, :size, :size]
         return start
@@ -209,6 +242,6 @@ def first_round(observations: Records) -> Records:
 
 
 def _without_rows(observations: Records) -> Records:
-    observations = observations.copy()
+    observations = copied(observations)
     observations["ends_row"] = False
     return observations

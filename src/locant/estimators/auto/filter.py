@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from locant.data.prior import Prior
-from locant.estimators.auto.core import HISTORY, Core
+from locant.estimators.auto.core import Core
 from locant.estimators.auto.review import (
     Hypothesis,
     exact_plane,
@@ -14,18 +14,15 @@ from locant.estimators.auto.review import (
     is_elsewhere,
     note_rival,
 )
+from locant.estimators.auto.settling import FIRST_REVIEW, LAST_OF_OPENING, LATER_REVIEWS
 from locant.estimators.auto.starts import Known, begin, first_start
-from locant.estimators.auto.state import AGILITY, CLIMB
+from locant.estimators.auto.state import AGILITY, CLIMB, COPY, NOWHERE, START
 from locant.estimators.auto.tuning import INERTIA, POOR_FIT, TEMPERING
 from locant.estimators.base import Sighted
 from locant.estimators.fixes import START_SPEED, Fix, Gaussian, Plane, floor_of, mirror_plane
 from locant.estimators.rows import Rows, count_rows
-from locant.estimators.settings import Settings
-from locant.numerics.compiler import Records
-from locant.sensors.frame import Frame
+from locant.numerics.compiler import Records, copied
 
-FIRST_REVIEW, LATER_REVIEWS = 10, HISTORY // 2
-"""Observations in the history. From the first, the count doubles."""
 DOUBTFUL = 0.1
 """The probability of a mirror image that counts towards a warning."""
 UNDERGROUND = 0.5
@@ -35,14 +32,11 @@ UNDERGROUND = 0.5
 class AutoFilter:
     regimes = 1
 
-    def __init__(self, settings: Settings, frame: Frame) -> None:
-        self.core = Core(settings, frame)
-        self.core.status["due"] = FIRST_REVIEW
-        self._stopped = self.core.copy(with_records=False)
+    def __init__(self, new: Core) -> None:
+        """All tags may share the `new` core, which stays as it is."""
+        self.core, self._new = new.copy(), new
+        self._stopped = new
         """As it was when it last needed a fix."""
-        self._new = self._stopped
-        self._is_opening = True
-        """Whether the history still reaches back to the start."""
         self._known: Known | None = None
         """The start, unless that was a fix."""
         self._stated: Known | None = None
@@ -50,7 +44,7 @@ class AutoFilter:
         self._checkpoint: Core | None = None
         """As it was at the start of a later history."""
         self._plane: Plane | None = None
-        self._reviewed = self._doubted = 0
+        self._doubted = 0
 
     @property
     def watch(self) -> Records:
@@ -58,7 +52,17 @@ class AutoFilter:
 
     @property
     def doubt(self) -> float:
-        return float(self._doubted / max(self._reviewed, 1))
+        return float(self._doubted / max(self.core.status["reviewed"], 1))
+
+    @property
+    def _is_opening(self) -> bool:
+        return bool(self.core.status["history_from"] == START)
+
+    def make_room(self) -> None:
+        """Call this when the frame has met new sensors or kinds."""
+        for core in (self.core, self._new, self._stopped, self._checkpoint):
+            if core:
+                core.make_room()
 
     def as_expected(self, heard: Records) -> Records:
         return self._stopped.as_expected(heard)
@@ -70,7 +74,7 @@ class AutoFilter:
         core, start = self.core, Gaussian(prior.mean, prior.covariance)
         core.become(self._stopped)
         if core.status["slots"]:
-            self._end_opening()
+            self._clear_history()
         else:
             self._known = start, time
             self._stated = None if isinstance(prior, Sighted) else self._known
@@ -85,14 +89,15 @@ class AutoFilter:
             assert isinstance(start.origin, Fix)
             fix = start.origin
             begin(core, start, heard)
+            core.status["is_settled"] = len(fix.costs) == 1 and start.doubts is None
         else:
             if fix.is_fresh:
-                self._end_opening()
+                self._clear_history()
             core.start(fix, heard)
         if not fix.is_fresh:
             return
         if not self._is_opening:
-            self._checkpoint, core.status["due"] = core.copy(), 2 * FIRST_REVIEW
+            self._keep_copy(2 * FIRST_REVIEW)
         core.status["doubt"] = 0.0
         if len(fix.costs) > 1:
             note_rival(core, fix.means[1], np.exp(TEMPERING * (fix.costs[0] - fix.costs[1])), heard)
@@ -110,7 +115,7 @@ class AutoFilter:
             else:
                 # A filter that is lost so soon may have learned nothing but nonsense.
                 is_false_start = self._is_opening and self.watch["is_lost"]
-                self._stopped = self._new if is_false_start else core.copy(with_records=False)
+                self._stopped = self._new if is_false_start else core.copy()
                 return done
         return len(observations)
 
@@ -129,36 +134,39 @@ class AutoFilter:
             self.core.memory.variances[[AGILITY, CLIMB]] *= pace
             status["lifetime"] *= pace**2
 
-    def _end_opening(self) -> None:
-        self._is_opening, self._known, self._checkpoint = False, None, None
-        self.core.status["history"], self.core.status["due"] = 0, LATER_REVIEWS
+    def _clear_history(self) -> None:
+        status = self.core.status
+        status["history"], status["due"], status["history_from"] = 0, LATER_REVIEWS, NOWHERE
+
+    def _keep_copy(self, due: int) -> None:
+        """For the reviews of the history that begins now."""
+        self.core.status["due"], self.core.status["history_from"] = due, COPY
+        self._checkpoint = self.core.copy()
 
     def _review(self) -> None:
         core, status = self.core, self.core.status
-        history = core.memory.history[: status["history"]]
-        status["doubt"] = 0.0
-        self._choose(self._hypotheses(history), history)
-        self._plane = exact_plane(core, history)
+        history, began = core.memory.history[: status["history"]], status["history_from"]
+        status["doubt"], plane = 0.0, mirror_plane(core.frame, history)
+        is_doubtful = status["rejected"] > POOR_FIT * status["measured"]
+        if began == START:
+            self._choose(from_the_start(core, history, self._known), history)
+        elif began == COPY and self._checkpoint and (is_doubtful or plane):
+            self._choose(from_checkpoint(core, self._checkpoint, history, is_doubtful), history)
+        self._plane = plane and exact_plane(core, history)
         floor = floor_of(core.frame, history) - UNDERGROUND if self._plane else -np.inf
         status["lowest"] = floor if core.position[-1] > floor else -np.inf
-        self._reviewed += len(history)
+        status["reviewed"] += len(history)
         self._doubted += len(history) * bool(status["doubt"] > DOUBTFUL and status["is_mirrored"])
         status["rejected"] = status["measured"] = 0
-        longest = HISTORY if self._is_opening else LATER_REVIEWS
+        status["is_settled"] = True
+        longest = LAST_OF_OPENING if began == START else LATER_REVIEWS
         if len(history) < longest:
             status["due"] = min(2 * len(history), longest)
+            core.note_review()
         else:
-            self._end_opening()
-            self._checkpoint = core.copy()
-
-    def _hypotheses(self, history: Records) -> list[Hypothesis]:
-        core, status = self.core, self.core.status
-        if self._is_opening:
-            return from_the_start(core, history, self._known)
-        is_doubtful = status["rejected"] > POOR_FIT * status["measured"]
-        if self._checkpoint and (is_doubtful or mirror_plane(core.frame, history)):
-            return from_checkpoint(core, self._checkpoint, history, is_doubtful)
-        return []
+            self._clear_history()
+            is_urgent = began == NOWHERE and (is_doubtful or plane)
+            self._keep_copy(2 * FIRST_REVIEW if is_urgent else LATER_REVIEWS)
 
     def _choose(self, found: list[Hypothesis], history: Records) -> None:
         """Go on from the best, and keep the best of those that are elsewhere as a rival."""
@@ -175,10 +183,10 @@ class AutoFilter:
 
     def _adopt(self, other: Core) -> None:
         """What belongs to the feed, and not to the history, stays."""
-        slots, status = self.core.memory.slots.copy(), self.core.status.copy()
+        slots, status = copied(self.core.memory.slots), self.core.status.copy()
         self.core.become(other)
         same = slots["sensor"] == self.core.memory.slots["sensor"]
         for name in ("value", "repeats", "recorded"):
             self.core.memory.slots[name][same] = slots[name][same]
-        for name in ("history", "fresh", "doubt"):
+        for name in ("history", "fresh", "doubt", "history_from", "reviewed"):
             self.core.status[name] = status[name]

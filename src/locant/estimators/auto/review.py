@@ -53,6 +53,7 @@ def from_checkpoint(
     for start in [None, *rivals] if rivals else []:
         core = checkpoint.copy()
         core.status["history"] = 0
+        core.drop_steps()
         if start and isinstance(start.origin, Fix):
             core.start(start.origin, heard, start.rank)
         else:

@@ -13,19 +13,22 @@ from locant.estimators.auto.state import (
     CALM,
     CHECKPOINT,
     DRIFT,
+    START,
     WHITE,
     Memory,
     belief_of,
     parameter_of,
 )
-from locant.estimators.auto.tuning import BRISK_TIME, CALM_TIME, HISTORY_STEP, LEARNING_TIME
+from locant.estimators.auto.tuning import BRISK_TIME, CALM_TIME, CLEAR_OUTLIER, HISTORY_STEP, LEARNING_TIME
 from locant.estimators.auto.update import measure
 from locant.estimators.losing import has_paused, is_lost, is_vague, note
 from locant.estimators.rows import Rows
 from locant.motion.model import decaying
 from locant.motion.odometry import SPELL, heading_of, stored_pose
 from locant.numerics.algebra import copy_vector, merge
-from locant.numerics.compiler import Floats, Records, deferred, inline
+from locant.numerics.compiler import Floats, Integers, Records, deferred, inline, kernel, scalar_kernel
+from locant.numerics.bundles import bundle_at
+from locant.estimators.auto.settling import skip_review
 from locant.sensors.observations import TICK, Observation, Sensors
 
 FEWEST_STEPS, MOST_STEPS = 24, 96
@@ -48,14 +51,12 @@ def run(
     `closes`, it learns from the last steps however few they are.
     """
     row = 0
-    for index in range(len(observations) + closes):
-        if index == len(observations) or (not len(fix) and _should_learn(memory)):
-            _learn(memory, sensors, room)
-        if index == len(observations):
-            break
+    for index in range(len(observations)):
         observation, own, is_used = observations[index], -1, False
+        if not len(fix) and _should_learn(memory):
+            _learn(memory, sensors, room)
         if observation.kind != TICK:
-            if not len(fix) and _needs_review(memory, observation):
+            if not len(fix) and _needs_review(memory, sensors, observation, room):
                 return index
             own = find_slot(memory, sensors, observation, int(observation.sensor), -1)
             is_used = not is_stale(memory, observation, own)
@@ -71,7 +72,30 @@ def run(
         if observation.ends_row:
             _fill_row(memory, sensors, rows, row)
             row += 1
+    if closes:
+        _learn(memory, sensors, room)
     return len(observations)
+
+
+@scalar_kernel
+def run_each(
+    addresses: Integers,
+    alike: Memory,
+    sensors: Sensors,
+    observations: Records,
+    rows: Rows,
+    room: Pass,
+    starts: Integers,
+    taken: Integers,
+) -> None:
+    """`run` for the memory at each address but 0. Tag i's observations and rows begin at starts[i]."""
+    for tag in range(len(addresses)):
+        if addresses[tag]:
+            first, row, stop = starts[tag, 0], starts[tag, 1], starts[tag + 1, 0]
+            mean, covariance, regimes, heading, rejected = rows
+            own = Rows(mean[row:], covariance[row:], regimes, heading[row:], rejected[first:])
+            memory, fix = bundle_at(addresses[tag], alike), room.cross[:0]
+            taken[tag] = run(memory, sensors, observations[first:stop], own, room, fix, False)
 
 
 @inline
@@ -82,12 +106,16 @@ def _should_learn(memory: Memory) -> bool:
 
 
 @inline
-def _needs_review(memory: Memory, observation: Observation) -> bool:
+def _needs_review(memory: Memory, sensors: Sensors, observation: Observation, room: Pass) -> bool:
     """Asked only at a new time, so that no round is parted."""
     status = memory.status
-    is_under = memory.status.dimensions == 3 and memory.means[CALM, 2] < status.lowest
-    is_due = status.history >= status.due
-    return bool(observation.time > memory.watch.heard and (is_due or is_under))
+    if not observation.time > memory.watch.heard:
+        return False
+    is_opening = status.history_from == START
+    if status.history >= status.due and skip_review(memory, sensors) and is_opening:
+        _learn(memory, sensors, room)
+    is_under = status.dimensions == 3 and memory.means[CALM, 2] < status.lowest
+    return bool(status.history >= status.due or is_under)
 
 
 @inline
@@ -121,7 +149,8 @@ def _record(memory: Memory, observation: Observation, own: int) -> None:
     status, slot = memory.status, memory.slots[own]
     # Blocked paths are everyday, so they are a weaker sign of being lost.
     note(memory.watch, observation.time, slot.rejected - slot.blocked / 2)
-    status.rejected, status.measured = status.rejected + slot.rejected, status.measured + 1
+    status.rejected += slot.rejected > CLEAR_OUTLIER
+    status.measured += 1
     if observation.time - slot.recorded >= HISTORY_STEP and status.history < len(memory.history):
         memory.history[status.history] = observation
         status.history, slot.recorded = status.history + 1, observation.time
@@ -142,7 +171,7 @@ def _heading(memory: Memory) -> float:
     return heading_of(calm.mean, calm.covariance, calm.wheels, stored_pose(memory.status.pose))
 
 
-@inline
+@kernel
 def _learn(memory: Memory, sensors: Sensors, room: Pass) -> None:
     """From the steps since the checkpoint, which then moves to now."""
     status, checkpoint = memory.status, belief_of(memory, CHECKPOINT)

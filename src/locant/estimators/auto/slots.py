@@ -4,6 +4,7 @@ import math
 
 from locant.estimators.auto.state import (
     BIAS,
+    CALM,
     DRIFT,
     MOST_TERMS,
     OFFSET,
@@ -33,7 +34,7 @@ from locant.estimators.auto.tuning import (
     STALL_TIME,
     WIDE_SHARE,
 )
-from locant.numerics.compiler import Records, inline, kernel
+from locant.numerics.compiler import Floats, Records, inline, kernel, scalar_kernel
 from locant.sensors.observations import Observation, Sensors
 
 FORGOTTEN = 2.0
@@ -65,6 +66,7 @@ def find_slot(
     variances[parameter_of(index, DRIFT)] = math.exp(drift / alike) if alike else usual
     slot, listed = slots[index], min(sensor, len(memory.is_calibrated) - 1)
     slot.sensor, slot.kind = sensor, observation.kind
+    slot.reviewed = math.sqrt(variances[parameter_of(index, WHITE)] + variances[parameter_of(index, DRIFT)])
     slot.trust = CALIBRATED_SHARE if memory.is_calibrated[listed] else 1.0
     slot.time = slot.recorded = -math.inf
     slot.value, slot.repeats, slot.distance = math.nan, 0, 1.0
@@ -88,6 +90,27 @@ def note_value(memory: Memory, own: int, observation: Observation) -> None:
     slot.repeats = (slot.repeats + 1) * (observation.value == slot.value)
     slot.value = observation.value
     status.fresh = status.fresh if slot.repeats else observation.time
+
+
+@scalar_kernel
+def expect(memory: Memory, sensors: Sensors, heard: Records, calibrated: bool) -> None:
+    """Give each a deviation; if `calibrated`, take off the errors that were learned."""
+    mean: Floats = memory.means[CALM]
+    for at in range(len(heard)):
+        observation, drift, bias = heard[at], 0.0, 0.0
+        model, entry = sensors.models[observation.kind], memory.kinds[observation.kind].entry
+        white = model.first_guess**2
+        for index in range(memory.status.slots):
+            slot = memory.slots[index]
+            if slot.sensor == observation.sensor and slot.kind == observation.kind:
+                white = memory.variances[parameter_of(index, WHITE)]
+                drift, bias = memory.variances[parameter_of(index, DRIFT)], mean[slot.entry + BIAS]
+        white = observation.std**2 or white * (1 + (observation.reference >= 0))
+        observation.std = math.sqrt(white + drift)
+        if calibrated and entry:
+            stretch = 1 + min(max(mean[entry + SCALE], -0.9), 9.0)
+            excess = mean[entry + OFFSET] + bias + model.scaled_about
+            observation.value = (observation.value - excess) / stretch + model.scaled_about
 
 
 @kernel

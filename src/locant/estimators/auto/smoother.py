@@ -41,6 +41,7 @@ from locant.estimators.fixes import START_SPEED, Gaussian
 from locant.estimators.rows import Rows
 from locant.motion.odometry import ARM, ENTRIES, FRAME, GYRO
 from locant.numerics.compiler import Records
+from locant.numerics.vectors import LANES
 from locant.sensors.observations import TICK
 
 ROUNDS = 3
@@ -118,6 +119,7 @@ class Problem:
         """Each step's factor on the agility."""
 
         used = _make_room(core, observations)
+        used += -used % LANES
         self._room = new_pass(len(time), len(rows.mean), used, 2 * size)
         self._room.means[:] = memory.means[0, :used]
         self._room.means[:, : 2 * size] = self._filtered = rows.mean.copy()

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from locant.estimators.losing import WATCH
-from locant.motion.odometry import ENTRIES
 from locant.numerics.bundles import Bundle
 from locant.numerics.compiler import Floats, Records, Six, inline, record_dtype
 from locant.numerics.vectors import LANES, whole_lanes
@@ -35,6 +34,9 @@ WHITE = 0
 # A step's terms are the offset and the scale, and then these. Only differences have the last three.
 OWN_TERMS, REFERENCE_TERMS, SHARED_TERM, MOST_TERMS = 2, 4, 6, 7
 
+# Where the history begins: at the tag's start, at a copy of the filter, or where none was kept.
+START, COPY, NOWHERE = range(3)
+
 
 class KindState(Protocol):
     entry: int  # in the state, or 0 before its first measurement
@@ -45,6 +47,7 @@ class KindState(Protocol):
     is_wide: bool  # whether the site is taken to be out of calibration
     mimicked: float  # near 1 if a move of the tag would pass for its offset or its scale error
     granted: float  # the share of the prior variances of those two that the state has been given
+    reviewed: float  # its common error at the usual distance, at the last review
     skew: float  # the share of its residuals that are long, less the share that are short
     level: float  # the mean of its values; this and the rest serve `nearness`
     spread: float  # the variance of its sensors' places, along one axis
@@ -71,6 +74,7 @@ class Slot(Protocol):
     has_leapt: bool  # whether its rejected values began with a leap that no move explains
     misfit: float  # the usual size of its residuals
     count: float
+    reviewed: float  # the deviation that it was taken to have at the last review
     distance: float
     gradient_x: float
     gradient_y: float
@@ -96,7 +100,7 @@ class Status(Protocol):
     pace: float  # the factor on speeds, for a tag that is far away
     distance: float  # the usual one to a sensor
     alarm: float  # the share of the last few values that were wild
-    rejected: float  # how many values were, since the last review
+    rejected: float  # how many values clearly were, since the last review
     measured: float
     doubt: float  # the probability of the rival
     rival: Six  # the unit vector towards it, in the first three
@@ -104,12 +108,15 @@ class Status(Protocol):
     is_mirrored: bool
     lowest: float  # the height under which the tag is reflected to the other side of its sensors
     is_agility_stated: bool
+    is_settled: bool  # false while a start is yet to be reviewed, unless it was a plain fix
     wheels: int  # the first of odometry's entries in the state, or 0
     size: int  # of the state in use
     slots: int  # in use
     steps: int  # on record
     history: int  # observations in it
     due: int  # the length of the history at which the filter stops for a review
+    history_from: int
+    reviewed: int  # observations that reviews have covered
 
 
 class Step(Protocol):
@@ -176,8 +183,8 @@ class Belief(NamedTuple):
 def new_memory(
     space: Space, kinds: int, slots: int, steps: int, history: int, is_calibrated: NDArray[np.bool_]
 ) -> Memory:
-    size = 2 * space.dimensions + 3 * kinds + 2 * slots + ENTRIES
-    size += -size % LANES
+    """With room for position and velocity alone; see `with_room`."""
+    size = 2 * space.dimensions
     memory = Memory(
         means=np.zeros((SCRATCH + 1, size)),
         covariances=np.zeros((CHECKPOINT + 1, size, size)),
@@ -196,6 +203,16 @@ def new_memory(
     )
     memory.status["dimensions"] = space.dimensions
     return memory
+
+
+def with_room(memory: Memory, size: int) -> Memory:
+    """For a state of at least this size."""
+    added = size + -size % LANES - memory.means.shape[1]
+    if added <= 0:
+        return memory
+    means = np.pad(memory.means, ((0, 0), (0, added)))
+    covariances = np.pad(memory.covariances, ((0, 0), (0, added), (0, added)))
+    return memory._replace(means=means, covariances=covariances)
 
 
 @inline

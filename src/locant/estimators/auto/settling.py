@@ -1,0 +1,69 @@
+"""When reviews are due, and when the filter's kernel can leave one out.
+
+A review takes as long as a thousand measurements. It has nothing to find if the values fit, the
+sensors heard place the tag with no mirror image, and the filter has learned little since the last one.
+"""
+
+from locant.estimators.auto.state import CALM, NOWHERE, OFFSET, SCALE, START, Memory
+from locant.estimators.auto.tuning import GRACE_TIME, SETTLED_FIT, SETTLED_MISFIT, SETTLED_SHIFT
+from locant.estimators.fixes import FLAT
+from locant.numerics.algebra import cross, diagonal, dot, plus, plus_outer
+from locant.numerics.compiler import inline
+from locant.sensors.observations import Sensors
+
+FIRST_REVIEW, LAST_OF_OPENING, LATER_REVIEWS = 10, 640, 320
+"""Observations in the history. From the first, the count doubles."""
+
+
+@inline
+def skip_review(memory: Memory, sensors: Sensors) -> bool:
+    """If it is needless, do what it would have done to the history, and say so."""
+    status = memory.status
+    fits = status.doubt == 0 and status.rejected <= SETTLED_FIT * status.measured
+    is_opening = status.history_from == START
+    heard = 0
+    for index in range(status.slots):
+        heard += status.time - memory.slots[index].time < GRACE_TIME
+    is_plain = fits and heard > status.dimensions and not _is_flat(memory)
+    if not is_plain or (is_opening and _has_changed(memory, sensors)):
+        return False
+    status.reviewed += status.history
+    status.rejected = status.measured = 0.0
+    longest = LAST_OF_OPENING if is_opening else LATER_REVIEWS
+    status.due = min(2 * status.history, longest)
+    if status.history >= longest:
+        status.history, status.due, status.history_from = 0, LATER_REVIEWS, NOWHERE
+    return True
+
+
+@inline
+def _has_changed(memory: Memory, sensors: Sensors) -> bool:
+    """Unless it has only ranges, which err as the last review took them to."""
+    status = memory.status
+    is_same = status.is_settled and not status.wheels
+    for index in range(status.slots):
+        slot = memory.slots[index]
+        kind, model = memory.kinds[slot.kind], sensors.models[slot.kind]
+        shift = memory.means[CALM, kind.entry + OFFSET] - kind.reviewed
+        shift += memory.means[CALM, kind.entry + SCALE] * status.distance
+        is_same &= slot.misfit <= SETTLED_MISFIT * slot.reviewed and kind.mimicked < 0.5
+        is_same &= abs(shift) <= SETTLED_SHIFT * model.offset and model.is_distance
+    return not is_same
+
+
+@inline
+def _is_flat(memory: Memory) -> bool:
+    """As `mirror_plane` asks: whether the sensors' covariance has a small eigenvalue."""
+    count, upright = memory.status.history, 1.0 * (memory.status.dimensions == 3)
+    total, squares = (0.0, 0.0, 0.0), diagonal(0.0, 0.0, 0.0)
+    for index in range(count):
+        heard = memory.history[index]
+        place = heard.x, heard.y, heard.z * upright
+        total, squares = plus(total, 1.0, place), plus_outer(squares, 1.0, place)
+    x, y, z = plus_outer(squares, -1 / count, total)
+    least = FLAT**2 * (x[0] + y[1] + z[2])
+    # Less that much it is positive definite if its leading minors are positive.
+    x, y = (x[0] - least, x[1], x[2]), (y[0], y[1] - least, y[2])
+    normal = cross(x, y)
+    volume = dot(normal, (z[0], z[1], z[2] - least)) if upright else 1.0
+    return not (x[0] > 0 and normal[2] > 0 and volume > 0)
