@@ -9,7 +9,6 @@ import math
 from typing import NamedTuple
 
 from locant.numerics.algebra import (
-    Vector,
     add_outer,
     cholesky,
     copy_matrix,
@@ -47,8 +46,21 @@ class Search(NamedTuple):
     mean: Floats  # (unknowns,)
     information: Floats  # (unknowns, unknowns)
     offsets: Integers  # (kinds,): where each kind's offset is among the unknowns, or -1
-    hub: Vector  # where the rays begin
+    hub: Floats  # where the rays begin
     reach: float  # and how long they are
+    space: Space
+
+
+class Searches(NamedTuple):
+    """A `Search` for each of several stretches of measurements, which the `edges` part."""
+
+    edges: Integers
+    times: Floats
+    means: Floats
+    information: Floats
+    offsets: Integers
+    hubs: Floats
+    reaches: Floats
     space: Space
 
 
@@ -63,13 +75,13 @@ class Minima(NamedTuple):
 
 
 @scalar_kernel
-def find_minima(
-    sensors: Sensors, heard: Records, edges: Integers, search: Search, minima: Minima
-) -> None:
-    """For each stretch between the `edges`: from the prior's mean, and from rays round the hub."""
+def find_minima(sensors: Sensors, heard: Records, searches: Searches, minima: Minima) -> None:
+    """For each stretch: from the prior's mean, and from rays round the hub."""
+    edges, times, means, information, offsets, hubs, reaches, space = searches
     for index in range(len(minima.costs)):
-        stretch, start = divmod(index, STARTS)
-        own, state = heard[edges[stretch] : edges[stretch + 1]], minima.states[index]
+        at, start = index // STARTS, index % STARTS
+        own, state = heard[edges[at] : edges[at + 1]], minima.states[index]
+        search = Search(times[at], means[at], information[at], offsets, hubs[at], reaches[at], space)
         copy_vector(search.mean, state)
         if start:
             _start_on_ray(sensors, own, search, start, state, minima.vectors[0])

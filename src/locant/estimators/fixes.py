@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locant.data.arrays import Floats, Indices
-from locant.estimators.fix_search import STARTS, Minima, Search, find_minima
+from locant.data.arrays import Floats, Indices, Mask
+from locant.estimators.fix_search import STARTS, Minima, Searches, find_minima
 from locant.numerics.compiler import Records
 from locant.sensors.frame import Frame
 from locant.sensors.observations import OBSERVATION, linearise
-from locant.numerics.algebra import Vector
 
 START_SPEED = 2.0
 """Metres a second: the deviation of the velocity of a tag that was not seen before."""
@@ -42,12 +41,13 @@ class Gaussian(NamedTuple):
     covariance: Floats
 
     @classmethod
-    def around(cls, position: Floats, reach: float, speed: float = START_SPEED) -> "Gaussian":
-        size = len(position)
-        mean, covariance = np.zeros(2 * size), np.zeros((2 * size, 2 * size))
-        mean[:size] = position
-        covariance.flat[:: 2 * size + 1] = [reach**2] * size + [speed**2] * size
-        return cls(mean, covariance)
+    def around(cls, position: Floats, reach: float | Floats, speed: float = START_SPEED) -> "Gaussian":
+        """Positions may be stacked, with a `reach` of shape (..., 1) for each."""
+        size = position.shape[-1]
+        mean = np.zeros((*position.shape[:-1], 2 * size))
+        variances = mean + speed**2
+        mean[..., :size], variances[..., :size] = position, reach**2
+        return cls(mean, variances[..., None] * np.eye(2 * size))
 
 
 class Plane(NamedTuple):
@@ -98,36 +98,49 @@ def find_fix(
     The search goes as far as `reach` from the sensors; by default that follows from them.
     """
     rig, size = frame.rig, 2 * frame.space.dimensions
-    (time, mean, information, places, hub, *_), minima = _search(
-        frame, heard, [0], prior, offsets or {}, reach
-    )
-    best = _distinct(minima)
-    if not best:
+    search = _searches(frame, heard[None], prior, offsets or {}, reach)
+    minima = _minima(frame, heard, search)
+    if not (best := _distinct(minima)):
         for observation in heard:
-            linearise(rig.sensors, observation, (*hub, 0.0, 0.0, 0.0))
+            linearise(rig.sensors, observation, (*search.hubs[0].tolist(), 0.0, 0.0, 0.0))
         rig.require_defined()
-        minima.states[0], minima.information[0], minima.costs[0] = mean, information, 0.0
-        best = [0]
+        minima.states[0], minima.information[0] = search.means[0], search.information[0]
+        minima.costs[0], best = 0.0, [0]
     if len(best) > 1 and prior is None:
         for start in best:
             minima.costs[start] += unlikeliness(frame, heard, minima.states[start, : size // 2])
         best.sort(key=lambda start: round(float(minima.costs[start]), 3))
-    states = minima.states.take(best, 0)
-    covariances = np.linalg.inv(minima.information.take(best, 0))[:, :size, :size]
-    found = states.take(places, 1) * (places >= 0)
-    covariances = (covariances + covariances.mT) / 2
-    return Fix(time, heard, minima.costs.take(best), states[:, :size], covariances, found)
+    return _as_fix(heard, search, minima, np.array(best))
+
+
+def sole_fixes(frame: Frame, rounds: Records) -> tuple[Fix, Mask]:
+    """`find_fix` for each row of `rounds`, which have one time and the same kinds.
+
+    In place of candidates the fix has each round's best. The mask says which have no other.
+    """
+    search = _searches(frame, rounds, None, {}, None)
+    minima, count = _minima(frame, rounds.ravel(), search), len(rounds)
+    costs = minima.costs.reshape(count, STARTS)
+    best = costs.round(3).argmin(axis=1) + STARTS * np.arange(count)
+    apart = minima.states.reshape(count, STARTS, -1) - minima.states[best, None]
+    squares = np.vecdot(apart @ minima.information[best], apart)
+    are_sole = ((squares < DISTINCT**2) & np.isfinite(costs)).all(axis=1)
+    minima.information[best[~are_sole]] = np.eye(apart.shape[-1])
+    return _as_fix(rounds, search, minima, best), are_sole
 
 
 def fix_each(
     frame: Frame, heard: Records, firsts: Indices, offsets: Mapping[int, float]
 ) -> tuple[Floats, Floats]:
     """The best state, and each kind's offset, for each of the rounds that begin at `firsts`."""
-    search, minima = _search(frame, heard, firsts.tolist(), None, offsets, None)
+    one = _searches(frame, heard[None], None, offsets, None)
+    shared = ("times", "means", "information", "hubs", "reaches")
+    repeated = {name: getattr(one, name).repeat(len(firsts), axis=0) for name in shared}
+    search = one._replace(edges=np.append(firsts, len(heard)), **repeated)
+    minima = _minima(frame, heard, search)
     best = minima.costs.reshape(-1, STARTS).argmin(axis=1) + STARTS * np.arange(len(firsts))
     states = minima.states[best]
-    found = np.where(search.offsets >= 0, states[:, search.offsets], 0.0)
-    return states[:, : 2 * frame.space.dimensions], found
+    return states[:, : 2 * frame.space.dimensions], _offsets(search, states)
 
 
 def unlikeliness(frame: Frame, heard: Records, position: Floats) -> float:
@@ -169,30 +182,35 @@ def _moments(places: Floats) -> tuple[Floats, Floats]:
     return centre, apart.T @ apart / len(places)
 
 
-def _search(
+def _searches(
     frame: Frame,
-    heard: Records,
-    firsts: list[int],
+    rounds: Records,
     prior: Gaussian | None,
     offsets: Mapping[int, float],
     reach: float | None,
-) -> tuple[Search, Minima]:
-    rig, size = frame.rig, 2 * frame.space.dimensions
-    hub, near, usual_reach = _whereabouts(frame, heard)
+) -> Searches:
+    """For each row of `rounds`. They are alike in their kinds and in which have a reference."""
+    size, (count, length), first = 2 * frame.space.dimensions, rounds.shape, rounds[0]
+    hubs, near, reaches = _whereabouts(frame, rounds)
+    reaches[:] = reach or reaches
     deviations = dict(offsets)
-    for index in (heard["reference"] >= 0).nonzero()[0].tolist():
-        deviations[int(heard["kind"][index])] = heard["std"][index] / math.sqrt(2)
-    unknowns, places = size + len(deviations), np.full(len(rig.models), -1)
-    information, mean = np.zeros((unknowns, unknowns)), np.zeros(unknowns)
+    for index in (first["reference"] >= 0).nonzero()[0].tolist():
+        deviations[int(first["kind"][index])] = first["std"][index] / math.sqrt(2)
+    unknowns, places = size + len(deviations), np.full(len(frame.rig.models), -1)
+    means, information = np.zeros((count, unknowns)), np.zeros((count, unknowns, unknowns))
     if prior:
-        mean[:size], information[:size, :size] = prior.mean, np.linalg.inv(prior.covariance)
+        known = prior.mean, np.linalg.inv(prior.covariance)
     else:  # a diagonal covariance of inverse deviations is the information
-        vague = Gaussian.around(near, 1 / (reach or usual_reach), 1 / START_SPEED)
-        mean[:size], information[:size, :size] = vague
+        known = Gaussian.around(near, 1 / reaches[:, None], 1 / START_SPEED)
+    means[:, :size], information[:, :size, :size] = known
     for place, (kind, deviation) in enumerate(deviations.items(), start=size):
-        places[kind], information[place, place] = place, deviation**-2.0
-    time, starts = max(heard["time"].tolist()), STARTS * len(firsts)
-    search = Search(time, mean, information, places, hub, reach or usual_reach, frame.space)
+        places[kind], information[:, place, place] = place, deviation**-2.0
+    edges, times = length * np.arange(count + 1), rounds["time"].max(axis=1)
+    return Searches(edges, times, means, information, places, hubs, reaches, frame.space)
+
+
+def _minima(frame: Frame, heard: Records, searches: Searches) -> Minima:
+    starts, unknowns = STARTS * len(searches.means), searches.means.shape[1]
     minima = Minima(
         np.empty((starts, unknowns)),
         np.empty((starts, unknowns, unknowns)),
@@ -200,17 +218,29 @@ def _search(
         np.empty((3, unknowns)),
         np.empty((unknowns, unknowns)),
     )
-    find_minima(
-        rig.sensors, np.ascontiguousarray(heard), np.array([*firsts, len(heard)]), search, minima
-    )
-    return search, minima
+    find_minima(frame.rig.sensors, np.ascontiguousarray(heard), searches, minima)
+    return minima
+
+
+def _as_fix(heard: Records, searches: Searches, minima: Minima, starts: Indices) -> Fix:
+    size, states = 2 * searches.space.dimensions, minima.states[starts]
+    covariances = np.linalg.inv(minima.information[starts])[:, :size, :size]
+    moments = states[:, :size], (covariances + covariances.mT) / 2
+    time = float(searches.times[0])
+    return Fix(time, heard, minima.costs[starts], *moments, _offsets(searches, states))
+
+
+def _offsets(searches: Searches, states: Floats) -> Floats:
+    return np.asarray(states.take(searches.offsets, axis=1) * (searches.offsets >= 0))
 
 
 def _all_places(frame: Frame, heard: Records) -> Floats:
+    """With those of the references. Rounds may be stacked, if they are alike in having those."""
     places, references = places_of(heard), heard["reference"][heard["reference"] >= 0]
-    if len(references):
-        return np.concatenate([places, frame.rig.sensors.poses[references, :3]])
-    return places
+    if not len(references):
+        return places
+    others = frame.rig.sensors.poses[references, :3].reshape(*places.shape[:-2], -1, 3)
+    return np.concatenate([places, others], axis=-2)
 
 
 def places_of(observations: Records) -> Floats:
@@ -218,25 +248,22 @@ def places_of(observations: Records) -> Floats:
     return np.array(observations.view(_PLACED)["place"])
 
 
-def _whereabouts(frame: Frame, heard: Records) -> tuple[Vector, Floats, float]:
-    """The point to search from; and a point near which the tag is, with a deviation.
-
-    There are few measurements, for which lists are quicker than arrays.
-    """
-    places = _all_places(frame, heard).tolist()
-    axes = list(zip(*places, strict=True))
-    hub = near = [sum(axis) / len(axis) for axis in axes]
-    reach = max(max(axis) - min(axis) for axis in axes)
-    if lengths := frame.rig.sensors.models["is_distance"][heard["kind"]].nonzero()[0].tolist():
-        values = np.abs(heard["value"]).tolist()
-        ranked = sorted(lengths, key=values.__getitem__)
-        reach += 3 * values[ranked[len(ranked) // 2]] + 10 * float(heard["std"][lengths[0]])
-        hub = places[ranked[0]]  # the shortest is the least likely to be blocked
+def _whereabouts(frame: Frame, rounds: Records) -> tuple[Floats, Floats, Floats]:
+    """For each: the point to search from; and a point near which the tag is, with a deviation."""
+    places = _all_places(frame, rounds)
+    near = places.sum(axis=1) / places.shape[1]
+    hubs, reaches = near.copy(), (places.max(axis=1) - places.min(axis=1)).max(axis=1)
+    lengths = frame.rig.sensors.models["is_distance"][rounds["kind"][0]].nonzero()[0]
+    if len(lengths):
+        values = np.abs(rounds["value"][:, lengths])
+        reaches += 3 * np.sort(values)[:, len(lengths) // 2] + 10 * rounds["std"][:, lengths[0]]
+        # The shortest is the least likely to be blocked.
+        hubs[:] = places[np.arange(len(rounds)), lengths[values.argmin(axis=1)]]
     else:
-        reach = 2 * (reach or 10.0)
+        reaches = 2 * np.where(reaches, reaches, 10.0)
     # Between mirror images in 3D, prefer the lower: anchors are mounted high.
-    lowered = near[0], near[1], near[2] - 0.1 * reach
-    return (hub[0], hub[1], hub[2]), np.array(lowered[: frame.space.dimensions]), reach
+    near[:, 2] -= 0.1 * reaches
+    return hubs, near[:, : frame.space.dimensions], reaches
 
 
 def _distinct(minima: Minima) -> list[int]:

@@ -248,6 +248,7 @@ class Session:
         of_the_site = ("height", "bounds", "prior")
         options = {k: v for k, v in self.setup.tracking.items() if k not in of_the_site}
         ranges = 5 + 0.01 * np.sin(np.arange(40)).reshape(-1, 4)
-        tracker, times, tags = Tracker(site, **options), np.arange(10) / 10, np.arange(10) % 2
-        log = Measurements.from_arrays(times, site.ids, ranges, tag=tags)
-        self.occupancy.warm_up(tracker.update(log))
+        tracker, rows = Tracker(site, **options), np.arange(len(ranges))
+        log = Measurements.from_arrays(rows // 2 / 10, site.ids, ranges, tag=rows % 2)
+        tracker.update(log[:8])
+        self.occupancy.warm_up(tracker.update(log[8:]))

@@ -62,6 +62,18 @@ class Acquisition:
             return not self._opening.has_distance()
         return self._has_sights and not self._has_fix
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._heard
+
+    def note_fix(self, heard: Records) -> None:
+        """In place of `add` and `conclude`, for a first round of ranges that has given a fix."""
+        raw, size = heard.data.tobytes(), heard.itemsize
+        keys = zip(heard["sensor"].tolist(), heard["kind"].tolist(), strict=True)
+        self._heard = {key: raw[size * at : size * (at + 1)] for at, key in enumerate(keys)}
+        self.began = self.time = float(heard["time"][-1])
+        self._has_fix = True
+
     def is_complete(self, following: Records) -> bool:
         """Whether the filter can take over, from the `following` observation on."""
         if following["kind"] == LINK:  # a filter that takes links can do without a fix

@@ -41,7 +41,8 @@ class Follower:
         self.epoch = self.time
         """Where the tag's own clock starts."""
         self._frame, self._settings = frame, settings
-        self._latest: tuple[LastRows, int] | None = None
+        self.latest: tuple[LastRows, int] | None = None
+        """Some rows, and which of them is this tag's."""
         self._restarts: list[float] = []
         self._has_filtered = False
         self._acquisition: Acquisition | None = None
@@ -55,7 +56,7 @@ class Follower:
             mean = prior.mean.copy()
             mean[: len(frame.origin)] = np.round(mean[: len(frame.origin)] - frame.origin, DECIMALS)
             estimator.start_from_prior(replace(prior, mean=mean), 0.0)
-            self._latest = LastRows(mean[None], prior.covariance[None], np.zeros(1)), 0
+            self.latest = LastRows(mean[None], prior.covariance[None], np.zeros(1)), 0
 
     @property
     def lacks_distance(self) -> bool:
@@ -63,8 +64,23 @@ class Follower:
         return self._acquisition is not None and self._acquisition.lacks_distance
 
     @property
-    def is_found(self) -> bool:
-        """Whether the next observations go straight to the filter."""
+    def is_new(self) -> bool:
+        """Whether it has heard nothing, and has no prior."""
+        return not self._started and self._acquisition is not None and self._acquisition.is_empty
+
+    def note_start(self, heard: Records) -> None:
+        """Its filter has been started from this first round, as `follow` would have done it."""
+        assert self._acquisition
+        self._acquisition.note_fix(heard)
+        self._started = True
+
+    def goes_on(self, observations: Records, first: int) -> bool:
+        """Whether the filter can be given these at once, from the `first` on. Then it must be."""
+        if (acquisition := self._acquisition) and not acquisition.is_pending:
+            following = observations[first]
+            if self._started and following["kind"] >= 0 and acquisition.is_complete(following):
+                self._acquisition = None
+        self._has_filtered |= self._acquisition is None
         return self._acquisition is None
 
     def reckon(self, observations: Records) -> None:
@@ -72,10 +88,6 @@ class Follower:
         self._require_filter("odometry", "auto", "ekf", "imm")
         self._reckoning = self._reckoning or Reckoning(self._frame.rig)
         self._reckoning.add(observations)
-
-    def note_run(self, rows: LastRows, index: int) -> None:
-        """Its filter has taken in observations, which ended in one of these rows."""
-        self._latest, self._has_filtered = (rows, index), True
 
     def follow(self, batch: TagBatch, taken: int = 0) -> None:
         """Fill the batch's rows. Before the first fix, an observation is unmarked as ending one.
@@ -95,7 +107,7 @@ class Follower:
                 )
             if row and self._started:
                 own, time = slice(row - 1, row), observations["time"][done - 1 : done]
-                self._latest = LastRows(rows.mean[own].copy(), rows.covariance[own].copy(), time.copy()), 0
+                self.latest = LastRows(rows.mean[own].copy(), rows.covariance[own].copy(), time.copy()), 0
             if done == len(observations):
                 return
             self._acquisition = None if self._acquisition else self._seek_again()
@@ -118,8 +130,8 @@ class Follower:
 
     def _seek_again(self) -> Acquisition:
         watch, last_seen = self.filter.watch, None
-        if self._latest:
-            mean, covariance, time = (column[self._latest[1]] for column in self._latest[0])
+        if self.latest:
+            mean, covariance, time = (column[self.latest[1]] for column in self.latest[0])
             if np.isfinite(covariance).all():
                 times = float(time), float(watch["heard"])
                 last_seen = LastSeen(mean, covariance, *times, is_lost=bool(watch["is_lost"]))
@@ -159,5 +171,5 @@ class Follower:
             self.filter.start_from_prior(found, acquisition.time)
         restart(self.filter.watch, acquisition.time)
         self._started = True
-        if self._latest and acquisition.is_fresh and acquisition.began not in self._restarts[-1:]:
+        if self.latest and acquisition.is_fresh and acquisition.began not in self._restarts[-1:]:
             self._restarts.append(acquisition.began)

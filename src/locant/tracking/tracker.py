@@ -157,7 +157,7 @@ class Tracker:
         warnings += self._health.findings(self._frame, sum(doubts) / max(len(doubts), 1), tag)
         tags = sorted(name for name in self._latest if tag in (None, name))
         by_tag = ResidualsByTag(tags, partial(self._health.summaries, self._frame))
-        return Diagnostics(self.residuals(tag), tuple(warnings), by_tag)
+        return Diagnostics(self.residuals(tag), tuple(dict.fromkeys(warnings)), by_tag)
 
     def residuals(self, tag: str | None = None) -> tuple[SensorSummary, ...]:
         """The `sensors` of `diagnostics`, without the time that its warnings take."""

@@ -1,14 +1,13 @@
 """The filter of `auto` as an object that can be started, fed, copied and made to forget."""
 
-import math
 import threading
 from typing import Self
 
 import numpy as np
 
-from locant.data.arrays import Floats, Indices
+from locant.data.arrays import Floats
 from locant.estimators.auto.linear import Pass, new_pass
-from locant.estimators.auto.run import MOST_STEPS, run, run_each
+from locant.estimators.auto.run import MOST_STEPS, run
 from locant.estimators.auto.state import (
     AGILITY,
     CALM,
@@ -172,34 +171,45 @@ class Core:
 
     def start(self, fix: Fix, heard: Records, rank: int = 0) -> None:
         """Take in a fix's measurements, linearised at one of its candidates."""
-        dimensions, mean = self.frame.space.dimensions, fix.means[rank]
+        own = slice(rank, rank + 1)
+        fix = fix._replace(means=fix.means[own], covariances=fix.covariances[own], offsets=fix.offsets[own])
         if fix.is_fresh:
-            self.place(self._around(fix, rank), heard["time"][0])
-        residuals = self.frame.rig.evaluate(fix.heard, mean)[1] - fix.offsets[rank][heard["kind"]]
-        outlying = np.fmax(residuals**2 - 4 * fix.heard["std"] ** 2, 0)
-        silent = _without_rows(heard)
-        numbers = np.concatenate([mean, [fix.time], outlying])
-        self.run(silent, new_rows(silent, dimensions, 1), numbers)
+            means, covariances = self.around(fix)
+            self.place(Gaussian(means[0], covariances[0]), heard["time"][0])
+        silent = without_rows(heard)
+        rows = new_rows(silent, self.frame.space.dimensions, 1)
+        self.run(silent, rows, self.as_numbers(fix)[0])
+
+    def around(self, fix: Fix) -> Gaussian:
+        """For each candidate: so wide that the measurements, and not their fix once more, decide."""
+        size, models = self.frame.space.dimensions, self.frame.rig.sensors.models
+        offsets = np.hypot(models["offset"], self.memory.kinds["doubt"])[models["is_distance"]]
+        found = np.abs(fix.offsets).max(axis=1, keepdims=True)
+        reaches = 2 * np.hypot(found, offsets.max(initial=0.2))
+        start = Gaussian.around(fix.means[:, :size], reaches, FIRST_SPEED * self.status["pace"])
+        start.covariance[:, :size, :size] += 9 * fix.covariances[:, :size, :size]
+        return start
+
+    def as_numbers(self, fix: Fix) -> Floats:
+        """Each candidate as `run` takes it: the mean, its time, and how far out each measurement is."""
+        means, heard = fix.means, fix.heard
+        residuals = self.frame.rig.evaluate(heard, means[0] if len(means) == 1 else means[:, None])[1]
+        residuals = residuals - fix.offsets[:, heard["kind"].reshape(-1, heard.shape[-1])[0]]
+        outlying = np.fmax(residuals**2 - 4 * heard["std"] ** 2, 0)
+        return np.concatenate([means, np.full_like(means[:, :1], fix.time), outlying], axis=-1)
 
     def run(
         self, observations: Records, rows: Rows, fix: Floats = _NO_FIX, *, closes: bool = False
     ) -> int:
         sensors = self.frame.rig.sensors
-        return run(self.memory, sensors, observations, rows, self._room(), fix, closes)
-
-    def run_each(
-        self, addresses: Indices, observations: Records, rows: Rows, starts: Indices, taken: Indices
-    ) -> None:
-        """For the memories of other cores, which have no more room than this one."""
-        sensors, room = self.frame.rig.sensors, self._room()
-        run_each(addresses, self.memory, sensors, observations, rows, room, starts, taken)
+        return run(self.memory, sensors, observations, rows, self.room(), fix, closes)
 
     def replay(
         self, observations: Records, rows: Rows | None = None, *, closes: bool = True
     ) -> None:
         """Run through all of them, finding the tag by itself after each pause, and then learn."""
         if rows is None:
-            observations = _without_rows(observations)
+            observations = without_rows(observations)
             rows = new_rows(observations, self.frame.space.dimensions, 1)
         self.status["lowest"], self.status["due"] = -np.inf, _NEVER
         self.memory.watch["is_on"] = True
@@ -212,7 +222,8 @@ class Core:
             rows = rows.after(count_rows(ticks), len(ticks))
             observations = observations[done + len(ticks) :]
 
-    def _room(self) -> Pass:
+    def room(self) -> Pass:
+        """For learning. The cores of one thread share it."""
         size, rooms = self.memory.means.shape[1], vars(_per_thread)
         room: Pass = rooms.get(size) or rooms.setdefault(size, new_pass(_STEPS, 0, size, 0))
         return room
@@ -224,16 +235,6 @@ class Core:
         self.start(fix._replace(is_fresh=is_lost), heard)
         restart(self.memory.watch, time)
 
-    def _around(self, fix: Fix, rank: int) -> Gaussian:
-        """So wide that the measurements, and not their fix once more, decide."""
-        size, models = self.frame.space.dimensions, self.frame.rig.sensors.models
-        offsets = np.hypot(models["offset"], self.memory.kinds["doubt"])[models["is_distance"]]
-        found = max(map(abs, fix.offsets[rank].tolist()))
-        reach = 2 * math.hypot(found, max(0.2, *offsets.tolist()))
-        start = Gaussian.around(fix.means[rank, :size], reach, FIRST_SPEED * self.status["pace"])
-        start.covariance[:size, :size] += 9 * fix.covariances[rank, :size, :size]
-        return start
-
 
 def first_round(observations: Records) -> Records:
     """As many of the first as one fix takes."""
@@ -241,7 +242,7 @@ def first_round(observations: Records) -> Records:
     return observations[: np.searchsorted(times, times[0] + ROUND, "right")]
 
 
-def _without_rows(observations: Records) -> Records:
+def without_rows(observations: Records) -> Records:
     observations = copied(observations)
     observations["ends_row"] = False
     return observations

@@ -26,8 +26,7 @@ from locant.estimators.rows import Rows
 from locant.motion.model import decaying
 from locant.motion.odometry import SPELL, heading_of, stored_pose
 from locant.numerics.algebra import copy_vector, merge
-from locant.numerics.compiler import Floats, Integers, Records, deferred, inline, kernel, scalar_kernel
-from locant.numerics.bundles import bundle_at
+from locant.numerics.compiler import Floats, Records, deferred, inline, kernel
 from locant.estimators.auto.settling import skip_review
 from locant.sensors.observations import TICK, Observation, Sensors
 
@@ -75,27 +74,6 @@ def run(
     if closes:
         _learn(memory, sensors, room)
     return len(observations)
-
-
-@scalar_kernel
-def run_each(
-    addresses: Integers,
-    alike: Memory,
-    sensors: Sensors,
-    observations: Records,
-    rows: Rows,
-    room: Pass,
-    starts: Integers,
-    taken: Integers,
-) -> None:
-    """`run` for the memory at each address but 0. Tag i's observations and rows begin at starts[i]."""
-    for tag in range(len(addresses)):
-        if addresses[tag]:
-            first, row, stop = starts[tag, 0], starts[tag, 1], starts[tag + 1, 0]
-            mean, covariance, regimes, heading, rejected = rows
-            own = Rows(mean[row:], covariance[row:], regimes, heading[row:], rejected[first:])
-            memory, fix = bundle_at(addresses[tag], alike), room.cross[:0]
-            taken[tag] = run(memory, sensors, observations[first:stop], own, room, fix, False)
 
 
 @inline
