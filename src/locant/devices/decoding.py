@@ -11,7 +11,13 @@ from locant.devices.dwm3001 import Dwm3001Decoder
 from locant.devices.frames import FrameSplitter
 from locant.devices.ftm import FtmDecoder
 from locant.devices.lines import LineSplitter
-from locant.devices.plain import COMMONEST_ROWS, CsvDecoder, JsonDecoder, PatternDecoder, decode_lone_value
+from locant.devices.plain import (
+    COMMONEST_ROWS,
+    CsvDecoder,
+    JsonDecoder,
+    PatternDecoder,
+    decode_lone_value,
+)
 from locant.devices.rounds import Aside, Decoded, LineDecoder, Round
 from locant.devices.rows import Conventions
 from locant.devices.trek import TrekDecoder

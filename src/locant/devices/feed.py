@@ -9,14 +9,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from locant.data.labels import Labels
 from locant.data.arrays import ends_of_runs
+from locant.data.labels import Labels
 from locant.data.measurements import DEFAULT_TAG
-from locant.devices.readings import Arrived, PlainRows, Reading, as_columns, measured_in
 from locant.data.site import Site
 from locant.devices.chunks import Chunk
 from locant.devices.clocks import DeviceClock, Metronome, Timed
 from locant.devices.decoding import Decoder, conventions_for
+from locant.devices.readings import Arrived, PlainRows, Reading, as_columns, measured_in
 from locant.devices.rounds import Measurement, Round
 from locant.devices.wire import Wire
 from locant.errors import counted, some_of
@@ -200,7 +200,9 @@ class Feed:
                 self._clocks.move_to_end(tag)
                 times.append(time)
             else:
-                report = Round(measured_in(log, firsts[index], stops[index]), tag, stated, None, True)
+                report = Round(
+                    measured_in(log, firsts[index], stops[index]), tag, stated, None, True
+                )
                 singles += [(arrived, each) for each in self._tagged(report, "", arrived)]
                 times.append(math.nan)
         timed = np.repeat(times, stops - firsts)

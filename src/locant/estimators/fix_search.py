@@ -81,7 +81,9 @@ def find_minima(sensors: Sensors, heard: Records, searches: Searches, minima: Mi
     for index in range(len(minima.costs)):
         at, start = index // STARTS, index % STARTS
         own, state = heard[edges[at] : edges[at + 1]], minima.states[index]
-        search = Search(times[at], means[at], information[at], offsets, hubs[at], reaches[at], space)
+        search = Search(
+            times[at], means[at], information[at], offsets, hubs[at], reaches[at], space
+        )
         copy_vector(search.mean, state)
         if start:
             _start_on_ray(sensors, own, search, start, state, minima.vectors[0])

@@ -41,7 +41,9 @@ class Gaussian(NamedTuple):
     covariance: Floats
 
     @classmethod
-    def around(cls, position: Floats, reach: float | Floats, speed: float = START_SPEED) -> "Gaussian":
+    def around(
+        cls, position: Floats, reach: float | Floats, speed: float = START_SPEED
+    ) -> "Gaussian":
         """Positions may be stacked, with a `reach` of shape (..., 1) for each."""
         size = position.shape[-1]
         mean = np.zeros((*position.shape[:-1], 2 * size))

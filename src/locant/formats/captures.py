@@ -12,8 +12,8 @@ from locant.data.timings import UNNAMED_ANCHOR
 from locant.devices.chunks import Chunk
 from locant.devices.decoding import Decoder, conventions_for
 from locant.devices.feed import Feed, Saved
-from locant.devices.readings import Reading, as_measurements
 from locant.devices.pace import Pace, pace_of
+from locant.devices.readings import Reading, as_measurements
 from locant.devices.rounds import Round
 from locant.devices.wire import BOARDS, DEVICES, Wire
 from locant.errors import InputError, MissingOptionError, PositionsOnlyError, warn

@@ -14,8 +14,8 @@ from locant.beams.crossing import Crossing, totals_of
 from locant.beams.description import each_way
 from locant.beams.watch import CrossingWatch, State
 from locant.data.frames import Dates, as_times
-from locant.data.site import Link, Site
 from locant.data.measurements import Measurements
+from locant.data.site import Link, Site
 from locant.errors import counted
 from locant.tables.meanings import LINK, NATIVE
 from locant.tables.writing import ISO_8601, as_frame

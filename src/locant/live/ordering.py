@@ -127,7 +127,9 @@ class Window:
 
     def _as_held(self, log: Measurements) -> Records:
         held = np.zeros(len(log), _HELD)
-        held["tag"] = np.array([self._places.get(name, -1) for name in log.tag.names])[log.tag.codes]
+        held["tag"] = np.array([self._places.get(name, -1) for name in log.tag.names])[
+            log.tag.codes
+        ]
         held["sensor"] = self._sensors.codes(log.sensor.names)[log.sensor.codes]
         held["kind"] = self._kinds.codes(log.kind_names)[log.kind]
         held["time"], held["value"], held["place"] = log.time, log.value, math.inf
@@ -154,7 +156,9 @@ class Window:
             fields = [*_NAMED, "time", "std", "place"]
             is_repeat[alike + 1] = leaving[alike][fields] == leaving[alike + 1][fields]
             # A row for each anchor may well repeat the round's odometry.
-            self._count("repeated_ranges", is_repeat & ~self._sensors.are(ODOMETRY, leaving["sensor"]))
+            self._count(
+                "repeated_ranges", is_repeat & ~self._sensors.are(ODOMETRY, leaving["sensor"])
+            )
         is_gone = leaving["beat"] == _GONE
         is_kept = ~(is_repeat | is_gone)
         are_arrivals = self._kinds.are(ARRIVAL, leaving["kind"])

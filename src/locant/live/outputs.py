@@ -27,7 +27,6 @@ from locant.tables.writing import ISO_8601, as_frame
 ROWS_TOPIC, EVENTS_TOPIC = "locant/tracks", "locant/events"
 MOST_QUEUED = 20_000
 """Rows that wait for a broker; beyond that the oldest are dropped and counted."""
-_FEW_ROWS = 50
 
 
 class Lines(Protocol):
@@ -55,13 +54,17 @@ class NewRows:
 
     @functools.cached_property
     def json_lines(self) -> str:
-        return self._frame(str).write_ndjson()
+        # From one array, because for a few rows `as_frame` spends its time on each column.
+        numbers = self._numbers
+        frame = pl.DataFrame(np.array(list(numbers.values())), list(numbers), orient="col")
+        if self._dates:
+            frame = frame.with_columns(time=as_times(self.track.time, self._dates))
+        return frame.insert_column(
+            1, pl.Series("tag", list(self.track.tag), pl.String)
+        ).write_ndjson()
 
     def csv(self, *, header: bool) -> str:
-        """As `write_track` would write them, but a few without the fixed cost of its writer."""
-        if len(self.track) > _FEW_ROWS:
-            frame = self._frame(_as_cell)
-            return frame.write_csv(include_header=header, datetime_format=ISO_8601, quote_style="never")
+        """As `write_track` would write them, without the fixed cost of Polars's writer."""
         numbers = self._numbers
         values = pl.Series(np.column_stack(list(numbers.values())).ravel(), nan_to_null=True)
         cells = values.cast(pl.String).fill_null("").to_list()
@@ -75,14 +78,6 @@ class NewRows:
 
     def without_heading(self) -> "NewRows":
         return NewRows(dataclasses.replace(self.track, heading=None), self._dates)
-
-    def _frame(self, named: Callable[[str], str]) -> pl.DataFrame:
-        # From one array, because for a few rows `as_frame` spends its time on each column.
-        numbers = self._numbers
-        frame = pl.DataFrame(np.array(list(numbers.values())), list(numbers), orient="col", nan_to_null=True)
-        if self._dates:
-            frame = frame.with_columns(time=as_times(self.track.time, self._dates))
-        return frame.insert_column(1, pl.Series("tag", list(map(named, self.track.tag)), pl.String))
 
     @functools.cached_property
     def _numbers(self) -> dict[str, Floats]:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from locant.data.arrays import Indices
+from locant.data.measurements import Measurements
 from locant.data.outages import LOST
 from locant.data.site import Anchor, Site
 from locant.data.track import Track, state_names
-from locant.data.measurements import Measurements
 from locant.report.map.heat import Heat
 from locant.report.names import LONGEST, short_names
 from locant.sensors.catalogue import catalogue
@@ -85,7 +85,9 @@ class Overview:
                 self._gaps.append(now - self._heard)
                 self._usual_gap = statistics.median_low(self._gaps)
             self._first, self._heard = now if self._first is None else self._first, now
-            columns = zip(rows.tag, rows.time.tolist(), *rows.mean[:, :2].T.round(3).tolist(), strict=True)
+            columns = zip(
+                rows.tag, rows.time.tolist(), *rows.mean[:, :2].T.round(3).tolist(), strict=True
+            )
             for row, (name, time, x, y) in enumerate(columns):
                 if (tag := self._tags.get(name)) is None:
                     tag = self._tags[name] = _TagState(self._site.height_of(name) or 0.0, rows)

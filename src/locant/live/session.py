@@ -112,7 +112,7 @@ class Session:
             "feed": self._feed_state(now),
             "source": self.source.name,
             "problem": self.source.problem or self._hint,
-            "device": self._feed.device,
+            "device": self._feed.device if self.source.is_native else None,
             "silence": self._overview.silence(now),
             "tags": self._overview.tag_count,
             "max_tags": self.setup.max_tags,
@@ -247,7 +247,8 @@ class Session:
         site = Site.from_positions([(0, 0), (8, 0), (8, 6), (0, 6)])
         of_the_site = ("height", "bounds", "prior")
         options = {k: v for k, v in self.setup.tracking.items() if k not in of_the_site}
-        ranges = 5 + 0.01 * np.sin(np.arange(40)).reshape(-1, 4)
+        ranges = 5 + 0.01 * np.sin(np.arange(80)).reshape(-1, 4)
+        ranges[1::2] += 1  # the second tag is out of calibration, which calls for a review
         tracker, rows = Tracker(site, **options), np.arange(len(ranges))
         log = Measurements.from_arrays(rows // 2 / 10, site.ids, ranges, tag=rows % 2)
         tracker.update(log[:8])

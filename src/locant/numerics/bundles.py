@@ -12,6 +12,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
@@ -64,6 +65,10 @@ class Bundle:
         """Take the values of a copy's parts, up to the one named."""
         end = self._parts[until].offset if until else None
         self._bytes[:end] = other._bytes[:end]
+
+    def bytes_until(self, name: str) -> NDArray[np.uint8]:
+        """A view of its block, up to this part."""
+        return self._bytes[: self._parts[name].offset]
 
     def _replace(self, **arrays: NDArray[Any]) -> Self:
         return type(self)(**({name: self._view(name) for name in self._parts} | arrays))
@@ -174,6 +179,9 @@ if TYPE_CHECKING:
     def bundle_at(address: int, alike: Kind) -> Kind:
         """For kernels: the bundle at an address, whose parts have the types of `alike`'s."""
 
+    def save_bytes(bundle: Bundle, target: NDArray[np.uint8]) -> None:
+        """For kernels: fill `target` with the start of the bundle's block."""
+
 else:
 
     @intrinsic
@@ -182,3 +190,11 @@ else:
             return builder.inttoptr(values[0], values[1].type)
 
         return alike(address, alike), generate
+
+    @intrinsic
+    def save_bytes(typing_context, bundle, target):
+        def generate(context, builder, signature, values):
+            array = context.make_array(target)(context, builder, values[1])
+            cgutils.raw_memcpy(builder, array.data, values[0], array.nitems, 1)
+
+        return types.void(bundle, target), generate

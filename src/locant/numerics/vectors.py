@@ -29,7 +29,10 @@ def _in_lanes(context: Any, builder: Any, arrays: Any, body: Callable[..., None]
     views = [context.make_array(kind)(context, builder, value) for kind, value in arrays]
     length = builder.extract_value(views[0].shape, 0)
     whole = builder.and_(length, length.type(-LANES))
-    for item, start, stop, step in ((_MANY, length.type(0), whole, LANES), (_ONE, whole, length, 1)):
+    for item, start, stop, step in (
+        (_MANY, length.type(0), whole, LANES),
+        (_ONE, whole, length, 1),
+    ):
         with cgutils.for_range_slice(builder, start, stop, length.type(step)) as (index, _):
             places = [builder.gep(view.data, [index]) for view in views]
             body(*(builder.bitcast(place, item.as_pointer()) for place in places))
@@ -75,12 +78,16 @@ def _inner(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     _in_lanes(context, builder, zip(signature.args, values, strict=True), body)
     total, lanes = builder.load(sums[_ONE]), builder.load(sums[_MANY])
     for lane in range(LANES):
-        total = builder.fadd(total, builder.extract_element(lanes, ir.IntType(32)(lane)), flags=["reassoc"])
+        total = builder.fadd(
+            total, builder.extract_element(lanes, ir.IntType(32)(lane)), flags=["reassoc"]
+        )
     return total
 
 
 def _are_contiguous(*arrays: Any) -> bool:
-    return all(each.ndim == 1 and each.layout == "C" and each.dtype == types.float64 for each in arrays)
+    return all(
+        each.ndim == 1 and each.layout == "C" and each.dtype == types.float64 for each in arrays
+    )
 
 
 if TYPE_CHECKING:

@@ -54,7 +54,9 @@ class Acquisition:
     @property
     def heard(self) -> Records:
         """In time order."""
-        return np.frombuffer(bytearray().join(list(self._heard.values())[-MOST_HEARD:]), OBSERVATION)
+        return np.frombuffer(
+            bytearray().join(list(self._heard.values())[-MOST_HEARD:]), OBSERVATION
+        )
 
     @property
     def lacks_distance(self) -> bool:

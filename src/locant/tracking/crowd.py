@@ -102,7 +102,9 @@ def _run_together(
     return np.concatenate(list(side_by_side(run, range(count), len(observations))))
 
 
-def _note_rows(followers: Sequence[Follower], batch: Batch, starts: Indices, codes: Indices) -> None:
+def _note_rows(
+    followers: Sequence[Follower], batch: Batch, starts: Indices, codes: Indices
+) -> None:
     last, row = (starts[codes + 1] - 1).T
     rows, time = batch.rows, batch.observations["time"][last]
     latest = LastRows(rows.mean[row], rows.covariance[row], time)

@@ -107,7 +107,10 @@ class Follower:
                 )
             if row and self._started:
                 own, time = slice(row - 1, row), observations["time"][done - 1 : done]
-                self.latest = LastRows(rows.mean[own].copy(), rows.covariance[own].copy(), time.copy()), 0
+                self.latest = (
+                    LastRows(rows.mean[own].copy(), rows.covariance[own].copy(), time.copy()),
+                    0,
+                )
             if done == len(observations):
                 return
             self._acquisition = None if self._acquisition else self._seek_again()

@@ -8,11 +8,14 @@ import numpy as np
 from locant.data.arrays import Floats
 from locant.estimators.auto.linear import Pass, new_pass
 from locant.estimators.auto.run import MOST_STEPS, run
+from locant.estimators.auto.settling import FIRST_REVIEW, LAST_OF_OPENING
+from locant.estimators.auto.slots import expect
 from locant.estimators.auto.state import (
     AGILITY,
     CALM,
     CHECKPOINT,
     CLIMB,
+    COPY,
     DRIFT,
     FIRST_MODES,
     FIRST_NOISE,
@@ -28,10 +31,8 @@ from locant.estimators.losing import restart
 from locant.estimators.rows import Rows, count_rows, new_rows
 from locant.estimators.settings import Settings
 from locant.motion.model import decaying
-from locant.numerics.compiler import Records, copied
 from locant.motion.odometry import ENTRIES
-from locant.estimators.auto.settling import FIRST_REVIEW, LAST_OF_OPENING
-from locant.estimators.auto.slots import expect
+from locant.numerics.compiler import Records, copied
 from locant.sensors.frame import Frame
 from locant.sensors.observations import TICK
 
@@ -106,7 +107,22 @@ class Core:
         kinds = sum(kind >= 0 and not frame.rig.models[kind].is_input for kind in frame.heard_kinds)
         slots = min(kinds * len(frame.sensors), len(memory.slots))
         size = 2 * frame.space.dimensions + 3 * kinds + 2 * slots + ENTRIES * frame.has_odometry
-        self.memory = with_room(memory, size)
+        if size > memory.means.shape[1]:
+            earlier = self.earlier() if self.status["history_from"] == COPY else self
+            grown = with_room(earlier.memory, size)
+            self.memory = with_room(memory, size)
+            self.memory.earlier[:] = grown.bytes_until("steps")
+
+    def keep_copy(self) -> None:
+        """For the reviews of the history that begins now."""
+        self.status["history_from"] = COPY
+        self.memory.earlier[:] = self.memory.bytes_until("steps")
+
+    def earlier(self) -> Self:
+        """As it was when it last kept a copy."""
+        twin = self.copy()
+        twin.memory.bytes_until("steps")[:] = self.memory.earlier
+        return twin
 
     def become(self, other: Self) -> None:
         """In all but the watch and the history, which belong to the feed."""
@@ -172,7 +188,9 @@ class Core:
     def start(self, fix: Fix, heard: Records, rank: int = 0) -> None:
         """Take in a fix's measurements, linearised at one of its candidates."""
         own = slice(rank, rank + 1)
-        fix = fix._replace(means=fix.means[own], covariances=fix.covariances[own], offsets=fix.offsets[own])
+        fix = fix._replace(
+            means=fix.means[own], covariances=fix.covariances[own], offsets=fix.offsets[own]
+        )
         if fix.is_fresh:
             means, covariances = self.around(fix)
             self.place(Gaussian(means[0], covariances[0]), heard["time"][0])
@@ -193,7 +211,9 @@ class Core:
     def as_numbers(self, fix: Fix) -> Floats:
         """Each candidate as `run` takes it: the mean, its time, and how far out each measurement is."""
         means, heard = fix.means, fix.heard
-        residuals = self.frame.rig.evaluate(heard, means[0] if len(means) == 1 else means[:, None])[1]
+        residuals = self.frame.rig.evaluate(heard, means[0] if len(means) == 1 else means[:, None])[
+            1
+        ]
         residuals = residuals - fix.offsets[:, heard["kind"].reshape(-1, heard.shape[-1])[0]]
         outlying = np.fmax(residuals**2 - 4 * heard["std"] ** 2, 0)
         return np.concatenate([means, np.full_like(means[:, :1], fix.time), outlying], axis=-1)

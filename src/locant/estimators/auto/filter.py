@@ -41,8 +41,6 @@ class AutoFilter:
         """The start, unless that was a fix."""
         self._stated: Known | None = None
         """The user's prior."""
-        self._checkpoint: Core | None = None
-        """As it was at the start of a later history."""
         self._plane: Plane | None = None
         self._doubted = 0
 
@@ -60,9 +58,8 @@ class AutoFilter:
 
     def make_room(self) -> None:
         """Call this when the frame has met new sensors or kinds."""
-        for core in (self.core, self._new, self._stopped, self._checkpoint):
-            if core:
-                core.make_room()
+        for core in (self.core, self._new, self._stopped):
+            core.make_room()
 
     def as_expected(self, heard: Records) -> Records:
         return self._stopped.as_expected(heard)
@@ -89,7 +86,7 @@ class AutoFilter:
             assert isinstance(start.origin, Fix)
             fix = start.origin
             begin(core, start, heard)
-            core.status["is_settled"] = len(fix.costs) == 1 and start.doubts is None
+            core.status["is_settled"] = start.doubts is None
         else:
             if fix.is_fresh:
                 self._clear_history()
@@ -97,7 +94,8 @@ class AutoFilter:
         if not fix.is_fresh:
             return
         if not self._is_opening:
-            self._keep_copy(2 * FIRST_REVIEW)
+            core.status["due"] = 2 * FIRST_REVIEW
+            core.keep_copy()
         core.status["doubt"] = 0.0
         if len(fix.costs) > 1:
             note_rival(core, fix.means[1], np.exp(TEMPERING * (fix.costs[0] - fix.costs[1])), heard)
@@ -138,11 +136,6 @@ class AutoFilter:
         status = self.core.status
         status["history"], status["due"], status["history_from"] = 0, LATER_REVIEWS, NOWHERE
 
-    def _keep_copy(self, due: int) -> None:
-        """For the reviews of the history that begins now."""
-        self.core.status["due"], self.core.status["history_from"] = due, COPY
-        self._checkpoint = self.core.copy()
-
     def _review(self) -> None:
         core, status = self.core, self.core.status
         history, began = core.memory.history[: status["history"]], status["history_from"]
@@ -150,23 +143,22 @@ class AutoFilter:
         is_doubtful = status["rejected"] > POOR_FIT * status["measured"]
         if began == START:
             self._choose(from_the_start(core, history, self._known), history)
-        elif began == COPY and self._checkpoint and (is_doubtful or plane):
-            self._choose(from_checkpoint(core, self._checkpoint, history, is_doubtful), history)
+        elif began == COPY and (is_doubtful or plane):
+            self._choose(from_checkpoint(core, core.earlier(), history, is_doubtful), history)
         self._plane = plane and exact_plane(core, history)
         floor = floor_of(core.frame, history) - UNDERGROUND if self._plane else -np.inf
         status["lowest"] = floor if core.position[-1] > floor else -np.inf
         status["reviewed"] += len(history)
         self._doubted += len(history) * bool(status["doubt"] > DOUBTFUL and status["is_mirrored"])
         status["rejected"] = status["measured"] = 0
-        status["is_settled"] = True
+        status["is_settled"] = not status["doubt"]
         longest = LAST_OF_OPENING if began == START else LATER_REVIEWS
         if len(history) < longest:
             status["due"] = min(2 * len(history), longest)
             core.note_review()
         else:
             self._clear_history()
-            is_urgent = began == NOWHERE and (is_doubtful or plane)
-            self._keep_copy(2 * FIRST_REVIEW if is_urgent else LATER_REVIEWS)
+            core.keep_copy()
 
     def _choose(self, found: list[Hypothesis], history: Records) -> None:
         """Go on from the best, and keep the best of those that are elsewhere as a rival."""

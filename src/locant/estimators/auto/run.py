@@ -6,6 +6,7 @@ from locant.estimators.auto.ellipse import widen
 from locant.estimators.auto.learning import revise_variances
 from locant.estimators.auto.linear import Pass, solve
 from locant.estimators.auto.modes import advance, agility_of, follow_odometry
+from locant.estimators.auto.settling import skip_review
 from locant.estimators.auto.slots import find_slot, is_stale, note_value
 from locant.estimators.auto.state import (
     AGILITY,
@@ -19,7 +20,13 @@ from locant.estimators.auto.state import (
     belief_of,
     parameter_of,
 )
-from locant.estimators.auto.tuning import BRISK_TIME, CALM_TIME, CLEAR_OUTLIER, HISTORY_STEP, LEARNING_TIME
+from locant.estimators.auto.tuning import (
+    BRISK_TIME,
+    CALM_TIME,
+    CLEAR_OUTLIER,
+    HISTORY_STEP,
+    LEARNING_TIME,
+)
 from locant.estimators.auto.update import measure
 from locant.estimators.losing import has_paused, is_lost, is_vague, note
 from locant.estimators.rows import Rows
@@ -27,7 +34,6 @@ from locant.motion.model import decaying
 from locant.motion.odometry import SPELL, heading_of, stored_pose
 from locant.numerics.algebra import copy_vector, merge
 from locant.numerics.compiler import Floats, Records, deferred, inline, kernel
-from locant.estimators.auto.settling import skip_review
 from locant.sensors.observations import TICK, Observation, Sensors
 
 FEWEST_STEPS, MOST_STEPS = 24, 96

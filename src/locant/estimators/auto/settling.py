@@ -1,13 +1,15 @@
 """When reviews are due, and when the filter's kernel can leave one out.
 
 A review takes as long as a thousand measurements. It has nothing to find if the values fit, the
-sensors heard place the tag with no mirror image, and the filter has learned little since the last one.
+sensors allow no mirror image, and the filter has learned little since the last one.
 """
 
-from locant.estimators.auto.state import CALM, NOWHERE, OFFSET, SCALE, START, Memory
-from locant.estimators.auto.tuning import GRACE_TIME, SETTLED_FIT, SETTLED_MISFIT, SETTLED_SHIFT
+from locant.estimators.auto.ellipse import NEGLIGIBLE
+from locant.estimators.auto.state import CALM, COPY, OFFSET, SCALE, START, Memory
+from locant.estimators.auto.tuning import GRACE_TIME, POOR_FIT, SETTLED_MISFIT, SETTLED_SHIFT
 from locant.estimators.fixes import FLAT
 from locant.numerics.algebra import cross, diagonal, dot, plus, plus_outer
+from locant.numerics.bundles import save_bytes
 from locant.numerics.compiler import inline
 from locant.sensors.observations import Sensors
 
@@ -19,28 +21,25 @@ FIRST_REVIEW, LAST_OF_OPENING, LATER_REVIEWS = 10, 640, 320
 def skip_review(memory: Memory, sensors: Sensors) -> bool:
     """If it is needless, do what it would have done to the history, and say so."""
     status = memory.status
-    fits = status.doubt == 0 and status.rejected <= SETTLED_FIT * status.measured
+    fits = status.doubt < NEGLIGIBLE and status.rejected <= POOR_FIT * status.measured + 1
     is_opening = status.history_from == START
-    heard = 0
-    for index in range(status.slots):
-        heard += status.time - memory.slots[index].time < GRACE_TIME
-    is_plain = fits and heard > status.dimensions and not _is_flat(memory)
-    if not is_plain or (is_opening and _has_changed(memory, sensors)):
+    if not fits or _is_flat(memory) or (is_opening and _has_changed(memory, sensors)):
         return False
     status.reviewed += status.history
-    status.rejected = status.measured = 0.0
+    status.rejected = status.measured = status.doubt = 0.0
     longest = LAST_OF_OPENING if is_opening else LATER_REVIEWS
     status.due = min(2 * status.history, longest)
     if status.history >= longest:
-        status.history, status.due, status.history_from = 0, LATER_REVIEWS, NOWHERE
+        status.history, status.due, status.history_from = 0, LATER_REVIEWS, COPY
+        save_bytes(memory, memory.earlier)
     return True
 
 
 @inline
 def _has_changed(memory: Memory, sensors: Sensors) -> bool:
-    """Unless it has only ranges, which err as the last review took them to."""
+    """Unless it has enough ranges, which err as the last review took them to."""
     status = memory.status
-    is_same = status.is_settled and not status.wheels
+    is_same, heard = status.is_settled and not status.wheels, 0
     for index in range(status.slots):
         slot = memory.slots[index]
         kind, model = memory.kinds[slot.kind], sensors.models[slot.kind]
@@ -48,7 +47,8 @@ def _has_changed(memory: Memory, sensors: Sensors) -> bool:
         shift += memory.means[CALM, kind.entry + SCALE] * status.distance
         is_same &= slot.misfit <= SETTLED_MISFIT * slot.reviewed and kind.mimicked < 0.5
         is_same &= abs(shift) <= SETTLED_SHIFT * model.offset and model.is_distance
-    return not is_same
+        heard += status.time - slot.time < GRACE_TIME
+    return not (is_same and heard > status.dimensions)
 
 
 @inline

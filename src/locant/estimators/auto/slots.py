@@ -66,7 +66,9 @@ def find_slot(
     variances[parameter_of(index, DRIFT)] = math.exp(drift / alike) if alike else usual
     slot, listed = slots[index], min(sensor, len(memory.is_calibrated) - 1)
     slot.sensor, slot.kind = sensor, observation.kind
-    slot.reviewed = math.sqrt(variances[parameter_of(index, WHITE)] + variances[parameter_of(index, DRIFT)])
+    slot.reviewed = math.sqrt(
+        variances[parameter_of(index, WHITE)] + variances[parameter_of(index, DRIFT)]
+    )
     slot.trust = CALIBRATED_SHARE if memory.is_calibrated[listed] else 1.0
     slot.time = slot.recorded = -math.inf
     slot.value, slot.repeats, slot.distance = math.nan, 0, 1.0

@@ -34,7 +34,7 @@ WHITE = 0
 # A step's terms are the offset and the scale, and then these. Only differences have the last three.
 OWN_TERMS, REFERENCE_TERMS, SHARED_TERM, MOST_TERMS = 2, 4, 6, 7
 
-# Where the history begins: at the tag's start, at a copy of the filter, or where none was kept.
+# Where the history begins: at the tag's start, at a copy of the filter, or where none was made.
 START, COPY, NOWHERE = range(3)
 
 
@@ -108,7 +108,7 @@ class Status(Protocol):
     is_mirrored: bool
     lowest: float  # the height under which the tag is reflected to the other side of its sensors
     is_agility_stated: bool
-    is_settled: bool  # false while a start is yet to be reviewed, unless it was a plain fix
+    is_settled: bool  # whether it began with a plain fix, or its last review found no rival
     wheels: int  # the first of odometry's entries in the state, or 0
     size: int  # of the state in use
     slots: int  # in use
@@ -169,6 +169,7 @@ class Memory(Bundle):
     steps: Records  # as are the next two, only added to between reviews
     terms: Records  # (steps, MOST_TERMS)
     history: Records  # a thinned copy of the latest observations
+    earlier: NDArray[np.uint8]  # all before the steps, as it was at the start of a later history
 
 
 class Belief(NamedTuple):
@@ -200,19 +201,19 @@ def new_memory(
         steps=np.zeros(steps, STEP),
         terms=np.zeros((steps, MOST_TERMS), TERM),
         history=np.zeros(history, OBSERVATION),
+        earlier=np.zeros(0, np.uint8),
     )
     memory.status["dimensions"] = space.dimensions
     return memory
 
 
 def with_room(memory: Memory, size: int) -> Memory:
-    """For a state of at least this size."""
+    """For a larger state of at least this size."""
     added = size + -size % LANES - memory.means.shape[1]
-    if added <= 0:
-        return memory
     means = np.pad(memory.means, ((0, 0), (0, added)))
     covariances = np.pad(memory.covariances, ((0, 0), (0, added), (0, added)))
-    return memory._replace(means=means, covariances=covariances)
+    memory = memory._replace(means=means, covariances=covariances)
+    return memory._replace(earlier=np.zeros_like(memory.bytes_until("steps")))
 
 
 @inline

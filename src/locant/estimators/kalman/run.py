@@ -33,7 +33,16 @@ from locant.motion.odometry import (
     stored_pose,
 )
 from locant.numerics.algebra import copy_matrix, copy_vector, kalman_update, merge, redraw
-from locant.numerics.compiler import Floats, Records, Six, deferred, inline, kernel, record_dtype, scalar_kernel
+from locant.numerics.compiler import (
+    Floats,
+    Records,
+    Six,
+    deferred,
+    inline,
+    kernel,
+    record_dtype,
+    scalar_kernel,
+)
 from locant.sensors.observations import (
     TICK,
     Observation,

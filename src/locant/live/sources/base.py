@@ -22,6 +22,8 @@ class Source(ABC):
     """Of a source that brings its own arrival times."""
     when_silent = "nothing has arrived yet"
     retained_messages = 0
+    is_native = True
+    """Whether its bytes are a device's own, and not written anew from a log."""
     has_odometry = False
     """Whether it is known to bring some."""
 

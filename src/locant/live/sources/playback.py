@@ -59,7 +59,7 @@ def play_file(path: Path, site: Site, stated: Mapping[str, Any], speed: float) -
         wire.pop("ignore_clock", None)  # a file has no arrival times to take its place
         log = read_log(path, site=site, models=setup.models.values(), **wire)
         source = Playback(str(path), _as_chunks(log), speed)
-        source.has_odometry = ODOMETRY in log.sensor.names
+        source.has_odometry, source.is_native = ODOMETRY in log.sensor.names, False
     source.setup = setup
     return source
 
@@ -73,7 +73,7 @@ def play_demo(site: Site, stated: Mapping[str, Any], speed: float) -> Source:
         for seconds, tag, ranges in live_demo.rounds()
     )
     source = Playback("demo", chunks, speed)
-    source.setup = Setup(live_demo.SITE).overruled(site, stated)
+    source.setup, source.is_native = Setup(live_demo.SITE).overruled(site, stated), False
     return source
 
 

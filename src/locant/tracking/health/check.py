@@ -14,9 +14,11 @@ from locant.tracking.health.sampling import Sample, Sampler, groups_of
 
 
 class HealthCheck:
+    many_tags = 1000
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._sampler = Sampler()
+        self._sampler = Sampler(self.many_tags)
         self._link_states: dict[int, float] = {}
 
     def add(self, frame: Frame, batch: Batch) -> None:

@@ -12,6 +12,8 @@ from locant.tracking.health.sampling import Sample
 class Monitor(HealthCheck):
     """Each call starts an examination in a thread, and gives the findings of the last one done."""
 
+    many_tags = 150  # thinning out a larger sample would hold up the feed
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.examined: list[str] = []

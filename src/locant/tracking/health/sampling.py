@@ -16,8 +16,6 @@ from locant.tracking.batches import Batch
 FOR_EACH_SENSOR = 600
 """About how many of a sensor's measurements are kept, spread evenly over the feed."""
 FOR_EACH_TAG = 300
-MANY_TAGS = 1000
-"""Beyond these, the tags share what so many would have."""
 LATELY = 4
 """How many times sooner the latest of a tag's measurements are thinned out than that."""
 LEFT_OUT = 0.9
@@ -42,7 +40,8 @@ class Sample(NamedTuple):
         return cls(joined(observations), np.concatenate(states), joined(notes))
 
     def take(self, rows: Selection) -> Self:
-        return type(self)(self.observations[rows], self.states[rows], self.notes[rows])
+        chosen = np.arange(len(self.notes))[rows]  # records are far quicker to take than to index
+        return type(self)(*(column.take(chosen, axis=0) for column in self))
 
     @property
     def channels(self) -> NDArray[np.int64]:
@@ -67,7 +66,9 @@ def groups_of(keys: Indices) -> list[Indices]:
 
 
 class Sampler:
-    def __init__(self) -> None:
+    def __init__(self, many_tags: int) -> None:
+        """Beyond `many_tags`, the tags share what so many would have."""
+        self._many_tags = many_tags
         self.tags: dict[str, int] = {}
         self._heard = np.zeros(0, np.int64)
         self._keys = np.zeros(0, np.int64)
@@ -145,7 +146,7 @@ class Sampler:
     def _are_kept(self, tags: Indices, numbers: Indices, places: Indices) -> NDArray[np.bool_]:
         heard = self._heard[tags]
         crowd = np.minimum(heard, LATELY * (heard - numbers)) * (FOR_EACH_SENSOR / FOR_EACH_TAG)
-        crowd *= max(len(self.tags) / MANY_TAGS, 1)
+        crowd *= max(len(self.tags) / self._many_tags, 1)
         crowd = np.minimum(crowd, self._sensor_counts()[places])
         return np.asarray(_luck(tags, numbers) * crowd < FOR_EACH_SENSOR)
 
