@@ -101,8 +101,8 @@ def test_a_pulse_may_span_files_and_a_stranger_is_no_reference(tmp_path):
 def test_the_rest_of_a_pulse_that_comes_late_still_counts():
     feed, window, found = Feed(SITE, Wire()), Window(0.1, 10, Counter()), []
     for second, line in enumerate(text_of().splitlines()):
-        window.add(feed.take(Chunk(second, "", 0, "message", line.encode())), second)
-        found += [with_differences(as_measurements(b), SITE) for b in window.release(second + 0.5)]
+        window.add(feed.take_all([Chunk(second, "", 0, "message", line.encode())]))
+        found += [with_differences(b, SITE) for b in window.release(second + 0.5)]
     log = locant.Measurements.concatenate(found)
     pulse, own, other = log.time.round().astype(int), *map(SITE.find, (log.sensor, log.reference))
     assert len(log) == len(EXPECTED)

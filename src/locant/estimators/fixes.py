@@ -10,7 +10,7 @@ from locant.data.arrays import Floats, Indices, Mask
 from locant.estimators.fix_search import STARTS, Minima, Searches, find_minima
 from locant.numerics.compiler import Records
 from locant.sensors.frame import Frame
-from locant.sensors.observations import OBSERVATION, linearise
+from locant.sensors.observations import linearise
 
 START_SPEED = 2.0
 """Metres a second: the deviation of the velocity of a tag that was not seen before."""
@@ -23,15 +23,6 @@ LOWEST_MOUNT, HIGHEST_MOUNT = 1.0, 20.0
 CANDIDATES = 3
 DISTINCT = 2.0
 """Standard deviations between two minima that are not the same one."""
-_PLACED = np.dtype(
-    {
-        "names": ["place"],
-        "formats": [(float, 3)],
-        "offsets": [(OBSERVATION.fields or {})["x"][1]],
-        "itemsize": OBSERVATION.itemsize,
-    }
-)
-"""An observation's x, y and z as one field."""
 
 
 class Gaussian(NamedTuple):
@@ -103,8 +94,9 @@ def find_fix(
     search = _searches(frame, heard[None], prior, offsets or {}, reach)
     minima = _minima(frame, heard, search)
     if not (best := _distinct(minima)):
+        x, y, z = search.hubs[0].tolist()
         for observation in heard:
-            linearise(rig.sensors, observation, (*search.hubs[0].tolist(), 0.0, 0.0, 0.0))
+            linearise(rig.sensors, observation, (x, y, z, 0.0, 0.0, 0.0))
         rig.require_defined()
         minima.states[0], minima.information[0] = search.means[0], search.information[0]
         minima.costs[0], best = 0.0, [0]
@@ -247,7 +239,9 @@ def _all_places(frame: Frame, heard: Records) -> Floats:
 
 def places_of(observations: Records) -> Floats:
     """Of their sensors, (n, 3)."""
-    return np.array(observations.view(_PLACED)["place"])
+    places = np.empty((*observations.shape, 3))
+    places[..., 0], places[..., 1], places[..., 2] = (observations[axis] for axis in "xyz")
+    return places
 
 
 def _whereabouts(frame: Frame, rounds: Records) -> tuple[Floats, Floats, Floats]:

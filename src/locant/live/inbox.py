@@ -9,7 +9,9 @@ from locant.formats.growing import GrowingFile
 from locant.formats.recordings import chunk_line
 
 MOST_BYTES = 2**26
-"""Of a backlog. From a device, which cannot wait, any more is dropped and counted."""
+"""Of a backlog. A device cannot wait, so beyond that its oldest bytes are dropped and counted."""
+LONGEST_LAG, SMALL_BACKLOG = 2.0, 2**20
+"""They are also dropped if they came so many seconds before the newest, unless they are few."""
 BYTES_AHEAD = 2**17
 """How far a source that can wait gets ahead, and about the most that is taken at a time."""
 _BYTES_OF_A_CHUNK = 200
@@ -32,7 +34,8 @@ class Inbox:
 
     @property
     def is_half_full(self) -> bool:
-        return self._size > MOST_BYTES / 2
+        """Of what is never dropped."""
+        return self._size > SMALL_BACKLOG / 2
 
     def now(self) -> float:
         return round(self._epoch + time.monotonic(), 6) if self._played is None else self._played

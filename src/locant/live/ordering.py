@@ -105,7 +105,7 @@ class Window:
 
     def _admit(self, blocks: Sequence[Arrived]) -> None:
         """As many new tags as there is room for, in the order of their arrival."""
-        firsts = []
+        firsts: list[tuple[float, str]] = []
         for log, arrival in blocks:
             if not all(map(self._places.__contains__, log.tag.names)):
                 earliest = np.full(len(log.tag.names), math.inf)

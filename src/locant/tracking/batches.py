@@ -11,7 +11,7 @@ import numpy as np
 from locant.data.arrays import Floats, Indices, Mask
 from locant.data.labels import Labels
 from locant.estimators.rows import Rows
-from locant.numerics.compiler import Records, joined
+from locant.numerics.compiler import Integers, Records, joined
 
 
 class TagBatch(NamedTuple):
@@ -39,7 +39,7 @@ class Batch(NamedTuple):
         codes = np.repeat(np.arange(len(parts), dtype=np.int32), [len(part.time) for part in parts])
         return cls(Labels(codes, tuple(part.tag for part in parts)), *_concatenated(parts))
 
-    def starts(self) -> Indices:
+    def starts(self) -> Integers:
         """(tags + 1, 2): each tag's first observation and first row, and then the ends."""
         starts = np.zeros((len(self.tag.names) + 1, 2), np.int64)
         starts[:, 0] = np.searchsorted(self.tag.codes, np.arange(len(starts)))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
-from locant.data.arrays import Indices
+from locant.numerics.compiler import Integers
 from locant.tracking.batches import Batch
 from locant.tracking.follower import Follower, LastRows
 
@@ -33,7 +33,7 @@ def follow_all(
         followers[code].time = time
         if has_odometry:
             followers[code].reckon(batch.observations[starts[code, 0] : stops[code]])
-    taken = np.zeros(len(counts), np.int64)
+    taken: Integers = np.zeros(len(counts), np.int64)
     if core and len(counts) > 1 and counts.max() < WORTH_THREADS:
         taken = _run_together(followers, batch, core, starts)
         if not (has_odometry or taken.all()):
@@ -58,7 +58,7 @@ def side_by_side(
 
 
 def _start_together(
-    followers: Sequence[Follower], batch: Batch, new: "Core", starts: Indices, taken: Indices
+    followers: Sequence[Follower], batch: Batch, new: "Core", starts: Integers, taken: Integers
 ) -> None:
     """The new tags that have brought one round of ranges, all of one time."""
     from locant.estimators.auto.core import MOST_IN_FIX
@@ -82,8 +82,8 @@ def _start_together(
 
 
 def _run_together(
-    followers: Sequence[Follower], batch: Batch, new: "Core", starts: Indices
-) -> Indices:
+    followers: Sequence[Follower], batch: Batch, new: "Core", starts: Integers
+) -> Integers:
     """Each tag that has been found goes as far as it can without a fix or a review."""
     from locant.estimators.auto.together import run_together
 
@@ -95,7 +95,7 @@ def _run_together(
     count = min(os.cpu_count() or 1, len(observations) // (4 * WORTH_THREADS) or 1)
     shares = [len(addresses) * share // count for share in range(count + 1)]
 
-    def run(share: int) -> Indices:
+    def run(share: int) -> Integers:
         first, stop = shares[share : share + 2]
         return run_together(new, addresses[first:stop], observations, batch.rows, starts[first:])
 
@@ -103,7 +103,7 @@ def _run_together(
 
 
 def _note_rows(
-    followers: Sequence[Follower], batch: Batch, starts: Indices, codes: Indices
+    followers: Sequence[Follower], batch: Batch, starts: Integers, codes: Integers
 ) -> None:
     last, row = (starts[codes + 1] - 1).T
     rows, time = batch.rows, batch.observations["time"][last]

@@ -244,7 +244,7 @@ class Core:
 
     def room(self) -> Pass:
         """For learning. The cores of one thread share it."""
-        size, rooms = self.memory.means.shape[1], vars(_per_thread)
+        size, rooms = self.memory.means.shape[1], vars(_per_thread).setdefault("rooms", {})
         room: Pass = rooms.get(size) or rooms.setdefault(size, new_pass(_STEPS, 0, size, 0))
         return room
 

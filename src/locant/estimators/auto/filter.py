@@ -50,7 +50,7 @@ class AutoFilter:
 
     @property
     def doubt(self) -> float:
-        return float(self._doubted / max(self.core.status["reviewed"], 1))
+        return float(self._doubted / (self.core.status["reviewed"] or 1))
 
     @property
     def _is_opening(self) -> bool:
