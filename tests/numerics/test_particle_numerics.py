@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from locant.estimators.particles.resampling import plan_copies
+from locant.estimators.particles.resampling import mark_parents
 from locant.numerics import elementary
 from locant.numerics.random import fill_jitter, fill_normal
 
@@ -79,10 +79,9 @@ def test_normal_tails():
 def test_each_particle_gets_its_share_of_children_to_within_one(weights, start):
     weights = np.float32([*weights, 1])
     count = len(weights)
-    donors, vacancies = np.zeros((2, count), np.uint32)
-    copies = plan_copies(weights, weights.sum(dtype=float), start, donors, vacancies)
-    parents = np.arange(count)
-    parents[vacancies[:copies]] = donors[:copies]
+    parents = np.zeros(count + 1, np.uint32)
+    mark_parents(weights, count / weights.sum(dtype=float), start, parents)
+    parents = np.maximum.accumulate(parents[:-1])
     children, due = (
         np.bincount(parents, minlength=count),
         count * weights / weights.sum(dtype=float),

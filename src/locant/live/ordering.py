@@ -68,7 +68,7 @@ class Window:
         """Of the sensors' places, if any have come with their ranges."""
 
     def add(self, blocks: Sequence[Arrived]) -> None:
-        """They must have arrived within one beat, and `release` have been asked before the first."""
+        """They must have arrived within one beat, for which `release` has been called."""
         self._admit(blocks)
         for log, arrival in blocks:
             new = self._as_held(log)

@@ -157,7 +157,7 @@ def _part_of(context: Any, builder: Any, bundle: _BundleType, start: Any, name: 
     if not isinstance(part, types.Array):
         return builder.bitcast(data, context.get_value_type(part))
     item = context.get_data_type(part.dtype)
-    shape, strides = [entry(1 + axis) for axis in range(part.ndim)], []
+    shape, strides = [entry(1 + axis) for axis in range(part.ndim)], list[Any]()
     stride = itemsize = _WORD(context.get_abi_sizeof(item))
     count = _WORD(1)
     for length in reversed(shape):

@@ -78,7 +78,7 @@ def _address(context: Any, builder: Any, request: bytes) -> Any:
     return builder.load(cell)
 
 
-@ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p, ctypes.c_ssize_t)
+@ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p, ctypes.c_ssize_t)  # type: ignore[untyped-decorator]
 def _address_of(request: int, length: int) -> int:
     try:
         module, name, kinds, returned = pickle.loads(ctypes.string_at(request, length))

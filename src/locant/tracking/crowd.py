@@ -1,6 +1,5 @@
 """Following all the tags of a batch, with as few calls from Python as can be, on all cores."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar, cast
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, TypeVar, cast
 import numpy as np
 
 from locant.numerics.compiler import Integers
+from locant.numerics.cores import count_cores
 from locant.tracking.batches import Batch
 from locant.tracking.follower import Follower, LastRows
 
@@ -53,7 +53,7 @@ def side_by_side(
     if len(items) < 2 or measurements < WORTH_THREADS * len(items):
         yield from map(task, items)
         return
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(count_cores()) as pool:
         yield from pool.map(task, items)
 
 
@@ -92,7 +92,7 @@ def _run_together(
     for code, follower in enumerate(followers):
         if edges[code] < edges[code + 1] and follower.goes_on(observations, edges[code]):
             addresses[code] = _core_of(follower).memory.address
-    count = min(os.cpu_count() or 1, len(observations) // (4 * WORTH_THREADS) or 1)
+    count = min(count_cores(), len(observations) // (4 * WORTH_THREADS) or 1)
     shares = [len(addresses) * share // count for share in range(count + 1)]
 
     def run(share: int) -> Integers:

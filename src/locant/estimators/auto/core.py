@@ -85,7 +85,7 @@ class Core:
         return np.where(entries, self.memory.means[CALM, entries + which], 0.0)
 
     def copy(self) -> Self:
-        """Without the steps and the history. Those are only added to, so `become` can go back to it.
+        """Without the steps and the history, which are only added to; `become` can go back.
 
         Before the copy itself runs, it needs `place`, `forget` or `drop_steps`.
         """
@@ -199,7 +199,7 @@ class Core:
         self.run(silent, rows, self.as_numbers(fix)[0])
 
     def around(self, fix: Fix) -> Gaussian:
-        """For each candidate: so wide that the measurements, and not their fix once more, decide."""
+        """For each candidate: so wide that the measurements decide, and not their fix again."""
         size, models = self.frame.space.dimensions, self.frame.rig.sensors.models
         offsets = np.hypot(models["offset"], self.memory.kinds["doubt"])[models["is_distance"]]
         found = np.abs(fix.offsets).max(axis=1, keepdims=True)
@@ -209,7 +209,7 @@ class Core:
         return start
 
     def as_numbers(self, fix: Fix) -> Floats:
-        """Each candidate as `run` takes it: the mean, its time, and how far out each measurement is."""
+        """Each candidate as `run` takes it: its mean, its time, and the variances to add."""
         means, heard = fix.means, fix.heard
         residuals = self.frame.rig.evaluate(heard, means[0] if len(means) == 1 else means[:, None])[
             1

@@ -151,7 +151,7 @@ class AutoFilter:
         status["reviewed"] += len(history)
         self._doubted += len(history) * bool(status["doubt"] > DOUBTFUL and status["is_mirrored"])
         status["rejected"] = status["measured"] = 0
-        status["is_settled"] = not status["doubt"]
+        status["is_settled"] = not (status["doubt"] or self._known)
         longest = LAST_OF_OPENING if began == START else LATER_REVIEWS
         if len(history) < longest:
             status["due"] = min(2 * len(history), longest)

@@ -58,16 +58,18 @@ def run(
     row = 0
     for index in range(len(observations)):
         observation, own, is_used = observations[index], -1, False
-        if not len(fix) and _should_learn(memory):
+        if not len(fix) and _should_learn(memory, sensors, observation):
             _learn(memory, sensors, room)
         if observation.kind != TICK:
-            if not len(fix) and _needs_review(memory, sensors, observation, room):
+            if not len(fix) and _needs_review(memory, observation):
                 return index
             own = find_slot(memory, sensors, observation, int(observation.sensor), -1)
             is_used = not is_stale(memory, observation, own)
             if is_used and not len(fix) and _needs_fix(memory, sensors, observation, own):
                 return index
             note_value(memory, own, observation)
+        elif not observation.ends_row:  # the next observation's pose includes this one's
+            continue
         _predict(memory, observation)
         if is_used:
             outlying = fix[len(fix) - len(observations) + index] if len(fix) else 0.0
@@ -83,23 +85,23 @@ def run(
 
 
 @inline
-def _should_learn(memory: Memory) -> bool:
+def _should_learn(memory: Memory, sensors: Sensors, observation: Observation) -> bool:
+    """When it has steps enough, and in place of an early review that is left out."""
     status = memory.status
+    is_due = status.history >= status.due and observation.time > memory.watch.heard
+    if is_due and skip_review(memory, sensors) and status.history_from == START:
+        return True
     is_late = status.stepped - status.learned > LEARNING_TIME
     return bool(status.steps >= (FEWEST_STEPS if is_late else MOST_STEPS))
 
 
 @inline
-def _needs_review(memory: Memory, sensors: Sensors, observation: Observation, room: Pass) -> bool:
+def _needs_review(memory: Memory, observation: Observation) -> bool:
     """Asked only at a new time, so that no round is parted."""
     status = memory.status
-    if not observation.time > memory.watch.heard:
-        return False
-    is_opening = status.history_from == START
-    if status.history >= status.due and skip_review(memory, sensors) and is_opening:
-        _learn(memory, sensors, room)
     is_under = status.dimensions == 3 and memory.means[CALM, 2] < status.lowest
-    return bool(status.history >= status.due or is_under)
+    is_due = status.history >= status.due
+    return bool(observation.time > memory.watch.heard and (is_due or is_under))
 
 
 @inline

@@ -12,6 +12,7 @@ import numpy as np
 from locant.data.arrays import Floats, ends_of_runs
 from locant.estimators.auto.backwards import is_reversible, join, run_backwards
 from locant.estimators.auto.core import Core
+from locant.estimators.auto.knots import choose_knots, fill_between
 from locant.estimators.auto.learning import revise_variances
 from locant.estimators.auto.linear import LOCAL_EVIDENCE, new_pass, solve
 from locant.estimators.auto.relinearising import relinearise
@@ -51,6 +52,22 @@ def smooth(
     core: Core, observations: Records, rows: Rows, restarts: Sequence[float], prior: Known | None
 ) -> None:
     """Replace the `rows` that `core` has just given."""
+    if not observations["spell"].any():
+        _solve(core, observations, rows, restarts, prior)
+        return
+    is_knot, is_used = choose_knots(observations)
+    knots = rows.part(is_knot, is_used)
+    entries = _solve(core, observations.compress(is_used), knots, restarts, prior)
+    for column, solved, own in zip(rows, knots, [is_knot] * 4 + [is_used], strict=True):
+        column[own] = solved
+    if np.isfinite(entries).all():
+        fill_between(rows, is_knot, observations.compress(observations["ends_row"]), entries)
+
+
+def _solve(
+    core: Core, observations: Records, rows: Rows, restarts: Sequence[float], prior: Known | None
+) -> Floats:
+    """Return odometry's entries at each row."""
     variances, status = core.memory.variances, core.status
     agilities, is_driven = variances[[AGILITY, CLIMB]], observations["spell"].any()
     if prior is None and is_reversible(core, observations):
@@ -71,6 +88,7 @@ def smooth(
         if not problem.improve():
             break
         problem.linearise(judges=True)
+    return problem.driving
 
 
 def _make_room(core: Core, observations: Records) -> int:
@@ -133,6 +151,10 @@ class Problem:
         if self._has_heading.any():
             self._follow_headings()
 
+    @property
+    def driving(self) -> Floats:
+        return self._room.means[:, self._wheels :]
+
     def linearise(self, *, judges: bool) -> None:
         core, steps, terms = self._core, self._steps, self._terms
         core.forget()
@@ -178,7 +200,7 @@ class Problem:
 
     def _follow_headings(self) -> None:
         """Turn odometry's entries, which are those of the log's end, to each row's heading."""
-        heading, entries = self._rows.heading, self._room.means[:, self._wheels :]
+        heading, entries = self._rows.heading, self.driving
         known = np.flatnonzero(np.isfinite(heading))
         angles = np.interp(range(len(heading)), known, np.unwrap((heading - self._yaws)[known]))
         frame, arm = entries[0, FRAME:GYRO].reshape(2, 2) @ [1, 1j]

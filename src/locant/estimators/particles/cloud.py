@@ -1,5 +1,6 @@
 """A weighted set of particles, and its moments."""
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from locant.numerics.algebra import clear
-from locant.numerics.compiler import Floats, Records, Singles, kernel, record_dtype
+from locant.numerics.compiler import Floats, Records, Singles, inline, kernel, record_dtype
 from locant.numerics.elementary import ZERO, exp
 from locant.numerics.random import Counter
 
@@ -15,6 +16,10 @@ BLOCK = 2048
 """Particles handled at a time: few enough for the fastest cache, and for single-precision sums."""
 ROUNDING = 1e-5
 """Above the relative error of those sums, so that a covariance stays positive definite."""
+
+# A block's sums, with its weights relative to its own peak; and how many children the blocks before
+# it have, when resampling.
+PEAK, TOTAL, SQUARES, BORN, REGIMES, MEAN, MOMENTS, SUMS = 0, 1, 2, 3, 4, 7, 13, 49
 
 
 class Status(Protocol):
@@ -25,6 +30,7 @@ class Status(Protocol):
     summarised: bool  # whether the weights, the moments and the three numbers above are current
     reference: np.int32  # of the latest difference
     sharing: int  # how many differences of this time have had it
+    regimes: int
 
 
 STATUS = record_dtype(Status)
@@ -37,18 +43,30 @@ class Cloud(NamedTuple):
     offsets: Singles  # (state, particles)
     regimes: NDArray[np.int8]  # (particles,)
     log_weights: Singles
-    weights: Singles  # relative to the largest
+    weights: Singles  # relative to the largest of their block
     mean_offset: Floats
     covariance: Floats
     earlier_covariance: Floats  # at the previous time
     status: Records  # (1,)
     watch: Records  # (1,)
     shared: Singles  # the sum of the residuals that share a reference
+    sums: Floats  # (blocks + 1, SUMS)
     counter: Counter
-    donors: NDArray[np.uint32]  # (particles,); scratch, as is all that follows
-    vacancies: NDArray[np.uint32]
-    noise: Singles  # (2, BLOCK)
+    parents: NDArray[np.uint32]  # (particles + blocks,); scratch, as is all that follows
+    children: Singles  # (state, particles)
+    child_regimes: NDArray[np.int8]
+    noise: Singles  # (6, BLOCK)
     factor: Floats  # (state, state)
+
+
+@inline
+def count_blocks(cloud: Cloud) -> int:
+    return len(cloud.sums) - 1
+
+
+@inline
+def span(block: int) -> slice:
+    return slice(block * BLOCK, (block + 1) * BLOCK)
 
 
 @kernel
@@ -73,12 +91,11 @@ def _exponentiate(log_weights: Singles, peak: f32, weights: Singles) -> tuple[f3
 
 
 @kernel
-def _add_moments(cloud: Cloud, start: int, i: int, j: int) -> None:
+def _add_moments(cloud: Cloud, block: int, i: int, j: int) -> None:
     """Add a block's weighted sums for coordinates i and i + 1 against j and j + 1."""
-    block = slice(start, start + BLOCK)
-    weights, mean, covariance = cloud.weights[block], cloud.mean_offset, cloud.covariance
-    a, b = cloud.offsets[i][block], cloud.offsets[i + 1][block]
-    c, d = cloud.offsets[j][block], cloud.offsets[j + 1][block]
+    own, sums = span(block), cloud.sums[block]
+    weights, a, b = cloud.weights[own], cloud.offsets[i][own], cloud.offsets[i + 1][own]
+    c, d = cloud.offsets[j][own], cloud.offsets[j + 1][own]
     sum_a = sum_b = sum_ac = sum_ad = sum_bc = sum_bd = ZERO
     for k in range(len(weights)):
         weighted_a, weighted_b = weights[k] * a[k], weights[k] * b[k]
@@ -89,31 +106,49 @@ def _add_moments(cloud: Cloud, start: int, i: int, j: int) -> None:
         sum_bc += weighted_b * c[k]
         sum_bd += weighted_b * d[k]
     if i == j:
-        mean[i] += sum_a
-        mean[i + 1] += sum_b
-    covariance[i, j] += sum_ac
-    covariance[i, j + 1] += sum_ad
-    covariance[i + 1, j] += sum_bc
-    covariance[i + 1, j + 1] += sum_bd
+        sums[MEAN + i], sums[MEAN + i + 1] = sum_a, sum_b
+    first = MOMENTS + 6 * i + j
+    sums[first], sums[first + 1], sums[first + 6], sums[first + 7] = sum_ac, sum_ad, sum_bc, sum_bd
 
 
 @kernel
-def summarise(cloud: Cloud) -> None:
-    """Bring the weights, the effective size, the mean and the covariance up to date."""
+def sum_block(cloud: Cloud, block: int) -> None:
+    """Bring its weights and its sums up to date."""
+    sums, regimes = cloud.sums[block], cloud.regimes[span(block)]
+    log_weights, weights = cloud.log_weights[span(block)], cloud.weights[span(block)]
+    sums[PEAK] = _largest(log_weights)
+    sums[TOTAL], sums[SQUARES] = _exponentiate(log_weights, f32(sums[PEAK]), weights)
+    for i in range(0, len(cloud.centre), 2):
+        for j in range(0, i + 1, 2):
+            _add_moments(cloud, block, i, j)
+    for regime in range(cloud.status[0].regimes if cloud.status[0].regimes > 1 else 0):
+        total, wanted = ZERO, np.int8(regime)
+        for i in range(len(weights)):
+            total += weights[i] if regimes[i] == wanted else ZERO
+        sums[REGIMES + regime] = total
+
+
+@inline
+def weight_of(cloud: Cloud, block: int) -> float:
+    """The factor that makes its weights relative to the largest of all."""
+    return math.exp(cloud.sums[block, PEAK] - cloud.status[0].peak)
+
+
+@kernel
+def combine(cloud: Cloud) -> None:
+    """The effective size, the mean and the covariance, from the blocks' sums in their order."""
     status, mean, covariance = cloud.status[0], cloud.mean_offset, cloud.covariance
-    if status.summarised:
-        return
-    status.summarised = True
-    status.peak = _largest(cloud.log_weights)
+    status.summarised, status.peak, total, squares = True, -math.inf, 0.0, 0.0
+    for block in range(count_blocks(cloud)):
+        status.peak = max(status.peak, cloud.sums[block, PEAK])
     clear(mean, covariance)
-    total, squares = 0.0, 0.0
-    for start in range(0, len(cloud.weights), BLOCK):
-        block = slice(start, start + BLOCK)
-        sums = _exponentiate(cloud.log_weights[block], f32(status.peak), cloud.weights[block])
-        total, squares = total + np.float64(sums[0]), squares + np.float64(sums[1])
-        for i in range(0, len(mean), 2):
-            for j in range(0, i + 1, 2):
-                _add_moments(cloud, start, i, j)
+    for block in range(count_blocks(cloud)):
+        sums, weight = cloud.sums[block], weight_of(cloud, block)
+        total, squares = total + weight * sums[TOTAL], squares + weight**2 * sums[SQUARES]
+        for i in range(len(mean)):
+            mean[i] += weight * sums[MEAN + i]
+            for j in range(i + 1):
+                covariance[i, j] += weight * sums[MOMENTS + 6 * i + j]
     status.total_weight, status.effective_size = total, total**2 / squares
     for i in range(len(mean)):
         mean[i] /= total
@@ -123,14 +158,18 @@ def summarise(cloud: Cloud) -> None:
 
 
 @kernel
+def summarise(cloud: Cloud) -> None:
+    """Bring the weights and the moments up to date."""
+    if not cloud.status[0].summarised:
+        for block in range(count_blocks(cloud)):
+            sum_block(cloud, block)
+        combine(cloud)
+
+
+@kernel
 def regime_shares(cloud: Cloud, shares: Floats) -> None:
     for regime in range(len(shares)):
-        total, wanted = 0.0, np.int8(regime)
-        for start in range(0, len(cloud.weights), BLOCK):
-            block = slice(start, start + BLOCK)
-            weights, regimes = cloud.weights[block], cloud.regimes[block]
-            partial = ZERO
-            for i in range(len(weights)):
-                partial += weights[i] if regimes[i] == wanted else ZERO
-            total += np.float64(partial)
+        total = 0.0
+        for block in range(count_blocks(cloud)):
+            total += weight_of(cloud, block) * cloud.sums[block, REGIMES + regime]
         shares[regime] = total / cloud.status[0].total_weight

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy import float32 as f32
 
-from locant.estimators.particles.cloud import BLOCK, Cloud
+from locant.estimators.particles.cloud import BLOCK, Cloud, count_blocks, span
 from locant.numerics.algebra import Vector
-from locant.numerics.compiler import Singles, kernel
+from locant.numerics.compiler import Singles, inline, kernel
 from locant.numerics.pointers import call_with_numbers
 from locant.sensors.observations import Observation, Sensors, kinematics_of
 
@@ -15,27 +15,40 @@ WORST = f32(2000)
 
 @kernel
 def weigh(cloud: Cloud, sensors: Sensors, observation: Observation) -> None:
+    status = cloud.status[0]
+    status.summarised = False
+    status.sharing, status.reference = shared_by(observation, status.sharing, status.reference)
+    for block in range(count_blocks(cloud)):
+        weigh_block(cloud, sensors, observation, status.sharing, block)
+
+
+@inline
+def shared_by(observation: Observation, sharing: int, reference: np.int32) -> tuple[int, np.int32]:
+    """How many differences in a row have had one reference after this observation, and which."""
+    if observation.reference < 0:
+        return sharing, reference
+    return 1 + sharing * (observation.reference == reference), observation.reference
+
+
+@kernel
+def weigh_block(
+    cloud: Cloud, sensors: Sensors, observation: Observation, sharing: int, block: int
+) -> None:
     """Eq. 14 of the time-of-flight paper, with the previous weight carried.
 
     Differences share their reference's noise. Given the k - 1 earlier ones of its round, the k-th
     has the mean of their sum over k, and the variance (1 + 1 / k) / 2 times its own.
     """
-    status, variance = cloud.status[0], observation.std**2
-    status.summarised = False
+    variance, log_weights = observation.std**2, cloud.log_weights[span(block)]
+    found = cloud.noise[0][: len(log_weights)]
+    residuals(cloud, sensors, observation, block * BLOCK, (0.0, 0.0, 0.0), found)
     if observation.reference >= 0:
-        status.sharing = 1 + status.sharing * (observation.reference == status.reference)
-        status.reference = observation.reference
-        variance *= (1 + 1 / status.sharing) / 2
+        variance *= (1 + 1 / sharing) / 2
+        _decorrelate(found, cloud.shared[span(block)], sharing)
     sharpness = f32(0.5 / variance)
-    for start in range(0, len(cloud.weights), BLOCK):
-        log_weights = cloud.log_weights[start : start + BLOCK]
-        found = cloud.noise[0][: len(log_weights)]
-        residuals(cloud, sensors, observation, start, (0.0, 0.0, 0.0), found)
-        if observation.reference >= 0:
-            _decorrelate(found, cloud.shared[start : start + BLOCK], status.sharing)
-        for i in range(len(found)):
-            cost = sharpness * found[i] * found[i]
-            log_weights[i] -= cost if cost < WORST else WORST  # as is NaN
+    for i in range(len(found)):
+        cost = sharpness * found[i] * found[i]
+        log_weights[i] -= cost if cost < WORST else WORST  # as is NaN
 
 
 @kernel

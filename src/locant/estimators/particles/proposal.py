@@ -5,9 +5,11 @@ import math
 import numpy as np
 from numpy import float32 as f32
 
-from locant.estimators.particles.cloud import Cloud
+from locant.estimators.particles.cloud import Cloud, summarise
+from locant.estimators.particles.likelihoods import weigh
 from locant.estimators.particles.propagation import coast
-from locant.estimators.particles.run import close_step, end_of_round, needs_fix, report, take
+from locant.estimators.particles.resampling import resample
+from locant.estimators.particles.stock import needs_fix, note_surprise, report, take_stock
 from locant.estimators.particles.unscented import (
     CENTRE,
     WIDTH,
@@ -47,23 +49,37 @@ def run_unscented(
     status = cloud.status[0]
     row = start = 0
     while start < len(observations):
-        stop = end_of_round(observations, start)
+        stop = _end_of_round(observations, start)
         first, time = observations[start], observations[start].time
         if first.kind != TICK and needs_fix(cloud, motion, sensors, first):
             return start
         if time > status.time:
-            close_step(cloud, motion, threshold)
+            summarise(cloud)
+            take_stock(cloud)
+            if status.effective_size < threshold:
+                resample(cloud, True)
             coast(cloud, motion, time - status.time)
             propose(cloud, motion, sensors, time - status.time, observations[start:stop], scratch)
             status.time, status.summarised = time, False
         for index in range(start, stop):
             if observations[index].kind != TICK:
-                take(cloud, sensors, observations[index])
+                note_surprise(cloud, sensors, observations[index])
+                weigh(cloud, sensors, observations[index])
         if observations[stop - 1].ends_row:
+            summarise(cloud)
             report(cloud, motion, rows, row)
             row += 1
         start = stop
     return len(observations)
+
+
+@kernel
+def _end_of_round(observations: Records, start: int) -> int:
+    """The index after the last observation that shares its time with the one at `start`."""
+    stop = start + 1
+    while stop < len(observations) and observations[stop].time == observations[start].time:
+        stop += 1
+    return stop
 
 
 @kernel

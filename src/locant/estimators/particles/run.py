@@ -1,122 +1,126 @@
-"""ROT-PF and ROT-MMPF (time-of-flight paper, Fig. 6)."""
+"""ROT-PF and ROT-MMPF (time-of-flight paper, Fig. 6).
 
-from locant.estimators import losing
-from locant.estimators.particles.cloud import Cloud, regime_shares, summarise
-from locant.estimators.particles.likelihoods import weigh
-from locant.estimators.particles.propagation import coast, disturb
-from locant.estimators.particles.resampling import resample
+A round is one task, which each block of particles goes through by itself while it is in the cache.
+A block has its own random numbers and its own sums, so any number of cores gives the same track.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy import uint64 as u64
+
+from locant.estimators.particles.cloud import Cloud, combine, count_blocks, sum_block
+from locant.estimators.particles.likelihoods import shared_by, weigh_block
+from locant.estimators.particles.propagation import coast_block, disturb, move_centre
+from locant.estimators.particles.resampling import (
+    allot_children,
+    bear_children,
+    replace_block,
+)
+from locant.estimators.particles.stock import needs_fix, note_surprise, report, take_stock
 from locant.estimators.rows import Rows
 from locant.motion.model import Motion
-from locant.numerics.algebra import copy_matrix
-from locant.numerics.compiler import Floats, Records, kernel
-from locant.sensors.observations import (
-    TICK,
-    Observation,
-    Sensors,
-    derivative,
-    kinematics_of,
-    linearise,
-    projected,
-)
+from locant.numerics.compiler import Records, kernel, record_dtype
+from locant.sensors.observations import TICK, Sensors
 
-LEAST_VARIANCE = 1e-12
-SURPRISE = 5.0
-"""Standard deviations from the cloud's prediction."""
+
+class Task(Protocol):
+    """Resample and move if need be, weigh by some observations, and sum."""
+
+    seed: np.uint64
+    resamples: bool
+    elapsed: float
+    first: int
+    stop: int
+    sharing: int  # as in the cloud's status, before these observations
+    reference: np.int32
+    row: int  # the next to fill
+
+
+TASK = record_dtype(Task)
+
+
+class Work(NamedTuple):
+    cloud: Cloud
+    task: Records  # (1,); `stop` and `row` begin at 0
+    motion: Motion
+    sensors: Sensors
+    threshold: float  # the effective size under which it resamples
+    observations: Records
+    rows: Rows
 
 
 @kernel
-def run(
-    cloud: Cloud,
-    motion: Motion,
-    sensors: Sensors,
-    threshold: float,
-    observations: Records,
-    rows: Rows,
-) -> int:
-    """Resample when the effective size is under `threshold`; stop where a fix is needed."""
-    status = cloud.status[0]
-    row = 0
-    for index in range(len(observations)):
-        observation = observations[index]
-        elapsed = observation.time - status.time
-        if observation.kind != TICK and needs_fix(cloud, motion, sensors, observation):
-            return index
-        if elapsed > 0:
+def run(work: Work) -> None:
+    """To the end, or to where a fix is needed; that is the task's `stop`."""
+    while plan(work):
+        resample_blocks(work, 0, count_blocks(work.cloud))
+        weigh_blocks(work, 0, count_blocks(work.cloud))
+        conclude(work)
+
+
+@kernel
+def plan(work: Work) -> bool:
+    """Set the next task, and say whether there is one."""
+    cloud, tasks, motion, sensors, threshold, observations, _ = work
+    task, status = tasks[0], cloud.status[0]
+    task.first, task.resamples, task.elapsed = task.stop, False, 0.0
+    while task.stop < len(observations) and status.summarised:
+        observation, is_first = observations[task.stop], task.stop == task.first
+        is_later, is_measured = observation.time > status.time, observation.kind != TICK
+        if not is_first and (is_later or observations[task.stop - 1].ends_row):
+            break
+        if is_measured and needs_fix(cloud, motion, sensors, observation):
+            break
+        if is_later:
             # Only now is the previous round known to be complete, however the feed was cut.
-            close_step(cloud, motion, threshold)
-            coast(cloud, motion, elapsed)
-            disturb(cloud, motion, elapsed)
-            status.time, status.summarised = observation.time, False
-        if observation.kind != TICK:
-            take(cloud, sensors, observation)
-        if observation.ends_row:
-            report(cloud, motion, rows, row)
-            row += 1
-    return len(observations)
+            take_stock(cloud)
+            task.seed += u64(0xD1B54A32D192ED03)
+            task.resamples, cloud.counter[0] = status.effective_size < threshold, ~task.seed
+            if task.resamples:
+                allot_children(cloud)
+            task.elapsed, status.time = observation.time - status.time, observation.time
+            move_centre(cloud, task.elapsed)
+        if is_first:
+            task.sharing, task.reference = status.sharing, status.reference
+        if is_measured:
+            note_surprise(cloud, sensors, observation)
+            shared = shared_by(observation, status.sharing, status.reference)
+            status.sharing, status.reference = shared
+        task.stop += 1
+    return task.stop > task.first or not status.summarised
 
 
 @kernel
-def needs_fix(cloud: Cloud, motion: Motion, sensors: Sensors, observation: Observation) -> bool:
-    belief = cloud.centre, cloud.earlier_covariance, len(cloud.centre) // 2
-    return losing.needs_fix(cloud.watch[0], motion, sensors, observation, belief)
+def resample_blocks(work: Work, first: int, stop: int) -> None:
+    for block in range(first, stop if work.task[0].resamples else first):
+        bear_children(work.cloud, block)
 
 
 @kernel
-def take(cloud: Cloud, sensors: Sensors, observation: Observation) -> None:
-    """Weigh the particles, and note whether the measurement lies far from all of them."""
-    dimensions, spread = len(cloud.centre) // 2, 0.0
-    _, residual, jacobian = linearise(sensors, observation, kinematics_of(cloud.centre, dimensions))
-    for i in range(2 * dimensions):
-        along = projected(jacobian, cloud.earlier_covariance[i], dimensions)
-        spread += derivative(jacobian, i, dimensions) * along
-    is_far = residual**2 > SURPRISE**2 * (observation.std**2 + spread)
-    losing.note(cloud.watch[0], observation.time, 1.0 * is_far)
-    weigh(cloud, sensors, observation)
+def weigh_blocks(work: Work, first: int, stop: int) -> None:
+    """Once all blocks have been resampled."""
+    cloud, task, motion = work.cloud, work.task[0], work.motion
+    for block in range(first, stop):
+        cloud.counter[0] = task.seed + (u64(block) << u64(32))
+        if task.resamples:
+            replace_block(cloud, block, True)
+        if task.elapsed:
+            coast_block(cloud, motion, task.elapsed, block)
+            disturb(cloud, motion, task.elapsed, block)
+        sharing, reference = task.sharing, task.reference
+        for index in range(task.first, task.stop):
+            observation = work.observations[index]
+            if observation.kind != TICK:
+                sharing, reference = shared_by(observation, sharing, reference)
+                weigh_block(cloud, work.sensors, observation, sharing, block)
+        sum_block(cloud, block)
 
 
 @kernel
-def end_of_round(observations: Records, start: int) -> int:
-    """The index after the last observation that shares its time with the one at `start`."""
-    stop = start + 1
-    while stop < len(observations) and observations[stop].time == observations[start].time:
-        stop += 1
-    return stop
-
-
-@kernel
-def close_step(cloud: Cloud, motion: Motion, threshold: float) -> None:
-    take_stock(cloud)
-    if cloud.status[0].effective_size < threshold:
-        resample(cloud, motion.regimes > 1)
-
-
-@kernel
-def take_stock(cloud: Cloud) -> None:
-    """Settle the moments of a time whose measurements are all in."""
-    summarise(cloud)
-    _widen(cloud, cloud.covariance)
-    copy_matrix(cloud.covariance, cloud.earlier_covariance)
-
-
-@kernel
-def report(cloud: Cloud, motion: Motion, rows: Rows, row: int) -> None:
-    summarise(cloud)
-    for i in range(len(cloud.centre)):
-        rows.mean[row, i] = cloud.centre[i] + cloud.mean_offset[i]
-    _widen(cloud, rows.covariance[row])
-    if motion.regimes > 1:
-        regime_shares(cloud, rows.regimes[row])
-
-
-@kernel
-def _widen(cloud: Cloud, covariance: Floats) -> None:
-    """The cloud's covariance, giving way to the earlier one as the weight gathers on one particle.
-
-    The few particles that then remain say where the tag is, but not how sure that is.
-    """
-    fallback = 1 / cloud.status[0].effective_size ** 2
-    for i in range(len(covariance)):
-        for j in range(len(covariance)):
-            own = cloud.covariance[i, j]
-            covariance[i, j] = own + fallback * (cloud.earlier_covariance[i, j] - own)
-        covariance[i, i] += LEAST_VARIANCE
+def conclude(work: Work) -> None:
+    task = work.task[0]
+    combine(work.cloud)
+    if task.stop > task.first and work.observations[task.stop - 1].ends_row:
+        report(work.cloud, work.motion, work.rows, task.row)
+        task.row += 1

@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple, Protocol
 
-from locant.estimators.particles.cloud import Cloud
+from locant.estimators.particles.cloud import Cloud, count_blocks, summarise
 from locant.estimators.particles.likelihoods import weigh
 from locant.estimators.particles.links import weigh_edge, weigh_holding
 from locant.estimators.particles.propagation import coast, disturb
-from locant.estimators.particles.resampling import jostle, select
+from locant.estimators.particles.resampling import resample
 from locant.estimators.particles.roaming import confine, scout, wander
-from locant.estimators.particles.run import report, take_stock
+from locant.estimators.particles.stock import report, take_stock
 from locant.estimators.particles.traits import PACE, Traits, inherit, mutate
 from locant.estimators.rows import Rows
 from locant.motion.model import Motion
@@ -70,6 +70,7 @@ def run_links(
             news.time, news.has_anchors = observation.time, True
             weigh(cloud, sensors, observation)
         if observation.ends_row:
+            summarise(cloud)
             report(cloud, motion, rows, row)
             row += 1
 
@@ -79,17 +80,19 @@ def _step(
     cloud: Cloud, network: LinkNetwork, motion: Motion, threshold: float, elapsed: float
 ) -> None:
     traits, news = network.traits, network.news[0]
+    summarise(cloud)
     take_stock(cloud)
     if cloud.status[0].effective_size < threshold:
-        inherit(cloud, traits, select(cloud, motion.regimes > 1))
-        if news.has_anchors:  # among links alone, that would carry particles across them
-            jostle(cloud)
+        # Among links alone, jostling would carry particles across them.
+        resample(cloud, news.has_anchors)
+        inherit(cloud, traits)
     mutate(cloud, traits, elapsed)
     coast(cloud, motion, elapsed)
     if network.wanders:
         wander(cloud, traits.values[PACE], elapsed)
     else:
-        disturb(cloud, motion, elapsed)
+        for block in range(count_blocks(cloud)):
+            disturb(cloud, motion, elapsed, block)
     confine(cloud, network.bounds if news.has_anchors else network.surroundings)
     if news.has_links:
         weigh_holding(cloud, traits, network.links, elapsed, network.scratch)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from numpy import float32 as f32
 
-from locant.estimators.particles.cloud import BLOCK, Cloud
+from locant.estimators.particles.cloud import BLOCK, Cloud, count_blocks
+from locant.estimators.particles.resampling import copy_to_children
 from locant.numerics.compiler import Floats, Singles, kernel
 from locant.numerics.elementary import ONE, exp
 from locant.numerics.random import fill_jitter
@@ -45,9 +46,11 @@ def mutate(cloud: Cloud, traits: Traits, elapsed: float) -> None:
 
 
 @kernel
-def inherit(cloud: Cloud, traits: Traits, copies: int) -> None:
+def inherit(cloud: Cloud, traits: Traits) -> None:
     """Follow the copies that resampling has just made."""
     for trait in range(len(traits.levels)):
-        levels = traits.levels[trait]
-        for k in range(copies):
-            levels[cloud.vacancies[k]] = levels[cloud.donors[k]]
+        levels, inherited = traits.levels[trait], cloud.children[0]
+        for block in range(count_blocks(cloud)):
+            copy_to_children(cloud, block, levels, inherited)
+        for k in range(len(levels)):
+            levels[k] = inherited[k]

@@ -65,4 +65,4 @@ class UnscentedParticleFilter(ParticleFilter):
 
     def _memory(self) -> list[NDArray[Any]]:
         """The arrays that carry over from one round to the next."""
-        return list(self.cloud[: self.cloud._fields.index("donors")])
+        return list(self.cloud[: self.cloud._fields.index("parents")])
