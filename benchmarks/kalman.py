@@ -1,23 +1,23 @@
-"""`ekf`, `imm` and `auto` beside FilterPy, and several tags on several cores."""
+"""`ekf`, `imm` and `auto` beside FilterPy and a lean NumPy filter, and several tags on several cores."""
 
 import os
 import time
 
 import locant
-from benchmarks.peers.kalman_filters import with_filterpy
+from benchmarks.peers.kalman_filters import with_filterpy, with_numpy
 from benchmarks.peers.problem import loop_in_a_field
 from benchmarks.timing import show, side_by_side
 
 
 def main(steps=10_000):
     problem = loop_in_a_field(steps, step=0.1, noise=0.1, accel_noise=0.2)
-    contenders = {"FilterPy EKF": with_filterpy(problem)}
+    contenders = {"FilterPy EKF": with_filterpy(problem), "NumPy EKF": with_numpy(problem)}
     contenders |= {f"locant {name}": problem.locant(name) for name in ("ekf", "imm", "auto")}
     results = side_by_side(contenders)
-    peer = results["FilterPy EKF"][0]
+    peer = min(results["FilterPy EKF"][0], results["NumPy EKF"][0])
     show(
         f"{problem.ranges.size:,} ranges, 4 anchors, 0.1 m noise",
-        ("filter", "us a range", "times faster", "RMSE (m)"),
+        ("filter", "us a range", "times as fast as the faster peer", "RMSE (m)"),
         (
             (
                 name,

@@ -23,7 +23,9 @@ import numpy as np
 import psutil
 
 import locant
-from benchmarks.timing import show
+from benchmarks.peers.kalman_filters import with_numpy
+from benchmarks.peers.problem import loop_in_a_field
+from benchmarks.timing import cpu_time, show
 
 SITE = locant.Site.from_positions([(0, 0), (40, 0), (40, 30), (0, 30)], list("ABCD"))
 ROUNDS_A_SECOND = 10
@@ -41,6 +43,9 @@ class Outcome(NamedTuple):
     delays: np.ndarray
     memory: list[float]
     cpu: float
+    """The share of a core that the command used."""
+    peer: float
+    """The CPU seconds that a lean NumPy EKF takes for a range, just before and after."""
     stolen: float
     """The share of the time for which a virtual machine's host withheld the cores."""
 
@@ -61,12 +66,13 @@ class Outcome(NamedTuple):
             f"{1000 * settled:.0f}",
             memory,
             f"{self.cpu:.0%}",
+            f"{self.cpu / (self.tags * ROUNDS_A_SECOND * len(SITE.ids)) / self.peer:.1f}",
             f"{self.stolen:.0%}",
             verdict,
         )
 
 
-def play(board, tags, seconds):
+def play(board, tags, seconds, blocked):
     """Tags that walk in circles, each in its own part of the tenth of a second."""
     generator = np.random.default_rng(0)
     centres, phases = generator.uniform((8, 8), (32, 22), (tags, 2)), generator.uniform(0, 7, tags)
@@ -77,6 +83,9 @@ def play(board, tags, seconds):
         places = centres[own] + 6 * np.column_stack([np.cos(angles), np.sin(angles)])
         ranges = np.linalg.norm(places[:, None] - SITE.positions, axis=2)
         ranges += generator.normal(0, 0.1, ranges.shape)
+        ranges += (generator.random(ranges.shape) < blocked) * generator.exponential(
+            1.5, ranges.shape
+        )
         time.sleep(max(start + elapsed - time.monotonic(), 0))
         now = f"{time.time():.6f}"
         lines = (
@@ -98,7 +107,13 @@ def fetch(url):
         return response.read()
 
 
-def measure(tags, seconds, folder):
+def peer_time():
+    problem = loop_in_a_field(5000, step=0.1, noise=0.1)
+    return cpu_time(with_numpy(problem))[0] / problem.ranges.size
+
+
+def measure(tags, seconds, blocked, folder):
+    peer = peer_time()
     locant.write_site(SITE, folder / "site.csv")
     command = [sys.executable, "-m", "locant", "live", "tcp-listen://:0", "--port", "0"]
     command += ["--site", "site.csv", "--record", "raw.log", "--max-tags", "10000"]
@@ -113,7 +128,7 @@ def measure(tags, seconds, folder):
             reader.start()
             with socket.create_connection(("127.0.0.1", int(port))) as board:
                 board.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                player = threading.Thread(target=play, args=(board, tags, seconds))
+                player = threading.Thread(target=play, args=(board, tags, seconds, blocked))
                 began, cpu = time.monotonic(), sum(process.cpu_times()[:2])
                 psutil.cpu_times_percent()
                 player.start()
@@ -125,30 +140,41 @@ def measure(tags, seconds, folder):
                 cpu = (sum(process.cpu_times()[:2]) - cpu) / (time.monotonic() - began)
                 stolen = getattr(psutil.cpu_times_percent(), "steal", 0) / 100
             time.sleep(0.5)
+            dropped = json.loads(fetch(f"{url}api/health"))["discarded"]["overflow_bytes"]
+            if dropped:
+                print(f"{tags} tags: it dropped {dropped:,} bytes, and counted them")
             live.send_signal(signal.SIGINT)
             reader.join()
         finally:
             live.kill()
     lost = tags * ROUNDS_A_SECOND * seconds - len(delays)
-    return Outcome(tags, lost, np.array(delays), memory, cpu, stolen)
+    return Outcome(tags, lost, np.array(delays), memory, cpu, min(peer, peer_time()), stolen)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=60)
-    parser.add_argument("--tags", type=int, nargs="+", default=[200, 300, 400, 500, 700, 1000])
+    parser.add_argument("--tags", type=int, nargs="+", default=[1000, 1500, 2000, 2500])
+    parser.add_argument("--blocked", type=float, default=0, help="the share of long outliers")
     arguments = parser.parse_args()
     outcomes = []
     for tags in arguments.tags:
         with tempfile.TemporaryDirectory() as folder:
-            outcomes.append(measure(tags, arguments.seconds, Path(folder)))
+            outcomes.append(measure(tags, arguments.seconds, arguments.blocked, Path(folder)))
         if not outcomes[-1].holds():
             break
     show(
         f"{arguments.seconds} s at {ROUNDS_A_SECOND} rounds a second; delays are beyond the window",
         (
             *("tags", "ranges/s", "rows lost", "median ms", "99% ms", "most ms"),
-            *(f"99% after {SETTLING} s", "MiB early / midway / end", "CPU", "stolen", "holds"),
+            *(
+                f"99% after {SETTLING} s",
+                "MiB early / midway / end",
+                "CPU",
+                "over NumPy",
+                "stolen",
+                "holds",
+            ),
         ),
         [outcome.described() for outcome in outcomes],
     )

@@ -1,6 +1,7 @@
 """`--smooth` beside GTSAM's batch solver on public recordings, in time and in error.
 
-Locant is told nothing. GTSAM's noise figures are the best of a grid, judged against the truth.
+Locant is told nothing. GTSAM's noise figures are the best of a grid, judged against the truth. It
+gets the ranges as recorded, and then calibrated against the truth.
 """
 
 import itertools
@@ -36,37 +37,40 @@ class Run:
         track = locant.Tracker(self.site).smooth(self.log)
         return track[np.searchsorted(track.time, self.times).clip(max=len(track) - 1)]
 
-    def graph(self, is_calibrated):
-        """It starts from Locant's causal track, whose time is not counted."""
+    def graph(self, is_calibrated, times):
+        """With a node at each of the `times`, started for free from Locant's causal track."""
         anchors = self.site.positions[:, :2]
         anchor = np.array(self.site.find(self.ranges.sensor.names))[self.ranges.sensor.codes]
         distances = np.linalg.norm(self.truth[:, :2] - anchors[anchor], axis=1)
         scale, offset = np.polyfit(distances, self.ranges.value, 1) if is_calibrated else (1, 0)
         ranges = (self.ranges.value - offset) / scale
         track = locant.Tracker(self.site).update(self.log)
-        track = track[np.searchsorted(track.time, self.times).clip(max=len(track) - 1)]
-        headings = np.zeros(len(ranges))
+        track = track[np.searchsorted(track.time, times).clip(max=len(track) - 1)]
+        headings = np.zeros(len(times))
         if self.has_odometry:
             known = np.isfinite(track.heading)
             angles = np.unwrap(np.radians(90 - track.heading[known]))
-            headings = np.interp(self.times, self.times[known], angles)
+            headings = np.interp(times, times[known], angles)
+        measured = np.searchsorted(times, self.times), anchor, ranges
         start = np.column_stack([track.position[:, :2], headings])
-        return Graph(anchors, self.times, anchor, ranges, start), np.std(ranges - distances)
+        return Graph(anchors, times, measured, start), np.std(ranges - distances)
 
     def builders(self, peer, noise):
         if not self.has_odometry:
             return [lambda q=q: peer.with_constant_velocity(noise, q) for q in DENSITIES]
-        time, speed, yaw_rate = np.loadtxt(self.folder / "odometry.csv", delimiter=",", skiprows=1).T
+        time, speed, yaw_rate = np.loadtxt(
+            self.folder / "odometry.csv", delimiter=",", skiprows=1
+        ).T
         steps = np.diff(time, prepend=time[0])
         yaw = np.cumsum(yaw_rate * steps)
         way = np.cumsum(speed * steps * np.exp(1j * (yaw - yaw_rate * steps / 2)))
-        poses = np.transpose([np.interp(self.times, time, x) for x in (way.real, way.imag, yaw)])
+        poses = np.transpose([np.interp(peer.times, time, x) for x in (way.real, way.imag, yaw)])
         grid = itertools.product(SLIPS, TURNINGS)
         return [lambda both=both: peer.with_odometry(poses, noise, *both) for both in grid]
 
 
-def compare(run, is_calibrated):
-    peer, noise = run.graph(is_calibrated)
+def compare(run, is_calibrated, times):
+    peer, noise = run.graph(is_calibrated, times)
     build = min(run.builders(peer, noise), key=lambda b: run.rmse(peer.positions(peer.solve(*b()))))
     graph, start = build()
     solution = peer.solve(graph, start)
@@ -97,14 +101,16 @@ def main():
     warnings.simplefilter("ignore", locant.LocantWarning)
     rows = []
     for (name, has_odometry), is_calibrated in itertools.product(RUNS, (False, True)):
-        with threadpool_limits(1):
-            figures = compare(Run(name, has_odometry), is_calibrated)
-        given = "calibrated on the truth" if is_calibrated else "as recorded"
-        rows.append((name + " with odometry" * has_odometry, given, *figures))
+        run, given = Run(name, has_odometry), "calibrated" if is_calibrated else "as recorded"
+        # Locant has a row for each time in the log. A graph can do with a node for each range.
+        for times in [np.unique(run.log.time)] * has_odometry + [np.unique(run.times)]:
+            with threadpool_limits(1):
+                figures = compare(run, is_calibrated, times)
+            rows.append((name + " with odometry" * has_odometry, given, len(times), *figures))
     show(
         "CPU seconds and RMSE (m)",
         (
-            *("run", "GTSAM's ranges", "Locant", "GTSAM: build + solve + covariances"),
+            *("run", "GTSAM's ranges", "nodes", "Locant", "GTSAM: build + solve + covariances"),
             *("solve over Locant", "all over Locant", "Locant's error", "GTSAM's"),
         ),
         rows,

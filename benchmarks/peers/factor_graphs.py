@@ -1,4 +1,4 @@
-"""GTSAM's batch solver on ranges, with built-in factors alone and a node for each range.
+"""GTSAM's batch solver on ranges, with built-in factors alone.
 
 It is given a path to start from, and its noise figures.
 """
@@ -12,14 +12,14 @@ from gtsam.symbol_shorthand import L, X
 
 
 class Graph:
-    """`times`, `anchor` and `ranges` have an entry for each range; `start` has x, y and heading."""
+    """`start` has each node's x, y and heading; `measured` each range's node, anchor, value."""
 
-    def __init__(self, anchors, times, anchor, ranges, start):
-        self.anchors, self.times, self.start = anchors, times, start
-        self.measured = list(enumerate(zip(anchor.tolist(), ranges.tolist(), strict=True)))
+    def __init__(self, anchors, times, measured, start):
+        self.anchors, self.times, self.start, self.nodes = anchors, times, start, measured[0]
+        self.measured = list(zip(*(column.tolist() for column in measured), strict=True))
 
     def with_odometry(self, reckoned, range_noise, slip, turning):
-        """`reckoned` are odometry's own poses at the ranges' times."""
+        """`reckoned` are odometry's own poses at the nodes."""
         graph, values = self._ranges(gtsam.RangeFactor2D, range_noise)
         poses = [gtsam.Pose2(*pose) for pose in reckoned.tolist()]
         for node, pose in enumerate(self.start.tolist()):
@@ -53,9 +53,10 @@ class Graph:
         return gtsam.LevenbergMarquardtOptimizer(graph, values, settings).optimize()
 
     def positions(self, values):
+        """At the ranges."""
         if len(poses := gtsam.utilities.extractPose2(values)):
-            return poses[:, :2]
-        return np.array([values.atPoint2(X(node)) for node in range(len(self.times))])
+            return poses[self.nodes, :2]
+        return np.array([values.atPoint2(X(node)) for node in self.nodes.tolist()])
 
     def covariances(self, graph, values):
         marginals = gtsam.Marginals(graph, values)
@@ -68,6 +69,6 @@ class Graph:
             graph.add(gtsam.PriorFactorPoint2(L(index), place, noiseModel.Isotropic.Sigma(2, 1e-4)))
         huber = noiseModel.mEstimator.Huber.Create(1.345)
         noise = noiseModel.Robust.Create(huber, noiseModel.Isotropic.Sigma(1, deviation))
-        for node, (index, metres) in self.measured:
+        for node, index, metres in self.measured:
             graph.add(factor(X(node), L(index), metres, noise))
         return graph, values

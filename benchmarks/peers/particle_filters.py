@@ -8,19 +8,19 @@ from datetime import datetime, timedelta
 import numpy as np
 
 
-def with_numpy(problem, count):
+def with_numpy(problem, count, real=np.float64):
     """A contiguous row for each coordinate, and no loop over particles."""
 
     def run():
         generator, dt = np.random.default_rng(0), problem.step
-        state = problem.start[:, None] + generator.standard_normal((4, count))
-        log_weights, means, covariances = np.zeros(count), [], []
-        for ranges in problem.ranges:
-            kick = generator.standard_normal((2, count))
+        state = real(problem.start)[:, None] + generator.standard_normal((4, count), real)
+        log_weights, means, covariances = np.zeros(count, real), [], []
+        for ranges in problem.ranges.tolist():
+            kick = generator.standard_normal((2, count), real)
             kick *= problem.accel_noise * dt
             state[:2] += dt * (state[2:] + kick / 2)
             state[2:] += kick
-            for (x, y), measured in zip(problem.anchors, ranges, strict=True):
+            for (x, y), measured in zip(problem.anchors.tolist(), ranges, strict=True):
                 residual = np.sqrt((state[0] - x) ** 2 + (state[1] - y) ** 2) - measured
                 log_weights -= residual * residual * (0.5 / problem.noise**2)
             log_weights -= log_weights.max()
@@ -31,7 +31,8 @@ def with_numpy(problem, count):
             covariances.append((centred * weights) @ centred.T)
             if 1 / (weights @ weights) < count / 2:
                 points = (generator.random() + np.arange(count)) / count
-                state = state.take(np.searchsorted(np.cumsum(weights), points), 1, mode="clip")
+                reached = np.cumsum(weights, dtype=np.float64)
+                state = state.take(np.searchsorted(reached, points), 1, mode="clip")
                 log_weights[:] = 0
         return means
 

@@ -25,6 +25,7 @@ from locant.wording import speaking_of_flags
 COMMANDS = (
     *("demo", "inspect", "track", "evaluate", "zones", "view", "live", "batch", "plan", "range"),
     *("survey", "calibrate", "simulate", "beams", "pivot", "register", "cis", "distortion"),
+    "compile",
 )
 STUDIES = ("time_of_flight", "beams", "scheduling", "unscented", "navigation")
 

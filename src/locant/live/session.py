@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from locant.data.measurements import Measurements
-from locant.data.site import Site
 from locant.data.track import Track
 from locant.devices.arrivals import with_differences
 from locant.devices.feed import DISCARDS, Feed
@@ -28,7 +27,7 @@ from locant.live.overview import Overview
 from locant.live.sources.base import Source
 from locant.live.watching import WatchedTracker
 from locant.tables.meanings import ARRIVAL
-from locant.tracking.tracker import Tracker
+from locant.tracking.rehearsal import rehearse_feed
 
 if TYPE_CHECKING:
     from locant.live.crossings import CrossingCounter
@@ -242,14 +241,5 @@ class Session:
         """Compile or load the filter's kernels, on a tag at rest."""
         if self.crossings:
             self.crossings.warm_up()
-        if not self.tracks:
-            return
-        site = Site.from_positions([(0, 0), (8, 0), (8, 6), (0, 6)])
-        of_the_site = ("height", "bounds", "prior")
-        options = {k: v for k, v in self.setup.tracking.items() if k not in of_the_site}
-        ranges = 5 + 0.01 * np.sin(np.arange(80)).reshape(-1, 4)
-        ranges[1::2] += 1  # the second tag is out of calibration, which calls for a review
-        tracker, rows = Tracker(site, **options), np.arange(len(ranges))
-        log = Measurements.from_arrays(rows // 2 / 10, site.ids, ranges, tag=rows % 2)
-        tracker.update(log[:8])
-        self.occupancy.warm_up(tracker.update(log[8:]))
+        if self.tracks:
+            self.occupancy.warm_up(rehearse_feed(self.setup.tracking))

@@ -108,7 +108,9 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         # It hears of all that the process compiles, and generated functions have no module.
         if str(started.data["dispatcher"].py_func.__module__).startswith("locant."):
-            logging.getLogger("locant.compiler").info("compiling; later runs will not need to")
+            logging.getLogger("locant.compiler").info(
+                "compiling what this run needs; that is done only once"
+            )
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -44,7 +44,10 @@ def fill_between(rows: Rows, is_knot: Mask, poses: Records, entries: Floats) -> 
 
     frame, arm = (entries[:, pair] + 1j * entries[:, pair + 1] for pair in (FRAME, ARM))
     frame, arm = blend(frame[later - 1], frame[later]), blend(arm[later - 1], arm[later])
-    place, ahead = poses["reckoned_x"] + 1j * poses["reckoned_y"], np.exp(1j * poses["reckoned_yaw"])
+    place, ahead = (
+        poses["reckoned_x"] + 1j * poses["reckoned_y"],
+        np.exp(1j * poses["reckoned_yaw"]),
+    )
     moved = frame * bulge(place) + arm * bulge(ahead)
     sped = frame * bulge(poses["speed"] * ahead) + arm * bulge(1j * poses["yaw_rate"] * ahead)
     mean, size = blend(rows.mean[before], rows.mean[after]), rows.mean.shape[1] // 2
