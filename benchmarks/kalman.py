@@ -1,4 +1,4 @@
-"""`ekf`, `imm` and `auto` beside FilterPy and a lean NumPy filter, and several tags on several cores."""
+"""`ekf`, `imm` and `auto` beside FilterPy and NumPy, and several tags on several cores."""
 
 import os
 import time

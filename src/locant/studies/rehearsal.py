@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from locant.data.outages import stretch_starts
 from locant.data.site import Link, Site
 from locant.data.zone import Zone
 from locant.errors import LocantWarning
@@ -35,17 +36,25 @@ def _smooth(scenario: str, **options: object) -> None:
 
 def _default_filter() -> None:
     from locant.zones import find_visits
+    from locant.zones.watch import Watch
 
     for scenario in (*KINDS, "robot"):
         _smooth(scenario)
     rows = rehearse_feed({})
-    find_visits(rows, Site(zones=(Zone("zone", ((0, 0), (5, 0), (0, 5))),)))
+    site = Site(zones=(Zone("zone", ((0, 0), (5, 0), (0, 5))),))
+    find_visits(rows, site)
+    stretch_starts(rows)
+    occupancy = Watch(site)
+    occupancy.update(rows)
+    occupancy.patience()
 
 
 def _other_filters() -> None:
     from locant.estimators.particles.filter import WORTH_A_CORE
 
-    _smooth("robot", filter="ekf")
+    _smooth("hall", filter="ekf")
+    run = simulate("robot", duration=SECONDS)
+    Tracker(run.site, filter="ekf").update(run.log)
     for scenario in KINDS:
         _smooth(scenario, filter="pf", particles=100)
     _smooth("hall", filter="upf", particles=100)
@@ -59,7 +68,12 @@ def _planning() -> None:
     run = simulate("hall", duration=1.0)
     tracker = Tracker(run.site)
     tracker.update(run.log)
-    Planner(run.site, period=0.2, accuracy=0.5).choose(tracker, float(run.log.time[-1]) + 0.2)
+    for planner in (
+        Planner(run.site, period=0.2),
+        Planner(run.site, period=0.2, accuracy=0.5),
+        Planner(run.site, period=0.2, budget=3, duration=2),
+    ):
+        planner.choose(tracker, float(run.log.time[-1]) + 0.2)
 
 
 def _beams() -> None:
@@ -69,7 +83,7 @@ def _beams() -> None:
     site = Site(links=tuple(links))
     log = simulate_edges(site, [Mover(x=-1, y=0.4, vx=1, vy=0.02, radius=0.05)])
     find_crossings(log, site)
-    Tracker(site, particles=100).update(log)
+    Tracker(site, particles=100).smooth(log)
 
 
 def _tools() -> None:

@@ -68,8 +68,6 @@ def run(
             if is_used and not len(fix) and _needs_fix(memory, sensors, observation, own):
                 return index
             note_value(memory, own, observation)
-        elif not observation.ends_row:  # the next observation's pose includes this one's
-            continue
         _predict(memory, observation)
         if is_used:
             outlying = fix[len(fix) - len(observations) + index] if len(fix) else 0.0

@@ -100,11 +100,10 @@ class ParticleFilter(StatedModelFilter):
 def _run_side_by_side(work: Work, threads: int) -> None:
     """As `run`, with a share of the blocks for each thread."""
     edges = np.linspace(0, len(work.cloud.sums) - 1, threads + 1).round().astype(int).tolist()
-    scratches = ({"noise": aligned(6, BLOCK), "counter": np.zeros(1, np.uint64)} for _ in edges[1:])
-    own, *others = (
-        (work._replace(cloud=work.cloud._replace(**scratch)), *share)
-        for scratch, share in zip(scratches, pairwise(edges), strict=True)
+    clouds = (
+        work.cloud._replace(noise=aligned(6, BLOCK), counter=np.zeros(1, np.uint64)) for _ in edges
     )
+    own, *others = ((work._replace(cloud=next(clouds)), *share) for share in pairwise(edges))
     with ThreadPoolExecutor(len(others)) as pool:
         while plan(work):
             for phase in [resample_blocks] * bool(work.task["resamples"][0]) + [weigh_blocks]:

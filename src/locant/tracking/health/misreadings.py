@@ -82,10 +82,6 @@ def other_kinds(rounds: Rounds) -> Iterator[Trial]:
         other = stated.restated(*_convention(rounds.frame, kind, frame.site.angles))
         if model.period and not _are_angles(other, model.period):
             continue
-        # In the sensors' own plane every elevation is 0, so any small numbers would fit.
-        is_level = frame.space.dimensions == 2 and not rounds.observations["z"].any()
-        if model.period and not model.line_of_sight and is_level:
-            continue
         frame.rig.prepare([kind])
         message = _seem_to_be(rounds, kind)
         if not model.has_reference:

@@ -159,6 +159,8 @@ def _judge_ranges(frame: Frame, sample: Sample) -> str | None:
     sizes, (least, most) = _sizes("ranges", values, spacing), np.percentile(total, [25, 75])
     if (np.median(apart) > IMPOSSIBLE and least > SUSPICIOUS) or most < 1 / IMPOSSIBLE:
         cure = _other_kind(frame, sample) or _UNITS
+        if cure != _UNITS and most < 1:  # small numbers also fit the angles of a distant tag
+            cure = f"{_UNITS}; or else {cure}"
         raise InputError(f"{sizes}, which no position explains; {cure}")
     return f"{sizes}; if the units differ, {_UNITS}" if least > 2 * SUSPICIOUS else None
 
