@@ -15,6 +15,7 @@ import sys
 import tempfile
 import threading
 import time
+from array import array
 from pathlib import Path
 from typing import NamedTuple
 from urllib.request import ProxyHandler, build_opener
@@ -98,8 +99,10 @@ def play(board, tags, seconds, blocked):
 
 def read_delays(rows, delays):
     rows.readline()
-    for row in rows:
-        delays.append(time.time() - float(row[: row.index(b",")]) - WINDOW)
+    rest = b""
+    while data := rows.read1(2**20):  # in blocks, so that reading is not what takes the time
+        due, (*lines, rest) = time.time() - WINDOW, (rest + data).split(b"\n")
+        delays.extend(due - float(line[: line.index(b",")]) for line in lines)
 
 
 def fetch(url):
@@ -123,7 +126,7 @@ def measure(tags, seconds, blocked, folder):
             port, url = re.search(r":(\d+); .* (http\S+)", live.stderr.readline().decode()).groups()
             while json.loads(fetch(f"{url}api/health"))["feed"] == "starting":
                 time.sleep(0.2)
-            delays, memory, process = [], [], psutil.Process(live.pid)
+            delays, memory, process = array("d"), [], psutil.Process(live.pid)
             reader = threading.Thread(target=read_delays, args=(live.stdout, delays))
             reader.start()
             with socket.create_connection(("127.0.0.1", int(port))) as board:

@@ -43,8 +43,9 @@ class PlainRows:
     def columns(self, kind_of: Callable[[str], str]) -> Arrived:
         """`kind_of` says what a sensor measures, for rows that leave that to the site."""
         cells = b"".join(self._texts).replace(b",", b" ").decode().split()
-        time, value = (np.fromiter(map(float, cells[column::4]), float) for column in (0, 3))
-        tag, sensor = _labels(cells[1::4]), _labels(cells[2::4])
+        stamps, tag, sensor = (_labels(cells[column::4]) for column in range(3))
+        time = np.fromiter(map(float, stamps.names), float)[stamps.codes]  # a round shares one
+        value = np.fromiter(map(float, cells[3::4]), float)
         kinds = [kind_of(name) if self.kind == NATIVE else self.kind for name in sensor.names]
         names = kind_names(kinds)
         kind = np.array([names.index(each) for each in kinds], np.int8)[sensor.codes]

@@ -65,16 +65,17 @@ class NewRows:
 
     def csv(self, *, header: bool) -> str:
         """As `write_track` would write them, without the fixed cost of Polars's writer."""
-        numbers = self._numbers
-        values = pl.Series(np.column_stack(list(numbers.values())).ravel(), nan_to_null=True)
-        cells = values.cast(pl.String).fill_null("").to_list()
+        values = np.array(list(self._numbers.values()))
+        cells = pl.Series(values.ravel()).cast(pl.String).to_list()
+        for index in np.flatnonzero(np.isnan(values)).tolist():
+            cells[index] = ""
+        count = len(self.track)
+        times, *others = (cells[count * k : count * (k + 1)] for k in range(len(values)))
         if self._dates:
-            cells[:: len(numbers)] = as_times(self.track.time, self._dates).dt.to_string(ISO_8601)
+            times = as_times(self.track.time, self._dates).dt.to_string(ISO_8601).to_list()
+        rows = zip(times, map(_as_cell, self.track.tag), *others, strict=True)
         lines = [",".join(self.track.columns())] if header else []
-        for start, tag in zip(range(0, len(cells), len(numbers)), self.track.tag, strict=True):
-            time, *rest = cells[start : start + len(numbers)]
-            lines.append(",".join([time, _as_cell(tag), *rest]))
-        return "".join(f"{line}\n" for line in lines)
+        return "\n".join([*lines, *map(",".join, rows), ""])
 
     def without_heading(self) -> "NewRows":
         return NewRows(dataclasses.replace(self.track, heading=None), self._dates)

@@ -114,9 +114,13 @@ class Overview:
         """With `since`, each tag has the points that its trail gained after that revision."""
         with self._lock:
             since = since and (since if since <= self._revision else 0)  # of an earlier run
-            tags = [_tag(name, tag, now, since) for name, tag in self._tags.items()]
+            states = list(self._tags.items())
             anchors = [self._anchor(state, now) for state in self._anchors.values()]
             revision = self._revision
+        tags = []
+        for name, tag in states:
+            with self._lock:  # for one at a time, so that many do not hold up the feed
+                tags.append(_tag(name, tag, now, since, revision))
         return {
             "revision": revision,
             "tags": _labelled(tags, "tag"),
@@ -165,7 +169,7 @@ def _place_in(log: Measurements, row: int) -> tuple[float, ...] | None:
     return place if place and not math.isnan(place[0]) else None
 
 
-def _tag(name: str, tag: _TagState, now: float, since: int | None) -> dict[str, Any]:
+def _tag(name: str, tag: _TagState, now: float, since: int | None, until: int) -> dict[str, Any]:
     assert tag.rows.covariance is not None
     time, mean = tag.time, tag.rows.mean[tag.row].tolist()
     (var_x, cov_xy), (_, var_y) = tag.rows.covariance[tag.row, :2, :2].tolist()
@@ -174,7 +178,7 @@ def _tag(name: str, tag: _TagState, now: float, since: int | None) -> dict[str, 
     described |= {"var_y": var_y, "silence": _age(tag.heard, now)}
     if since is not None:
         gained = takewhile(lambda point: point[3] > since, reversed(tag.trail))
-        described["trail"] = [point[:3] for point in gained][::-1]
+        described["trail"] = [point[:3] for point in gained if point[3] <= until][::-1]
     return described
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -68,11 +69,8 @@ def _planning() -> None:
     run = simulate("hall", duration=1.0)
     tracker = Tracker(run.site)
     tracker.update(run.log)
-    for planner in (
-        Planner(run.site, period=0.2),
-        Planner(run.site, period=0.2, accuracy=0.5),
-        Planner(run.site, period=0.2, budget=3, duration=2),
-    ):
+    for aim in ({}, {"accuracy": 0.5}, {"budget": 3, "duration": 2}):
+        planner = Planner(run.site, period=0.2, tag=tracker.tags[0], **aim)  # type: ignore[arg-type]
         planner.choose(tracker, float(run.log.time[-1]) + 0.2)
 
 
@@ -83,6 +81,8 @@ def _beams() -> None:
     site = Site(links=tuple(links))
     log = simulate_edges(site, [Mover(x=-1, y=0.4, vx=1, vy=0.02, radius=0.05)])
     find_crossings(log, site)
+    slowing = log.time + np.maximum(log.time - np.median(log.time), 0) / 2
+    find_crossings(replace(log, time=slowing), site)
     Tracker(site, particles=100).smooth(log)
 
 

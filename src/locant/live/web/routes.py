@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from pydantic import TypeAdapter
 from starlette.applications import Starlette
 from starlette.requests import HTTPConnection, Request
 from starlette.responses import PlainTextResponse, Response
@@ -29,6 +30,7 @@ _PAGE_FILES = {
     "/icon.svg": ("icon.svg", "image/svg+xml"),
     **{f"/{n}.js": (f"{n}.js", "text/javascript") for n in MODULES},
 }
+_ANYTHING: TypeAdapter[Any] = TypeAdapter(Any)
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'self'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -159,4 +161,8 @@ def _fixed(content: bytes, media_type: str, headers: dict[str, str]) -> Callable
 
 
 def _json(value: Any) -> Response:
-    return Response(json.dumps(value), headers=_HEADERS, media_type="application/json")
+    try:  # several times as fast, which counts with a thousand tags
+        text: bytes | str = _ANYTHING.dump_json(value)
+    except ValueError:  # a path that is no Unicode
+        text = json.dumps(value)
+    return Response(text, headers=_HEADERS, media_type="application/json")
