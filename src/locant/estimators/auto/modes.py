@@ -29,6 +29,7 @@ from locant.estimators.auto.tuning import (
     LEAST_BRISK,
     LEAST_SLIDE,
     MEMORY_TIME,
+    TURN_LENGTH,
     USUAL_TURNING,
 )
 from locant.motion.model import decaying
@@ -92,6 +93,7 @@ def follow_odometry(memory: Memory, observation: Observation, elapsed: float) ->
     if not pose.spell and not status.is_agility_stated:
         variances[AGILITY] = max(variances[AGILITY], FIRST_AGILITY)
         memory.evidence[AGILITY, REMEMBERED] = 0.0
+    status.odometer += TURN_LENGTH * abs(pose.yaw - before.yaw) * is_driven(before, pose)
     drive = drive_between(before, pose, elapsed, decaying(elapsed, status.lifetime)[0])
     about, noise = memory.means[SCRATCH][:ENTRIES], heading_noise(memory, before, pose, elapsed)
     for mode in range(MODES):

@@ -8,9 +8,9 @@ from locant.estimators.auto.linearising import bend, describe, describe_drive, d
 from locant.estimators.auto.outliers import explain, remember, stand_in
 from locant.estimators.auto.slots import find_slot, is_stale, list_terms, note_value
 from locant.estimators.auto.state import Memory
-from locant.estimators.auto.tuning import LEAST_BLOCKING
+from locant.estimators.auto.tuning import LEAST_BLOCKING, TURN_LENGTH
 from locant.estimators.rows import Rows
-from locant.motion.odometry import store_pose
+from locant.motion.odometry import is_driven, store_pose, stored_pose
 from locant.numerics.compiler import Records, scalar_kernel
 from locant.sensors.observations import TICK, Sensors, kinematics_of, reckoned_at
 
@@ -38,7 +38,9 @@ def relinearise(
         _, _, _, vx, vy, vz = kinematics_of(state, memory.status.dimensions)
         status.time = observation.time
         status.odometer += step.elapsed * math.sqrt(vx * vx + vy * vy + vz * vz)
-        store_pose(reckoned_at(observation), status.pose)
+        before, pose = stored_pose(status.pose), reckoned_at(observation)
+        status.odometer += TURN_LENGTH * abs(pose.yaw - before.yaw) * is_driven(before, pose)
+        store_pose(pose, status.pose)
         describe_drive(memory, observation, state, step)
         step.variance, step.terms = math.inf, 0
         is_paired = observation.kind != TICK and sensors.models[observation.kind].is_proximity

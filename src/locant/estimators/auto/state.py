@@ -90,7 +90,7 @@ class Status(Protocol):
     stepped: float  # and of the last
     pose: Six  # by odometry alone; a `Reckoned`
     stepped_pose: Six
-    odometer: float  # metres travelled
+    odometer: float  # metres travelled, and what turning counts as
     log_likelihood: float
     held_acceleration: float  # m/s^2, if the agility is stated in that way
     lifetime: float  # seconds for which a velocity lasts

@@ -29,7 +29,7 @@ USUAL_SLIP = 1e-4  # the agility of the motion that odometry does not explain
 FIRST_SLIP = 0.01
 LEAST_SLIDE = 0.5  # in place of LEAST_BRISK, as wheels may slip or stall at any speed
 SLIP_SPEED = 0.07  # m/s. Slip this slow lasts a second or two, and faster slip longer
-USUAL_TURNING = 1e-4  # rad^2/s that the heading's variance gains
+USUAL_TURNING = 3e-5  # rad^2/s that the heading's variance gains
 TURN_TIME = 3.0  # seconds of that to which turning by a radian amounts
 
 # Lasting errors. The shares are of the sizes that a sensor model states.
@@ -39,10 +39,11 @@ BIAS_SHARE = 0.3  # small, because errors that depend on the place mimic a bias
 CLOCK_SHARE = 1.0  # the same for a kind with a reference, whose bias is a clock's
 CALIBRATED_SHARE = 0.3  # the factor on all four after `locant calibrate`
 WIDE_SHARE = 5.0  # the factor on them for the rival that expects a site out of calibration
-BIAS_TIME = 1e4  # seconds in which those errors may change by their own size
+BIAS_TIME = 1e5  # seconds in which those errors may change by their own size
 DRIFT_SHARE = 0.6  # a drift's usual deviation, over the noise's; the model's bias adds to it
 DRIFT_TIME = 6.0  # seconds in which a drift fades
 DRIFT_LENGTH = 8.0  # metres of travel in which it does
+TURN_LENGTH = 20.0  # metres that a radian of turning counts as, since errors depend on the heading
 FINEST_TIME = 0.05  # seconds within which a sensor's values count as one, against its drift
 BEND = 3.5  # the factor on the variance of what linearising leaves out
 SEPARABLE = 0.02  # the share of an offset that no move mimics, at which half of it is set free
