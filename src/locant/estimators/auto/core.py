@@ -173,8 +173,7 @@ class Core:
         scaled = self.calibration(SCALE) * self.status["distance"]
         memory.kinds["reviewed"] = self.calibration(OFFSET) + scaled
         variances = memory.variances[FIRST_NOISE:]
-        usual = np.sqrt(variances[WHITE::2] + variances[DRIFT::2])
-        memory.slots["reviewed"] = np.maximum(usual, memory.slots["misfit"])
+        memory.slots["reviewed"] = np.sqrt(variances[WHITE::2] + variances[DRIFT::2])
 
     def reflect(self, plane: Plane) -> None:
         memory, size = self.memory, self.frame.space.dimensions
