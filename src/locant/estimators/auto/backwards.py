@@ -41,11 +41,12 @@ def run_backwards(core: Core, observations: Records) -> Rows:
     return rows.part(slice(None, None, -1), slice(None, None, -1))
 
 
-def join(forward: Rows, backward: Rows, row_of: Indices) -> None:
+def join(forward: Rows, backward: Rows, row_of: Indices, lowest: float) -> None:
     """Change the `forward` rows; `row_of` gives each observation's.
 
     Where the two agree the surer is followed, and over a stretch where not, the one that rejects
-    less. At the start, where the forward run knew nothing, a tie goes to the other.
+    less. At the start, where the forward run knew nothing, a tie goes to the other. A mirror image
+    rejects as little as the truth, so each row under the height `lowest` counts as a rejection.
     """
     axes = slice(forward.mean.shape[1] // 2)
     ahead, back = forward.covariance[:, axes, axes], backward.covariance[:, axes, axes]
@@ -55,7 +56,9 @@ def join(forward: Rows, backward: Rows, row_of: Indices) -> None:
     squares = np.sum(apart * np.linalg.solve(2 * tighter, apart[..., None])[..., 0], axis=1)
     disagree = squares > DISAGREEMENT**2
     stretch = np.cumsum(np.diff(disagree, prepend=False))
-    advantage = np.bincount(stretch[row_of], forward.rejected - backward.rejected)[stretch]
+    sunk = 1.0 * (forward.mean[:, 2] < lowest) - (backward.mean[:, 2] < lowest)
+    advantages = np.bincount(stretch[row_of], forward.rejected - backward.rejected)
+    advantage = (advantages + np.bincount(stretch, sunk))[stretch]
     is_taken = np.where(disagree, advantage > np.where(stretch == stretch[0], -1, 1), is_surer)
     forward.mean[is_taken] = backward.mean[is_taken]
     forward.covariance[is_taken] = backward.covariance[is_taken]

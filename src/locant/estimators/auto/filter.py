@@ -17,7 +17,7 @@ from locant.estimators.auto.review import (
 from locant.estimators.auto.settling import FIRST_REVIEW, LAST_OF_OPENING, LATER_REVIEWS
 from locant.estimators.auto.starts import Known, begin, first_start
 from locant.estimators.auto.state import AGILITY, CLIMB, COPY, NOWHERE, START
-from locant.estimators.auto.tuning import INERTIA, POOR_FIT, TEMPERING
+from locant.estimators.auto.tuning import INERTIA, POOR_FIT, TEMPERING, UNDERGROUND
 from locant.estimators.base import Sighted
 from locant.estimators.fixes import START_SPEED, Fix, Gaussian, Plane, floor_of, mirror_plane
 from locant.estimators.rows import Rows, count_rows
@@ -25,8 +25,6 @@ from locant.numerics.compiler import Records, copied
 
 DOUBTFUL = 0.1
 """The probability of a mirror image that counts towards a warning."""
-UNDERGROUND = 0.5
-"""Metres below the floor at which a track must be the mirror image."""
 
 
 class AutoFilter:

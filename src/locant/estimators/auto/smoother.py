@@ -36,9 +36,10 @@ from locant.estimators.auto.tuning import (
     SMOOTHING_AGILITY,
     SMOOTHING_DRIFT,
     TRUST_REGION,
+    UNDERGROUND,
     USUAL_TURNING,
 )
-from locant.estimators.fixes import START_SPEED, Gaussian
+from locant.estimators.fixes import START_SPEED, Gaussian, floor_of
 from locant.estimators.rows import Rows
 from locant.motion.odometry import ARM, ENTRIES, FRAME, GYRO
 from locant.numerics.compiler import Records
@@ -72,7 +73,8 @@ def _solve(
     agilities, is_driven = variances[[AGILITY, CLIMB]], observations["spell"].any()
     if prior is None and is_reversible(core, observations):
         backward, ends_row = core.copy(), observations["ends_row"]
-        join(rows, run_backwards(backward, observations), np.cumsum(ends_row) - ends_row)
+        lowest = floor_of(core.frame, observations[observations["kind"] != TICK]) - UNDERGROUND
+        join(rows, run_backwards(backward, observations), np.cumsum(ends_row) - ends_row, lowest)
         agilities = np.maximum(agilities, backward.memory.variances[[AGILITY, CLIMB]])
         variances[:] = np.sqrt(variances * backward.memory.variances)
         kinds = core.memory.kinds

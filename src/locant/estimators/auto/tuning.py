@@ -91,6 +91,7 @@ POOR_FIT = 0.1  # the share of clear outliers from which rivals are sought
 CLEAR_OUTLIER = 0.9  # the probability from which a value counts as one
 SETTLED_MISFIT = 1.2  # times the deviation at the last review, within which the next is left out
 SETTLED_SHIFT = 1.5  # and likewise, the change of a kind's common error over its usual offset
+UNDERGROUND = 0.5  # metres below the floor at which a track must be the mirror image
 HOPELESS = 4.0  # the cost of a first fix, from which one with an offset is tried
 
 # What the reported ellipse adds
