@@ -53,7 +53,7 @@ class Core:
         self.frame, anchors = frame, len(frame.site.anchors)
         # A sensor may give several kinds, and a log may place further sensors.
         slots = min(max(2 * anchors, 8), MOST_SLOTS) if anchors else MOST_SLOTS
-        sizes = len(frame.rig.models), slots, _STEPS, LAST_OF_OPENING + 4 * MOST_SLOTS
+        sizes = len(frame.rig.models), slots, _STEPS, LAST_OF_OPENING * 3 // 2 + 4 * MOST_SLOTS
         self.memory = new_memory(frame.space, *sizes, frame.is_calibrated)
         status, variances = self.status, self.memory.variances
         status["size"], status["lowest"] = 2 * frame.space.dimensions, -np.inf

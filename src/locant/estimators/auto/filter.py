@@ -6,6 +6,7 @@ import numpy as np
 
 from locant.data.prior import Prior
 from locant.estimators.auto.core import Core
+from locant.estimators.auto.ellipse import NEGLIGIBLE
 from locant.estimators.auto.review import (
     Hypothesis,
     exact_plane,
@@ -138,7 +139,8 @@ class AutoFilter:
         core, status = self.core, self.core.status
         history, began = core.memory.history[: status["history"]], status["history_from"]
         status["doubt"], plane = 0.0, mirror_plane(core.frame, history)
-        is_doubtful = status["rejected"] > POOR_FIT * status["measured"]
+        rejected = status["rejected"] / (status["measured"] or 1)
+        is_doubtful = rejected > POOR_FIT
         if began == START:
             self._choose(from_the_start(core, history, self._known), history)
         elif began == COPY and (is_doubtful or plane):
@@ -148,7 +150,8 @@ class AutoFilter:
         status["lowest"] = floor if core.position[-1] > floor else -np.inf
         status["reviewed"] += len(history)
         self._doubted += len(history) * bool(status["doubt"] > DOUBTFUL and status["is_mirrored"])
-        status["rejected"] = status["measured"] = 0
+        status["rejected"] = status["measured"] = status["is_put_off"] = 0
+        status["usually_rejected"] = 0.0 if status["doubt"] > NEGLIGIBLE else rejected
         status["is_settled"] = not (status["doubt"] or self._known)
         longest = LAST_OF_OPENING if began == START else LATER_REVIEWS
         if len(history) < longest:

@@ -6,7 +6,13 @@ sensors allow no mirror image, and the filter has learned little since the last 
 
 from locant.estimators.auto.ellipse import NEGLIGIBLE
 from locant.estimators.auto.state import CALM, COPY, OFFSET, SCALE, START, Memory
-from locant.estimators.auto.tuning import GRACE_TIME, POOR_FIT, SETTLED_MISFIT, SETTLED_SHIFT
+from locant.estimators.auto.tuning import (
+    GRACE_TIME,
+    POOR_FIT,
+    ROUGH_FIT,
+    SETTLED_MISFIT,
+    SETTLED_SHIFT,
+)
 from locant.estimators.fixes import FLAT
 from locant.numerics.algebra import cross, diagonal, dot, plus, plus_outer
 from locant.numerics.bundles import save_bytes
@@ -21,10 +27,15 @@ FIRST_REVIEW, LAST_OF_OPENING, LATER_REVIEWS = 10, 640, 320
 def skip_review(memory: Memory, sensors: Sensors) -> bool:
     """If it is needless, do what it would have done to the history, and say so."""
     status = memory.status
-    fits = status.doubt < NEGLIGIBLE and status.rejected <= POOR_FIT * status.measured + 1
+    tolerated = min(max(POOR_FIT, 2 * status.usually_rejected), ROUGH_FIT)
+    fits = status.doubt < NEGLIGIBLE and status.rejected <= tolerated * status.measured + 1
     is_opening = status.history_from == START
-    if not fits or _is_flat(memory) or (is_opening and _has_changed(memory, sensors)):
+    if _is_flat(memory):
         return False
+    if not fits or (is_opening and _has_changed(memory, sensors)):
+        _put_off(memory, sensors)
+        return False
+    status.is_put_off = False
     status.reviewed += status.history
     status.rejected = status.measured = status.doubt = 0.0
     longest = LAST_OF_OPENING if is_opening else LATER_REVIEWS
@@ -33,6 +44,19 @@ def skip_review(memory: Memory, sensors: Sensors) -> bool:
         status.history, status.due, status.history_from = 0, LATER_REVIEWS, COPY
         save_bytes(memory, memory.earlier)
     return True
+
+
+@inline
+def _put_off(memory: Memory, sensors: Sensors) -> None:
+    """Tags that start together would be reviewed together, which would stall a feed.
+
+    So a tag with no rival waits for up to half as long again, by the fraction in its first value.
+    """
+    status, first = memory.status, memory.history[0]
+    can_wait = status.is_settled and status.doubt < NEGLIGIBLE and not status.is_put_off
+    if can_wait and status.history > LATER_REVIEWS / 2 and sensors.models[first.kind].is_distance:
+        status.due += int(first.value % 1 * min(status.history, LAST_OF_OPENING) / 2)
+        status.is_put_off = True
 
 
 @inline

@@ -102,6 +102,7 @@ class Status(Protocol):
     alarm: float  # the share of the last few values that were wild
     rejected: float  # how many values clearly were, since the last review
     measured: float
+    usually_rejected: float  # their share when a review last looked for rivals and found none
     doubt: float  # the probability of the rival
     rival: Six  # the unit vector towards it, in the first three
     level: float  # of the plane that mirrors it, along that vector; or else its distance
@@ -109,6 +110,7 @@ class Status(Protocol):
     lowest: float  # the height under which the tag is reflected to the other side of its sensors
     is_agility_stated: bool
     is_settled: bool  # whether it began with a plain fix, or its last review found no rival
+    is_put_off: bool  # whether the review that is due has been put off already
     wheels: int  # the first of odometry's entries in the state, or 0
     size: int  # of the state in use
     slots: int  # in use

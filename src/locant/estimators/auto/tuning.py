@@ -88,6 +88,7 @@ SHORT_PENALTY = 3.0  # and more if its values are too short, which is rare
 GROSS = 3.0  # times the usual offset that such a site must need; or else a wide bias
 INERTIA = 3.0  # the margin by which a rival must beat a track that is under way
 POOR_FIT = 0.1  # the share of clear outliers from which rivals are sought
+ROUGH_FIT = 0.2  # the same, once that has been in vain; a wrong track rejects more
 CLEAR_OUTLIER = 0.9  # the probability from which a value counts as one
 SETTLED_MISFIT = 1.2  # times the deviation at the last review, within which the next is left out
 SETTLED_SHIFT = 1.5  # and likewise, the change of a kind's common error over its usual offset
