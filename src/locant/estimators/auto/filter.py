@@ -41,7 +41,6 @@ class AutoFilter:
         self._stated: Known | None = None
         """The user's prior."""
         self._plane: Plane | None = None
-        self._doubted = 0
 
     @property
     def watch(self) -> Records:
@@ -49,7 +48,7 @@ class AutoFilter:
 
     @property
     def doubt(self) -> float:
-        return float(self._doubted / (self.core.status["reviewed"] or 1))
+        return float(self.core.status["doubted"] / (self.core.status["reviewed"] or 1))
 
     @property
     def _is_opening(self) -> bool:
@@ -149,7 +148,8 @@ class AutoFilter:
         floor = floor_of(core.frame, history) - UNDERGROUND if self._plane else -np.inf
         status["lowest"] = floor if core.position[-1] > floor else -np.inf
         status["reviewed"] += len(history)
-        self._doubted += len(history) * bool(status["doubt"] > DOUBTFUL and status["is_mirrored"])
+        if status["doubt"] > DOUBTFUL and status["is_mirrored"]:
+            status["doubted"] += len(history)
         status["rejected"] = status["measured"] = status["is_put_off"] = 0
         status["usually_rejected"] = 0.0 if status["doubt"] > NEGLIGIBLE else rejected
         status["is_settled"] = not (status["doubt"] or self._known)
@@ -181,5 +181,5 @@ class AutoFilter:
         same = slots["sensor"] == self.core.memory.slots["sensor"]
         for name in ("value", "repeats", "recorded"):
             self.core.memory.slots[name][same] = slots[name][same]
-        for name in ("history", "fresh", "doubt", "history_from", "reviewed"):
+        for name in ("history", "fresh", "doubt", "history_from", "reviewed", "doubted"):
             self.core.status[name] = status[name]

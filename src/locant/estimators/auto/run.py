@@ -58,8 +58,8 @@ def run(
     row = 0
     for index in range(len(observations)):
         observation, own, is_used = observations[index], -1, False
-        if not len(fix) and _should_learn(memory, sensors, observation):
-            _learn(memory, sensors, room)
+        if not len(fix):
+            _learn_if_due(memory, sensors, observation, room)
         if observation.kind != TICK:
             if not len(fix) and _needs_review(memory, observation):
                 return index
@@ -83,14 +83,15 @@ def run(
 
 
 @inline
-def _should_learn(memory: Memory, sensors: Sensors, observation: Observation) -> bool:
-    """When it has steps enough, and in place of an early review that is left out."""
+def _learn_if_due(memory: Memory, sensors: Sensors, observation: Observation, room: Pass) -> None:
+    """Learn when there are steps enough, and in place of an early review that is left out."""
     status = memory.status
-    is_due = status.history >= status.due and observation.time > memory.watch.heard
-    if is_due and skip_review(memory, sensors) and status.history_from == START:
-        return True
     is_late = status.stepped - status.learned > LEARNING_TIME
-    return bool(status.steps >= (FEWEST_STEPS if is_late else MOST_STEPS))
+    if status.steps >= (FEWEST_STEPS if is_late else MOST_STEPS):
+        _learn(memory, sensors, room)
+    is_due = status.history >= status.due and observation.time > memory.watch.heard
+    if is_due and skip_review(memory, sensors) and status.history_from == START and status.steps:
+        _learn(memory, sensors, room)
 
 
 @inline

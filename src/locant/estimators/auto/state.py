@@ -119,6 +119,7 @@ class Status(Protocol):
     due: int  # the length of the history at which the filter stops for a review
     history_from: int
     reviewed: int  # observations that reviews have covered
+    doubted: int  # those of them for which a mirror image was likely
 
 
 class Step(Protocol):

@@ -145,7 +145,9 @@ class Sampler:
 
     def _are_kept(self, tags: Indices, numbers: Indices, places: Indices) -> NDArray[np.bool_]:
         heard = self._heard[tags]
-        crowd = np.minimum(heard, LATELY * (heard - numbers)) * (FOR_EACH_SENSOR / FOR_EACH_TAG)
+        # All of a tag's last three runs are kept, but among many tags not even those.
+        age = np.maximum(heard - numbers, 3 * RUN)
+        crowd = np.minimum(heard, LATELY * age) * (FOR_EACH_SENSOR / FOR_EACH_TAG)
         crowd *= max(len(self.tags) / self._many_tags, 1)
         crowd = np.minimum(crowd, self._sensor_counts()[places])
         return np.asarray(_luck(tags, numbers) * crowd < FOR_EACH_SENSOR)
