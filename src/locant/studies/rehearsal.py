@@ -70,7 +70,7 @@ def _planning() -> None:
     tracker = Tracker(run.site)
     tracker.update(run.log)
     for aim in ({}, {"accuracy": 0.5}, {"budget": 3, "duration": 2}):
-        planner = Planner(run.site, period=0.2, tag=tracker.tags[0], **aim)  # type: ignore[arg-type]
+        planner = Planner(run.site, period=0.2, tag=tracker.tags[0], **aim)
         planner.choose(tracker, float(run.log.time[-1]) + 0.2)
 
 
