@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 import locant
 from benchmarks.peers.problem import loop_in_a_field
@@ -40,7 +41,7 @@ def with_clutter(columns):
     count = len(columns["time"])
     stamps = (1000 * columns["time"]).round().astype(np.int64).astype("datetime64[ms]")
     return {
-        "timestamp": stamps,
+        "timestamp": pl.Series(stamps).dt.replace_time_zone("UTC"),
         "tag_id": Labels(columns["tag"].codes, tuple(f"forklift-{n:04}" for n in range(TAGS))),
         "anchor_id": columns["anchor"],
         "distance": columns["range"],
