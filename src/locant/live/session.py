@@ -163,23 +163,26 @@ class Session:
             self._tracker.forget(tag)
             self._overview.forget(tag)
 
-    def _track(self, batch: Measurements, now: float) -> Iterator[Track]:
-        self.ranges += len(batch)
+    def _track(self, log: Measurements, now: float) -> Iterator[Track]:
+        self.ranges += len(log)
         if self.crossings:
-            self.crossings.update(batch, now)
+            self.crossings.update(log, now)
         if not self.tracks:
             return
-        log = batch
-        if ARRIVAL in log.kind_names and ARRIVAL not in self.setup.models:
-            log = in_canonical_order(with_differences(log, self.setup.site))
-        rows = self._tracker.update(log)
+        rows = self._tracker.update(self._as_tracked(log))
         if self._feed.has_odometry or self.source.has_odometry:
             rows = with_heading(rows)
         self.rows += len(rows)
         if len(rows):
             yield replace(rows, georeference=self.setup.site.georeference)
         self.occupancy.update(rows, now)
-        self._overview.update(batch, rows, now)
+        self._overview.update(log, rows, now)
+
+    def _as_tracked(self, log: Measurements) -> Measurements:
+        """With differences in place of arrival times, unless the user has a model of those."""
+        if ARRIVAL in log.kind_names and ARRIVAL not in self.setup.models:
+            return in_canonical_order(with_differences(log, self.setup.site))
+        return log
 
     def _watch(self) -> None:
         """Tell the user what is amiss while there is time to mend it."""

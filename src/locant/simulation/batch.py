@@ -1,7 +1,6 @@
 """Many independent jobs on any executor, with results that do not depend on its workers."""
 
 import multiprocessing
-import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
@@ -13,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from locant.data.progress import Progress
 from locant.errors import InputError, LocantError, MissingExtraError, warn
+from locant.numerics.cores import count_cores
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -34,7 +34,7 @@ def open_executor(
         with _on_cluster(cluster) as executor:
             yield executor
         return
-    workers = workers or _cores()
+    workers = workers or count_cores()
     if workers == 1:
         yield None
         return
@@ -104,11 +104,6 @@ def _on_cluster(address: str) -> Iterator[Executor]:
             raise LocantError(
                 f"one job killed several workers of {address}, perhaps for want of memory"
             ) from None
-
-
-def _cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _run_batch(task: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:

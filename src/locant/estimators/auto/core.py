@@ -210,10 +210,9 @@ class Core:
     def as_numbers(self, fix: Fix) -> Floats:
         """Each candidate as `run` takes it: its mean, its time, and the variances to add."""
         means, heard = fix.means, fix.heard
-        residuals = self.frame.rig.evaluate(heard, means[0] if len(means) == 1 else means[:, None])[
-            1
-        ]
-        residuals = residuals - fix.offsets[:, heard["kind"].reshape(-1, heard.shape[-1])[0]]
+        states = means[0] if len(means) == 1 else means[:, None]  # one state is quicker
+        kinds = heard["kind"].reshape(-1, heard.shape[-1])[0]
+        residuals = self.frame.rig.evaluate(heard, states)[1] - fix.offsets[:, kinds]
         outlying = np.fmax(residuals**2 - 4 * heard["std"] ** 2, 0)
         return np.concatenate([means, np.full_like(means[:, :1], fix.time), outlying], axis=-1)
 
